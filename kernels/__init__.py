@@ -1,0 +1,1 @@
+"""Vector kernels, compiled by Numba. Nothing here imports the rest of mcsim."""

@@ -1,0 +1,1 @@
+"""Long sweeps: the result store, the runner, and checks against a baseline."""

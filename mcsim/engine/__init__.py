@@ -1,0 +1,1 @@
+"""From a scenario to error rates: tables, chunks of trials, tallies and searches."""

@@ -1,0 +1,122 @@
+"""From a scenario's names to a link's contents."""
+
+import os
+import warnings
+from functools import lru_cache
+
+import numpy as np
+
+from mcsim import limits
+from mcsim.arrays import Floats
+from mcsim.errors import InputError, ScenarioWarning
+from mcsim.files.codebook import locate_codebook, read_codebook
+from mcsim.files.prior import read_prior
+from mcsim.link.codebook import Codebook
+from mcsim.link.grid import symbols_per_prb
+from mcsim.link.link import Link
+from mcsim.link.prior import bit_count, markov, nearest_markov
+from mcsim.link.shaping import relative_powers
+from mcsim.scenario import Scenario
+
+
+def resolve(scenario: Scenario, codebook: Codebook | None = None) -> Link:
+    """Read the scenario's files and check that its parts fit. `codebook` overrides the one it names."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"Expected a mcsim.Scenario, not {type(scenario).__name__}. Use Scenario(k=4, ...).")
+    s = scenario
+    prior = None if s.prior is None else _prior(s.prior, s.k, _stamp(s.prior))
+    k = s.k if prior is None else bit_count(len(prior))
+    codebook = codebook or load_codebook(s, k)
+    _check_fit(s, codebook, k)
+
+    p, rho = (s.p, s.rho) if prior is None else nearest_markov(prior)
+    assumed = prior = markov(codebook.k, p, rho) if prior is None else prior
+    if s.assumed_p is not None or s.assumed_rho is not None:
+        assumed = markov(codebook.k, s.assumed_p or p, rho if s.assumed_rho is None else s.assumed_rho)
+    powers = relative_powers(s.shaping, own=codebook.powers, assumed=assumed, delta_db=s.delta_db)
+    if not prior @ powers > 1e-12 * powers.max():
+        raise InputError("The messages that this source sends get next to no power. Choose another shaping.")
+    link = Link(s, codebook.codewords, np.asarray(powers / (prior @ powers)), prior, assumed)
+    _warn(link)
+    return link
+
+
+def load_codebook(scenario: Scenario, k: int | None) -> Codebook:
+    """The codebook that a scenario names."""
+    n = scenario.n if scenario.channel == "awgn" else _allocation(scenario)
+    if scenario.codebook != "nr":
+        path = str(locate_codebook(scenario.codebook))
+        return _file_codebook(path, k, n, _stamp(path))
+    if k is not None and k > limits.MAX_K_NR:
+        raise InputError(
+            f"The NR small-block code ends at k = {limits.MAX_K_NR}. For k = {k} bring a codebook."
+        )
+    return _nr_codebook(k or limits.MAX_K_NR, n or 32)
+
+
+def _stamp(path: str) -> tuple[int, ...]:
+    """What changes when a file does, so that a sweep reads it once and an edit is still seen."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return ()  # the reader says what is wrong
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+_nr_codebook = lru_cache(16)(Codebook.nr)
+
+
+@lru_cache(16)
+def _file_codebook(path: str, k: int | None, n: int | None, _: tuple[int, ...]) -> Codebook:
+    return read_codebook(path, k=k, n=n)
+
+
+@lru_cache(16)
+def _prior(path: str, k: int | None, _: tuple[int, ...]) -> Floats:
+    return read_prior(path, k=k)
+
+
+def _allocation(s: Scenario) -> int:
+    return symbols_per_prb(s) * s.prbs * s.symbols
+
+
+def _check_fit(s: Scenario, codebook: Codebook, k: int | None) -> None:
+    if k not in (None, codebook.k):
+        source = "k" if s.prior is None else "the prior"
+        raise InputError(f"{s.codebook} carries {codebook.k} bits, but {source} says {k}. Make them agree.")
+    if s.channel != "awgn":
+        for n in (codebook.n, s.n):
+            if n not in (None, _allocation(s)):
+                raise InputError(f"The allocation holds n = {_allocation(s)}, not {n}. {_what_fits(n or 0)}")
+    elif s.n not in (None, codebook.n):
+        raise InputError(f"{s.codebook} has n = {codebook.n}, not {s.n}. Drop n.")
+    elif codebook.n > limits.MAX_N:
+        raise InputError(f"n = {codebook.n} is past the limit of {limits.MAX_N} on AWGN. Use a shorter code.")
+
+
+def _what_fits(n: int) -> str:
+    fits = [
+        f"prbs = {prbs}, symbols = {symbols}{dmrs}"
+        for per_prb, dmrs in ((16, " with DMRS"), (24, ", dmrs = none"))
+        for symbols in (2, 1)
+        for prbs in range(1, limits.MAX_PRBS + 1)
+        if per_prb * prbs * symbols == n
+    ]
+    if fits:
+        return f"That fits {'; or '.join(fits)}."
+    return "No allocation does: n is 16 x prbs x symbols, or 24 x prbs x symbols with dmrs = none."
+
+
+def _warn(link: Link) -> None:
+    if link.duplicates:
+        warnings.warn(
+            f"{link.duplicates} of {2**link.k} codewords are duplicates that no receiver can tell from another, "
+            "so the errors have a floor. Ties are broken at random.",
+            ScenarioWarning,
+            stacklevel=4,
+        )
+    if link.k < 3 and not link.is_awgn:
+        message = (
+            "Format 2 carries 3 bits or more in the standard. Fewer are simulated on its grid all the same."
+        )
+        warnings.warn(message, ScenarioWarning, stacklevel=4)

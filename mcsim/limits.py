@@ -1,0 +1,13 @@
+"""The sizes past which input is refused."""
+
+MAX_K = 12
+MAX_K_NR = 11
+MAX_N = 512
+MAX_N_WITHOUT_DMRS = 768
+MAX_ANTENNAS = 16
+MAX_PRBS = 16
+MAX_TRIALS = 10**15
+MAX_POINTS = 100_000
+MAX_FILE_BYTES = 256 * 2**20
+MIN_SNR_DB = -60.0
+MAX_SNR_DB = 100.0

@@ -1,0 +1,1 @@
+"""The link as mathematics, in float64: source, code, power, grid, channel and receiver."""

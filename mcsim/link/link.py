@@ -1,0 +1,80 @@
+"""A scenario with its files read and its defaults filled in: contents in place of names."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcsim.arrays import Complexes, Floats
+from mcsim.link.channel import Fading, fading
+from mcsim.link.grid import Grid, format2
+from mcsim.link.prior import bit_count
+from mcsim.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """All that a simulation needs but the SNR. Rows are in message order."""
+
+    scenario: Scenario
+    codewords: Complexes  # (2^k, n/2), each of squared norm n/2
+    powers: Floats  # (2^k,), of mean 1 under the true prior
+    prior: Floats  # (2^k,), the true one
+    assumed: Floats  # (2^k,), the one that the receiver believes
+
+    @property
+    def k(self) -> int:
+        return bit_count(len(self.prior))
+
+    @property
+    def n(self) -> int:
+        return 2 * int(self.codewords.shape[1])
+
+    @property
+    def is_awgn(self) -> bool:
+        return self.scenario.channel == "awgn"
+
+    @property
+    def rx(self) -> int:
+        return 1 if self.is_awgn else self.scenario.rx
+
+    @property
+    def peak_power_db(self) -> float:
+        """The largest power that is ever sent, over the mean."""
+        return float(10 * np.log10(self.powers[self.prior > 0].max()))
+
+    @cached_property
+    def grid(self) -> Grid:
+        return format2(self.scenario)
+
+    @cached_property
+    def channel(self) -> Fading:
+        return fading(self.scenario, self.grid)
+
+    @property
+    def dmrs_powers(self) -> Floats:
+        """The paper's beta (2^k,)."""
+        return self.powers if self.scenario.dmrs == "shaped" else np.ones_like(self.powers)
+
+    @cached_property
+    def symbols(self) -> Complexes:
+        """What each message puts on the air (2^k, N), powers included: data, then any DMRS."""
+        data = np.sqrt(self.powers)[:, None] * self.codewords
+        if self.is_awgn:
+            return data
+        return np.hstack([self.grid.scramble(data), np.outer(np.sqrt(self.dmrs_powers), self.grid.pilots)])
+
+    @cached_property
+    def duplicates(self) -> int:
+        """How many messages repeat an earlier one's symbols. Fading hides a common phase."""
+        symbols = self.symbols
+        if not self.is_awgn:
+            first = symbols[np.arange(len(symbols)), np.argmax(np.abs(symbols) > 1e-6, axis=1)]
+            symbols = symbols * np.exp(-1j * np.angle(first))[:, None]
+        rows = np.round(symbols.view(np.float64) * 1e9).astype(np.int64)
+        return len(rows) - len({row.tobytes() for row in rows})
+
+    def describe(self) -> dict[str, Any]:
+        """The scenario's keys, as results carry them."""
+        return {"k": self.k, "n": self.n} | self.scenario.to_dict()

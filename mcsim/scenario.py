@@ -1,0 +1,260 @@
+"""The scenario: its keys, declared once for TOML files, flags and Python keywords."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from itertools import product
+from typing import Annotated, Any, Literal, Self, get_args
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from mcsim import limits
+from mcsim.errors import InputError, suggest
+
+Shaping = Literal["codebook", "none", "entropy", "arithmetic", "step"]
+Rule = Literal["uep", "ml", "map", "max-log", "glrt"]
+Channel = Literal[
+    "awgn", "flat", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "TDLA30", "TDLB100", "TDLC300"
+]  # fmt: skip
+Receiver = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator"]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Correlation = Annotated[float, Field(ge=0, le=1)]
+Prb = Annotated[int, Field(ge=0, le=274)]
+
+MIN_RATIO, MAX_RATIO = 1e-6, 1e6
+
+
+def _key(default: Any, description: str, **bounds: Any) -> Any:
+    return Field(default, description=description, **bounds)
+
+
+class Scenario(BaseModel):
+    """One link to simulate: a frozen, validated value. docs/keys.md describes every key.
+
+    >>> Scenario(k=4, channel="tdl-c").channel
+    'TDL-C'
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    k: int | None = _key(None, "HARQ-ACK bits; from the codebook or prior, else 11", ge=1, le=limits.MAX_K)
+    n: int | None = _key(
+        None,
+        "real coded symbols; from the codebook or allocation, else 32",
+        ge=2,
+        le=limits.MAX_N_WITHOUT_DMRS,
+        multiple_of=2,
+    )
+    p: Probability = _key(0.9, "probability of ACK")
+    rho: Correlation = _key(0.0, "correlation of neighbouring bits")
+    prior: str | None = _key(None, "a file of 2^k probabilities, or a log of HARQ-ACK words")
+    assumed_p: Probability | None = _key(None, "the p that shaping and receiver believe")
+    assumed_rho: Correlation | None = _key(None, "the rho that shaping and receiver believe")
+    codebook: str = _key("nr", "nr, a shipped name, or a .onnx, .npz, .npy, .mat or .csv file")
+    shaping: Shaping = _key("codebook", "power per codeword")
+    delta_db: float = _key(3.0, "the step from all-ACK up to the other codewords", ge=-60, le=60)
+    rule: Rule = _key("uep", "decision rule")
+    ratio: Annotated[float, Field(ge=MIN_RATIO, le=MAX_RATIO)] | Literal["auto"] = _key(
+        0.1, "beta/(1-beta); auto in a threshold search"
+    )
+    channel: Channel = _key("awgn", "channel model")
+    delay_spread_ns: float = _key(300.0, "RMS delay spread of TDL-A to TDL-E", ge=0, le=1e5)
+    doppler_hz: float = _key(0.0, "largest Doppler shift", ge=0, le=1e5)
+    scs_khz: float = _key(30.0, "subcarrier spacing", ge=1, le=960)
+    rx: int = _key(4, "receive antennas", ge=1, le=limits.MAX_ANTENNAS)
+    correlation: Literal["low", "medium", "high"] = _key("low", "antenna correlation")
+    prbs: int = _key(1, "resource blocks", ge=1, le=limits.MAX_PRBS)
+    symbols: int = _key(2, "OFDM symbols", ge=1, le=2)
+    hopping: bool = _key(False, "move the second symbol to second_prb")
+    dmrs: Literal["shaped", "constant", "none"] = _key("shaped", "power of the reference signal")
+    receiver: Receiver = _key("noncoherent", "how codeword likelihoods are formed")
+    knowledge: Literal["genie", "estimated"] = _key("genie", "the receiver's SNR and noise variance")
+    combining: Literal["joint", "per-antenna"] = _key("joint", "add antennas before or after the rule")
+    dtx: float | None = _key(None, "off, or the DTX-to-ACK rate to hold", ge=1e-4, le=0.5)
+    rnti: int | None = _key(None, "scramble with this RNTI", ge=0, le=65535)
+    n_id: int = _key(0, "scrambling identity", ge=0, le=1023)
+    dmrs_id: int | None = _key(None, "use the standard's DMRS sequence with this identity", ge=0, le=65535)
+    slot: int = _key(0, "slot number in the frame", ge=0, le=639)
+    first_symbol: int | None = _key(None, "first OFDM symbol; by default the slot's last", ge=0, le=13)
+    first_prb: Prb = _key(0, "first PRB, counted from common resource block 0")
+    second_prb: Prb | None = _key(None, "first PRB of the second hop; by default 51 - prbs")
+
+    def __init__(self, /, **keys: Any) -> None:
+        self._validate(keys)
+        refuse_idle(self._idle())
+        for clashes, message in _CLASHES:
+            if clashes(self):
+                raise InputError(message)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.__dict__ == other.__dict__
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.__dict__.values()))
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return list(self._given().items())
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed. Keys that the change leaves without meaning are dropped."""
+        changes = canonical_keys(changes)
+        keys = self._given() | changes
+        idle = _idle_keys(keys) - changes.keys()
+        return type(self)(**{key: value for key, value in keys.items() if key not in idle})
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key that has a meaning and a value here, defaults included."""
+        return {key: value for key, value in self if value is not None and _means(key, self)}
+
+    def _given(self) -> dict[str, Any]:
+        return {key: value for key, value in self if key in self.model_fields_set and value is not None}
+
+    def _idle(self) -> set[str]:
+        return {key for key in self._given() if not _means(key, self)}
+
+    def _validate(self, keys: Mapping[str, Any]) -> None:
+        try:
+            super().__init__(**{key: _tidy(key, value) for key, value in canonical_keys(keys).items()})
+        except ValidationError as error:
+            raise InputError(_explain(error)) from None
+
+
+_Test = Callable[[Scenario], bool]
+_FADING: tuple[_Test, str] = (lambda s: s.channel != "awgn", "a fading channel")
+_ANTENNAS: tuple[_Test, str] = (lambda s: s.channel != "awgn" and s.rx > 1, "fading and rx above 1")
+_MARKOV: tuple[_Test, str] = (lambda s: s.prior is None, "the Markov source, which prior replaces")
+_SEQUENCE: tuple[_Test, str] = (lambda s: _means("dmrs_id", s) and s.dmrs_id is not None, "dmrs_id")
+
+# When a key has a meaning, and what it needs for that. Keys not listed always have one.
+_NEEDS: dict[str, tuple[_Test, str]] = {
+    "p": _MARKOV,
+    "rho": _MARKOV,
+    "assumed_p": (lambda s: s.shaping == "entropy" or s.rule != "ml", "entropy shaping or a rule but ml"),
+    "assumed_rho": (
+        lambda s: s.shaping == "entropy" or s.rule not in ("ml", "glrt"),
+        "entropy shaping, or rule uep, map or max-log",
+    ),
+    "delta_db": (lambda s: s.shaping == "step", "step shaping"),
+    "ratio": (lambda s: s.rule not in ("ml", "map"), "rule uep, max-log or glrt"),
+    "delay_spread_ns": (lambda s: s.channel.startswith("TDL-"), "a channel from TDL-A to TDL-E"),
+    **dict.fromkeys(("doppler_hz", "scs_khz", "rx", "prbs", "symbols", "hopping", "dmrs"), _FADING),
+    **dict.fromkeys(("receiver", "knowledge", "rnti"), _FADING),
+    **dict.fromkeys(("correlation", "combining"), _ANTENNAS),
+    "n_id": (lambda s: s.channel != "awgn" and s.rnti is not None, "fading and rnti"),
+    "dmrs_id": (lambda s: s.channel != "awgn" and s.dmrs != "none", "fading and a DMRS"),
+    **dict.fromkeys(("slot", "first_symbol"), _SEQUENCE),
+    "first_prb": (lambda s: _means("slot", s) or _means("second_prb", s), "dmrs_id or hopping"),
+    "second_prb": (lambda s: s.channel != "awgn" and s.hopping, "fading and hopping"),
+}
+
+_CLASHES: list[tuple[_Test, str]] = [
+    (lambda s: s.hopping and s.symbols == 1, "Hopping needs two symbols. Set symbols = 2, or drop hopping."),
+    (
+        lambda s: s.dmrs == "none" and s.receiver not in ("noncoherent", "flat"),
+        "This receiver estimates the channel from the DMRS. With dmrs = none, use noncoherent or flat.",
+    ),
+    (
+        lambda s: s.dmrs == "none" and s.knowledge == "estimated",
+        "The noise variance is estimated from the DMRS. With dmrs = none, use knowledge = genie.",
+    ),
+    (
+        lambda s: s.rule == "ml" and s.combining == "per-antenna",
+        "Rule ml picks one codeword for all antennas. Use combining = joint, or a bitwise rule.",
+    ),
+    (
+        lambda s: s.first_symbol == 13 and s.symbols == 2,
+        "Two symbols from symbol 13 overrun the slot. Set first_symbol to 12 or less.",
+    ),
+]
+
+
+def _means(key: str, scenario: Scenario) -> bool:
+    return key not in _NEEDS or _NEEDS[key][0](scenario)
+
+
+def _idle_keys(keys: Mapping[str, Any]) -> set[str]:
+    """The given keys that have no meaning beside the others."""
+    unchecked = Scenario.__new__(Scenario)
+    unchecked._validate(keys)
+    return unchecked._idle()
+
+
+def canonical_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Scenario keys in their own spelling, whatever their letter case. An unknown key is an error."""
+    known = {}
+    for key, value in keys.items():
+        name = key.lower().replace("-", "_")
+        if name not in Scenario.model_fields:
+            raise InputError(f"Unknown key {key!r}. {suggest(name, Scenario.model_fields)}")
+        if name in known:
+            raise InputError(f"The key {name} is given twice. Keep one.")
+        known[name] = value
+    return known
+
+
+def choices(key: str) -> tuple[str, ...]:
+    """The names that a key takes; none for a number or a file."""
+    return tuple(arg for arg in get_args(Scenario.model_fields[key].annotation) if isinstance(arg, str))
+
+
+def _tidy(key: str, value: Any) -> Any:
+    """A value as pydantic wants it, from the ways in which people write it."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    word = str(value).strip().lower()
+    if key == "dtx" and word in ("off", "false"):
+        return None
+    if isinstance(value, bool) and key != "hopping":
+        raise InputError(
+            f"{key} cannot be {word}. Give it a value: {Scenario.model_fields[key].description}."
+        )
+    if names := choices(key):
+        for name in names:
+            if word.replace("_", "-") == name.lower():
+                return name
+        raise InputError(f"Unknown {key} {value!r}. {suggest(word, names)}")
+    return word if (key, word) in (("ratio", "auto"), ("codebook", "nr")) else value
+
+
+def _explain(error: ValidationError) -> str:
+    first = error.errors()[0]
+    return f"{first['loc'][0]} = {first['input']!r} is not allowed: {first['msg'].replace('Input', 'it')}."
+
+
+def sweep(keys: Mapping[str, Any]) -> list[Scenario]:
+    """The distinct scenarios that lists of values multiply out to.
+
+    A key is dropped where it has no meaning, and is an error if it has one nowhere.
+    """
+    scenarios, idle = expand(keys)
+    refuse_idle(idle)
+    return scenarios
+
+
+def expand(keys: Mapping[str, Any]) -> tuple[list[Scenario], set[str]]:
+    """As `sweep`, but returns the keys that had a meaning nowhere in place of refusing them."""
+    lists = {key: v if isinstance(v, list | tuple) else [v] for key, v in canonical_keys(keys).items()}
+    for key, values in lists.items():
+        if not values:
+            raise InputError(f"The list for {key} is empty. Give it a value, or drop it.")
+    if (count := math.prod(map(len, lists.values()))) > limits.MAX_POINTS:
+        raise InputError(
+            f"The lists multiply out to {count:,} scenarios; the limit is {limits.MAX_POINTS:,}."
+        )
+    scenarios, always_idle = {}, set(lists)
+    for values in product(*lists.values()):
+        given = dict(zip(lists, values, strict=True))
+        idle = _idle_keys(given)
+        always_idle &= idle
+        scenarios[Scenario(**{key: value for key, value in given.items() if key not in idle})] = None
+    return list(scenarios), always_idle
+
+
+def refuse_idle(keys: set[str]) -> None:
+    """Raise for the first of the keys, which had a meaning in no scenario."""
+    if keys:
+        key = min(keys)
+        raise InputError(f"{key} has no meaning here: it needs {_NEEDS[key][1]}. Drop it, or change that.")

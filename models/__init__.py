@@ -1,0 +1,1 @@
+"""Offline work: training encoders and designing codebooks. `trained/` holds the shipped ones."""
