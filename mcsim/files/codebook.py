@@ -1,0 +1,126 @@
+"""Codebook files: finding, reading and writing them."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcsim.errors import InputError, suggest
+from mcsim.files import containers
+from mcsim.files.cells import split_rows, stem
+from mcsim.files.containers import Array, choose, named, read_arrays
+from mcsim.files.encoder import freeze
+from mcsim.files.layout import as_matrix, orient, to_codebook
+from mcsim.files.output import check_writable, replacing
+from mcsim.files.shipped import shipped_file, shipped_names
+from mcsim.files.source import AnyPath, blaming, read_text, reading
+from mcsim.files.table import Table, message_order
+from mcsim.link.codebook import Codebook
+
+__all__ = ["locate_codebook", "read_about", "read_codebook", "shipped_names", "write_codebook"]
+
+FORMAT_VERSION = 1
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+_SUFFIXES = ", ".join((".onnx", *containers.SUFFIXES, *_TEXT_SUFFIXES))
+_POWERS = ("powers", "power")
+_PARTS = (("i", "q"), ("re", "im"), ("real", "imag"))
+
+
+def locate_codebook(name: str) -> Path:
+    """The file behind a shipped name in any letter case, or behind a path."""
+    path = shipped_file(name) or Path(os.path.expanduser(name))
+    if not os.path.exists(path):
+        names = ["nr", *shipped_names()]
+        raise InputError(
+            f"The codebook {name} is neither a file nor a known name. {suggest(path.stem, names)}"
+        )
+    return path
+
+
+def read_codebook(path: AnyPath, *, k: int | None = None, n: int | None = None) -> Codebook:
+    """The codebook in a file. `k` and `n` only settle what the file leaves open: it need not match them."""
+    with reading(path) as file:
+        suffix = file.suffix.lower()
+        if suffix == ".onnx":
+            return to_codebook(freeze(file, k))
+        if suffix in containers.SUFFIXES:
+            return _from_arrays(read_arrays(file), k, n)
+        if suffix in _TEXT_SUFFIXES:
+            return _from_table(Table.parse(split_rows(read_text(file))), k, n)
+        raise InputError(f"The suffix names no codebook format. Use one of {_SUFFIXES}.")
+
+
+def write_codebook(path: AnyPath, codebook: Codebook, about: Mapping[str, Any] | None = None) -> None:
+    """Write an .npz that reads back bit for bit. `about` holds JSON values: the recipe, the seed, SNR_th."""
+    check_writable(path, [".npz"])
+    arrays: dict[str, Any] = {"codewords": codebook.codewords, "powers": codebook.powers}
+    if about is not None:
+        with blaming("about cannot be written as JSON", "Keep to numbers, text, lists and dicts."):
+            arrays["about"] = json.dumps(dict(about), default=lambda value: value.tolist())
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)
+
+
+def read_about(path: AnyPath) -> dict[str, Any]:
+    """What `write_codebook` was told about a codebook. Empty for any other file."""
+    with reading(path) as file:
+        arrays = read_arrays(file) if file.suffix.lower() == ".npz" else {}
+        if not _is_ours(arrays) or "about" not in arrays:
+            return {}
+        with blaming("Its array about is not a JSON object", "Write the file again."):
+            return {**json.loads(arrays["about"].item())}
+
+
+def _is_ours(arrays: dict[str, Array]) -> bool:
+    """Whether `write_codebook` wrote the arrays."""
+    version = named(arrays, ["format_version"])
+    if version is not None and version.ravel().tolist() != [FORMAT_VERSION]:
+        raise InputError(
+            f"Its format_version is {version.squeeze()}; this mcsim reads {FORMAT_VERSION}. Upgrade mcsim."
+        )
+    return version is not None
+
+
+def _from_arrays(arrays: dict[str, Array], k: int | None, n: int | None) -> Codebook:
+    is_ours = _is_ours(arrays)
+    powers = named(arrays, _POWERS)
+    others = {name: array for name, array in arrays.items() if array is not powers}
+    matrix = as_matrix(choose(others, ["codewords", "codebook"], axes=2))
+    if is_ours or (powers is not None and powers.size == len(matrix) != matrix.shape[1]):
+        return to_codebook(matrix, powers)
+    if powers is not None and powers.size == matrix.shape[1] != len(matrix):
+        return to_codebook(matrix.T, powers)
+    return to_codebook(orient(matrix, k, n), powers)
+
+
+def _from_table(table: Table, k: int | None, n: int | None) -> Codebook:
+    table = table.without_message_bits()
+    matrix, stems, powers = table.values, [stem(name) for name in table.names], None
+    if columns := [column for column, name in enumerate(stems) if name in _POWERS]:
+        powers, matrix = matrix[:, columns], np.delete(matrix, columns, axis=1)
+        stems = [name for name in stems if name not in _POWERS]
+    for parts in _PARTS:
+        if sorted(stems) == sorted(parts * (len(stems) // 2)) and stems:
+            pairs = [np.flatnonzero(np.array(stems) == part) for part in parts]
+            return to_codebook(matrix[:, np.column_stack(pairs).ravel()], powers)
+    if powers is not None:
+        return to_codebook(as_matrix(matrix), powers)
+    if len(table.names) > 2 and (order := message_order(table.names)) is not None and order[0]:
+        matrix = matrix[:, np.argsort(order)]
+    return to_codebook(orient(_without_short_index(matrix, n), k, n))
+
+
+def _without_short_index(matrix: Array, n: int | None) -> Array:
+    """Two rows are too few to tell an index from data, except by the width that is left."""
+    if matrix.shape[1] < 2 or matrix[:, 0].tolist() not in ([0, 1], [1, 2]):
+        return matrix
+    if not np.iscomplexobj(matrix):
+        return matrix[:, matrix.shape[1] % 2 :]
+    width = 2 * matrix.shape[1]
+    if n is None:
+        raise InputError(f"The first column may be an index (n = {width - 2}) or data (n = {width}). Give n.")
+    return matrix[:, 1:] if n == width - 2 else matrix

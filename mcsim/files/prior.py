@@ -1,0 +1,130 @@
+"""Prior files: 2^k probabilities or counts, or a log of HARQ-ACK words."""
+
+from itertools import chain, islice
+
+import numpy as np
+
+from mcsim import limits
+from mcsim.arrays import Floats
+from mcsim.errors import InputError
+from mcsim.files import containers
+from mcsim.files.cells import SAMPLE_ROWS, split_rows, to_bits
+from mcsim.files.containers import Array, choose, read_arrays
+from mcsim.files.layout import check_k, is_message_count
+from mcsim.files.log import count_words, find_words, fit_prior
+from mcsim.files.source import AnyPath, read_text, reading
+from mcsim.files.table import Table, is_bits, message_order
+from mcsim.link.prior import bit_count
+
+
+def read_prior(path: AnyPath, *, k: int | None = None) -> Floats:
+    """The prior (2^k,) in a file, summing to 1. A file of another `k` is an error."""
+    with reading(path) as file:
+        if file.suffix.lower() in containers.SUFFIXES:
+            prior = _from_array(choose(read_arrays(file), ["prior", "probabilities", "counts"], axes=1), k)
+        else:
+            prior = _from_text(read_text(file), k)
+        if k not in (None, bit_count(len(prior))):
+            raise InputError(f"The prior is for {bit_count(len(prior))} bits, but k = {k}. Make them agree.")
+        return prior
+
+
+def _from_text(text: str, k: int | None) -> Floats:
+    rows = split_rows(text)
+    sample = list(islice(rows, SAMPLE_ROWS))
+    if corner := find_words(sample):
+        start, skip = corner
+        cells = [row.cells[skip:] for row in sample[start:]]
+        if not _may_be_weights(text, start, cells, k):
+            return _from_log(count_words(chain(sample[start:], rows), skip))
+    table = Table.parse(chain(sample, rows)).without_message_bits()
+    values = table.values
+    if len(values) == 1 and table.names and (order := message_order(table.names)) is not None:
+        values = values[:, np.argsort(order)]
+    if values.shape == (2, 2) and values[:, 0].tolist() in ([0, 1], [1, 0], [1, 2]):
+        values = values[np.argsort(values[:, 0]), 1]  # an index too short for the table to be sure of
+    return _from_array(values, k)
+
+
+def _may_be_weights(text: str, start: int, cells: list[list[str]], k: int | None) -> bool:
+    """Whether rows that start like a log may be 2^k numbers, many of them 0, 1, 10 or the like."""
+    flat = [cell for row in cells for cell in row]
+    if min(len(cells), len(cells[0])) > 1 or not all(cell[:1].isdecimal() for cell in flat):
+        return False
+    words = [to_bits(cell) or "" for cell in flat]
+    lengths = set(map(len, words))
+    if (len(lengths) == 1 and lengths != {1}) or any(len(word) > 1 and word[0] == "0" for word in words):
+        return False
+    count = len(flat) if len(cells) == 1 else len(list(islice(split_rows(text), start, 2**limits.MAX_K * 2)))
+    if not is_message_count(count):
+        return False
+    if len(lengths) > 1 and all(words):  # words without their leading zeros look like counts
+        return k is not None and count == 2**k and max(lengths) > k
+    return True
+
+
+def _from_array(array: Array, k: int | None) -> Floats:
+    values = np.atleast_1d(array.squeeze())
+    if np.iscomplexobj(values) or not values.size:
+        raise InputError("A prior is a list of real numbers. Save 2^k probabilities, or a log of words.")
+    if values.ndim <= 2 and is_bits(values) and not _bits_are_weights(values, k):
+        words = values.reshape(len(values), -1)
+        check_k(width := words.shape[1])
+        messages = np.zeros(len(words), np.uint16)
+        for column in words.T:
+            messages = 2 * messages + column.astype(np.uint16)
+        return _from_log(np.bincount(messages, minlength=2**width).astype(np.float64))
+    if values.ndim > 1:
+        raise InputError(
+            f"The numbers have shape {values.shape}. Save one row or column of 2^k probabilities."
+        )
+    return _from_weights(values)
+
+
+def _bits_are_weights(values: Array, k: int | None) -> bool:
+    """Whether 0s and 1s are a weight for each message, and not a log."""
+    count = len(values)
+    if values.ndim > 1 or not is_message_count(count) or count > 2**limits.MAX_K:
+        return False
+    if k is None:
+        raise InputError(
+            f"Its {count} 0s and 1s may be a log of one-bit words (k = 1), "
+            f"or a weight for each message (k = {bit_count(count)}). Give k."
+        )
+    return count == 2**k
+
+
+def _from_weights(values: Array) -> Floats:
+    check_k(bit_count(len(values)))
+    if not is_message_count(len(values)):
+        raise InputError(
+            f"It holds {len(values)} numbers, but k bits need 2^k. Look for a lost or spare one."
+        )
+    weights = values.astype(np.float64)
+    if not (valid := (weights >= 0) & (weights < 1e100)).all():
+        raise InputError(
+            f"Message {valid.argmin()} has {weights[valid.argmin()]}, which is no probability. Mend it."
+        )
+    total = weights.sum()
+    is_counts = (weights == weights.round()).all()
+    if not is_counts and abs(total - 1) > _rounding(weights):
+        raise InputError(f"The probabilities sum to {total:.6g}, not 1. Scale them, or give whole counts.")
+    _check_both_occur(weights)
+    return np.asarray(weights / total)
+
+
+def _rounding(weights: Floats) -> float:
+    """How far from 1 the sum of probabilities may be for their decimals alone."""
+    decimals = next((d for d in range(1, 9) if np.allclose(weights, weights.round(d), 1e-7, 0)), 9)
+    return float(np.clip(len(weights) * 0.5 * 10.0**-decimals, 1e-3, 0.02))
+
+
+def _from_log(counts: Floats) -> Floats:
+    _check_both_occur(counts)
+    return fit_prior(counts)
+
+
+def _check_both_occur(weights: Floats) -> None:
+    for name, messages in (("ACK", weights[1:]), ("NACK", weights[:-1])):
+        if not messages.any():
+            raise InputError(f"{name} never occurs, so it has no error rate. Use a prior or a log with both.")

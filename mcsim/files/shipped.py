@@ -1,0 +1,27 @@
+"""The codebooks and encoders that come with mcsim."""
+
+from importlib.resources import files
+from pathlib import Path
+
+
+def _folder() -> Path:
+    return Path(str(files("mcsim.models") / "trained"))
+
+
+def _files() -> list[Path]:
+    """The .npz files come last, so that they win a name that both kinds have."""
+    return [path for pattern in ("*.onnx", "*.npz") for path in _folder().glob(pattern)]
+
+
+def shipped_names() -> list[str]:
+    """The names of the shipped codebooks, sorted."""
+    return sorted({path.stem for path in _files()})
+
+
+def shipped_file(name: str, folder: Path = Path()) -> Path | None:
+    """The shipped file that a name means. A name with a suffix gives way to a file in `folder`."""
+    by_name = {path.stem.lower(): path for path in _files()}
+    by_file = {path.name.lower(): path for path in _files()}
+    if name.lower() in by_file and not (folder / name).exists():
+        return by_file[name.lower()]
+    return by_name.get(name.lower())
