@@ -11,13 +11,13 @@ import numpy as np
 from mcsim.errors import InputError, suggest
 from mcsim.files import containers
 from mcsim.files.cells import split_rows, stem
-from mcsim.files.containers import Array, choose, named, read_arrays
+from mcsim.files.containers import choose, named, read_arrays
 from mcsim.files.encoder import freeze
 from mcsim.files.layout import as_matrix, orient, to_codebook
 from mcsim.files.output import check_writable, replacing
 from mcsim.files.shipped import shipped_file, shipped_names
-from mcsim.files.source import AnyPath, blaming, read_text, reading
-from mcsim.files.table import Table, message_order
+from mcsim.files.source import AnyPath, Array, blaming, read_text, reading
+from mcsim.files.table import MAX_ROWS, Table
 from mcsim.link.codebook import Codebook
 
 __all__ = ["locate_codebook", "read_about", "read_codebook", "shipped_names", "write_codebook"]
@@ -90,33 +90,32 @@ def _from_arrays(arrays: dict[str, Array], k: int | None, n: int | None) -> Code
     powers = named(arrays, _POWERS)
     others = {name: array for name, array in arrays.items() if array is not powers}
     matrix = as_matrix(choose(others, ["codewords", "codebook"], axes=2))
+    if not is_ours and len(matrix) > 2 and matrix.shape[1] > 1 and _is_index(matrix[:, 0]):
+        matrix = matrix[:, 1:]
     if is_ours or (powers is not None and powers.size == len(matrix) != matrix.shape[1]):
-        return to_codebook(matrix, powers)
+        return to_codebook(matrix, powers, frozen=is_ours)
     if powers is not None and powers.size == matrix.shape[1] != len(matrix):
         return to_codebook(matrix.T, powers)
     return to_codebook(orient(matrix, k, n), powers)
 
 
 def _from_table(table: Table, k: int | None, n: int | None) -> Codebook:
-    table = table.without_message_bits()
-    matrix, stems, powers = table.values, [stem(name) for name in table.names], None
-    if columns := [column for column, name in enumerate(stems) if name in _POWERS]:
-        powers, matrix = matrix[:, columns], np.delete(matrix, columns, axis=1)
-        stems = [name for name in stems if name not in _POWERS]
+    matrix, stems, powers = table.values, np.array([stem(name) for name in table.names], str), None
+    is_power = np.isin(stems, _POWERS)
+    if is_power.any() and len(set(stems)) <= 3:  # more kinds of name than power, I and Q make a title
+        powers, matrix, stems = matrix[:, is_power], matrix[:, ~is_power], stems[~is_power]
     for parts in _PARTS:
-        if sorted(stems) == sorted(parts * (len(stems) // 2)) and stems:
-            pairs = [np.flatnonzero(np.array(stems) == part) for part in parts]
-            return to_codebook(matrix[:, np.column_stack(pairs).ravel()], powers)
+        real, imaginary = (np.flatnonzero(stems == part) for part in parts)
+        if len(real) == len(imaginary) == len(stems) / 2 > 0:
+            return to_codebook(matrix[:, np.column_stack([real, imaginary]).ravel()], powers)
     if powers is not None:
         return to_codebook(as_matrix(matrix), powers)
-    if len(table.names) > 2 and (order := message_order(table.names)) is not None and order[0]:
-        matrix = matrix[:, np.argsort(order)]
     return to_codebook(orient(_without_short_index(matrix, n), k, n))
 
 
 def _without_short_index(matrix: Array, n: int | None) -> Array:
     """Two rows are too few to tell an index from data, except by the width that is left."""
-    if matrix.shape[1] < 2 or matrix[:, 0].tolist() not in ([0, 1], [1, 2]):
+    if matrix.shape[1] < 2 or len(matrix) != 2 or not _is_index(matrix[:, 0]):
         return matrix
     if not np.iscomplexobj(matrix):
         return matrix[:, matrix.shape[1] % 2 :]
@@ -124,3 +123,7 @@ def _without_short_index(matrix: Array, n: int | None) -> Array:
     if n is None:
         raise InputError(f"The first column may be an index (n = {width - 2}) or data (n = {width}). Give n.")
     return matrix[:, 1:] if n == width - 2 else matrix
+
+
+def _is_index(column: Array) -> bool:
+    return len(column) <= MAX_ROWS and any(np.array_equal(column, np.arange(len(column)) + i) for i in (0, 1))

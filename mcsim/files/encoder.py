@@ -10,9 +10,8 @@ import numpy as np
 
 from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.files.containers import Array
 from mcsim.files.layout import check_k
-from mcsim.files.source import blaming, check_size
+from mcsim.files.source import Array, blaming, check_size
 from mcsim.link.prior import message_bits
 
 _FREE_BATCH = 128

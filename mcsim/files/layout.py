@@ -7,7 +7,7 @@ import numpy as np
 from mcsim import limits
 from mcsim.arrays import Complexes, Floats
 from mcsim.errors import InputError, ScenarioWarning
-from mcsim.files.containers import Array
+from mcsim.files.source import Array
 from mcsim.files.table import is_bits
 from mcsim.link.codebook import Codebook
 from mcsim.link.nr import qpsk
@@ -67,7 +67,7 @@ def orient(matrix: Array, k: int | None, n: int | None) -> Array:
     return matrix.T
 
 
-def to_codebook(matrix: Array, powers: Array | None = None) -> Codebook:
+def to_codebook(matrix: Array, powers: Array | None = None, *, frozen: bool = False) -> Codebook:
     """The codebook in a matrix with a row a message, its rows' powers scaled by `powers` (2^k,)."""
     if fault := _fault(matrix):
         raise InputError(fault)
@@ -83,9 +83,9 @@ def to_codebook(matrix: Array, powers: Array | None = None) -> Codebook:
         codebook = Codebook.from_symbols(symbols)
         if not ((codebook.powers > 1e-100) & (codebook.powers < 1e100)).all():
             raise InputError("The codewords are too large or too small to square. Scale them to near 1.")
-    # Rows that are normalised as well as their type can hold would only gain rounding from a second go.
-    is_single = matrix.dtype in (np.float32, np.complex64)
-    if np.abs(codebook.powers - 1).max() < (1e-6 if is_single else 1e-12):
+        is_single = np.array_equal(symbols, symbols.astype(np.complex64))
+    # Rows that are normalised as well as their precision allows would only gain rounding from a second go.
+    if np.abs(codebook.powers - 1).max() < (1e-6 if is_single or frozen else 1e-12):
         codebook = Codebook(symbols, np.ones(len(symbols)))
     if powers is None:
         return codebook

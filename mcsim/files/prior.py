@@ -1,5 +1,7 @@
 """Prior files: 2^k probabilities or counts, or a log of HARQ-ACK words."""
 
+import re
+from collections.abc import Iterator
 from itertools import chain, islice
 
 import numpy as np
@@ -8,13 +10,15 @@ from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files import containers
-from mcsim.files.cells import SAMPLE_ROWS, split_rows, to_bits
-from mcsim.files.containers import Array, choose, read_arrays
+from mcsim.files.cells import Row, split_rows, to_bits
+from mcsim.files.containers import choose, read_arrays
 from mcsim.files.layout import check_k, is_message_count
 from mcsim.files.log import count_words, find_words, fit_prior
-from mcsim.files.source import AnyPath, read_text, reading
-from mcsim.files.table import Table, is_bits, message_order
+from mcsim.files.source import AnyPath, Array, read_text, reading
+from mcsim.files.table import MAX_ROWS, Table, is_bits
 from mcsim.link.prior import bit_count
+
+_WIDEST_LOG = 100
 
 
 def read_prior(path: AnyPath, *, k: int | None = None) -> Floats:
@@ -31,36 +35,42 @@ def read_prior(path: AnyPath, *, k: int | None = None) -> Floats:
 
 def _from_text(text: str, k: int | None) -> Floats:
     rows = split_rows(text)
-    sample = list(islice(rows, SAMPLE_ROWS))
+    sample = list(islice(_narrow(rows), MAX_ROWS))
     if corner := find_words(sample):
         start, skip = corner
-        cells = [row.cells[skip:] for row in sample[start:]]
-        if not _may_be_weights(text, start, cells, k):
+        if not _are_weights([row.cells[skip:] for row in sample[start:]], k):
             return _from_log(count_words(chain(sample[start:], rows), skip))
-    table = Table.parse(chain(sample, rows)).without_message_bits()
-    values = table.values
-    if len(values) == 1 and table.names and (order := message_order(table.names)) is not None:
-        values = values[:, np.argsort(order)]
+    values = Table.parse(chain(sample, rows)).values
     if values.shape == (2, 2) and values[:, 0].tolist() in ([0, 1], [1, 0], [1, 2]):
         values = values[np.argsort(values[:, 0]), 1]  # an index too short for the table to be sure of
     return _from_array(values, k)
 
 
-def _may_be_weights(text: str, start: int, cells: list[list[str]], k: int | None) -> bool:
-    """Whether rows that start like a log may be 2^k numbers, many of them 0, 1, 10 or the like."""
-    flat = [cell for row in cells for cell in row]
-    if min(len(cells), len(cells[0])) > 1 or not all(cell[:1].isdecimal() for cell in flat):
+def _narrow(rows: Iterator[Row]) -> Iterator[Row]:
+    """Stops early at wide rows, which no log has, so that a sample of them stays small."""
+    for row in rows:
+        yield row
+        if len(row.cells) > _WIDEST_LOG:
+            return
+
+
+def _are_weights(rows: list[list[str]], k: int | None) -> bool:
+    """Whether rows that look like a log are 2^k weights, many of which happen to be 0, 1, 10 or the like."""
+    cells = rows[0] if len(rows) == 1 else [row[-1] for row in rows if row]
+    if not is_message_count(len(cells)) or not all(re.match(r"(?!0\d)[\d.]", cell) for cell in cells):
         return False
-    words = [to_bits(cell) or "" for cell in flat]
-    lengths = set(map(len, words))
-    if (len(lengths) == 1 and lengths != {1}) or any(len(word) > 1 and word[0] == "0" for word in words):
+    is_told = k is not None and len(cells) == 2**k
+    words = [to_bits(cell) or "" for cell in cells]
+    if not all(words):  # a stray 2 among a log's digits, or a slip in a word, makes no table of counts
+        return is_told or len({*map(len, cells)}) > 1 or not all(map(str.isdecimal, cells)) or len(cells) < 16
+    if len(rows) > 1 and len(rows[0]) > 1:
         return False
-    count = len(flat) if len(cells) == 1 else len(list(islice(split_rows(text), start, 2**limits.MAX_K * 2)))
-    if not is_message_count(count):
-        return False
-    if len(lengths) > 1 and all(words):  # words without their leading zeros look like counts
-        return k is not None and count == 2**k and max(lengths) > k
-    return True
+    width = max(map(len, words))
+    if width > 1 and k is None and all(re.fullmatch("10*|0", word) for word in words):
+        raise InputError(
+            f"It may hold counts (k = {bit_count(len(cells))}), or a log without leading zeros. Give k."
+        )
+    return width == 1 or (is_told and width != k)
 
 
 def _from_array(array: Array, k: int | None) -> Floats:
@@ -91,7 +101,7 @@ def _bits_are_weights(values: Array, k: int | None) -> bool:
             f"Its {count} 0s and 1s may be a log of one-bit words (k = 1), "
             f"or a weight for each message (k = {bit_count(count)}). Give k."
         )
-    return count == 2**k
+    return bit_count(count) == k
 
 
 def _from_weights(values: Array) -> Floats:

@@ -6,11 +6,19 @@ import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mcsim import limits
 from mcsim.errors import InputError
 
 AnyPath = str | os.PathLike[str]
+Array = NDArray[Any]
+
+# Stands for a pickle, a cell array and the like: a fault only if it is the array that is wanted.
+UNREADABLE = np.empty(0, object)
 
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers")
 _SAVE_AS_CSV = "Save the sheet as CSV."

@@ -37,7 +37,7 @@ def _tidy(key: str, value: Any, folder: Path) -> Any:
         return value
     if "\ufffd" in value:
         raise InputError(f"The value of {key} is in an unknown code page. Save the file as UTF-8.")
-    if key not in ("prior", "codebook"):
+    if key not in ("prior", "codebook") or not value:
         return value
     if any(character < " " for character in value):
         raise InputError(f"{key} = {value!r} holds an escape. Write Windows paths in 'single quotes'.")

@@ -1,0 +1,95 @@
+"""MATLAB's .mat files: version 5 through SciPy, version 7.3 through h5py."""
+
+import math
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcsim.files.source import UNREADABLE, Array, check_size
+
+_HEADER_BYTES = 128
+_BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # version 5's last four bytes of header
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_NOT_PLAIN = {"MATLAB_empty", "MATLAB_object_decode", "MATLAB_sparse"}
+
+
+def read_mat(path: Path) -> dict[str, Array]:
+    """A file's variables by name, with a struct's fields as struct.field. A damaged file raises anything."""
+    data = path.read_bytes()
+    if b"\x89HDF" in (data[:4], data[512:516]):
+        return _read_hdf5(path)
+    from scipy.io import loadmat, whosmat
+
+    if order := _BYTE_ORDERS.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES]):
+        total = 0
+        for size in _unpacked_sizes(memoryview(data)[_HEADER_BYTES:], order):
+            check_size(total := total + size)
+    with warnings.catch_warnings(action="ignore"):
+        for _, shape, _ in whosmat(str(path)):
+            check_size(math.prod(shape))
+        variables = loadmat(str(path))
+    return dict(_fields({name: value for name, value in variables.items() if not name.startswith("__")}))
+
+
+def _unpacked_sizes(data: memoryview, order: str) -> Iterator[int]:
+    """The sizes of version 5 elements, bit by bit. Checks their tags too: SciPy crashes on an unknown one."""
+    while len(data) >= 8:
+        kind, length = struct.unpack_from(f"{order}II", data)
+        if kind >> 16:  # a small element, held inside its tag
+            kind, length = kind & 0xFFFF, 0
+        content = data[8 : 8 + length]
+        if len(content) < length:
+            raise ValueError("it is cut short")
+        if kind == _COMPRESSED:
+            stream = zlib.decompressobj()
+            yield from (len(stream.decompress(content[i : i + 2**14])) for i in range(0, length, 2**14))
+        elif kind == _MATRIX:
+            yield from _unpacked_sizes(content, order)
+        elif kind in _PLAIN_TYPES:
+            yield length
+            length += -length % 8
+        else:
+            raise ValueError(f"it has an element of unknown type {kind}")
+        data = data[8 + length :]
+
+
+def _fields(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Array]]:
+    for name, value in variables.items():
+        if not isinstance(value, np.ndarray):
+            yield prefix + name, UNREADABLE
+        elif value.dtype.names and value.size == 1:
+            yield from _fields(dict(zip(value.dtype.names, value.item(), strict=True)), f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _read_hdf5(path: Path) -> dict[str, Array]:
+    import h5py
+
+    with h5py.File(path, "r", locking=False) as file:
+        names: list[str] = []
+        file.visit(names.append)
+        nodes = {name: file[name] for name in names if not name.startswith("#")}
+        datasets = {name: node for name, node in nodes.items() if isinstance(node, h5py.Dataset)}
+        check_size(sum(map(_unpacked_size, datasets.values())))
+        return {name.replace("/", "."): _from_dataset(dataset) for name, dataset in datasets.items()}
+
+
+def _unpacked_size(dataset: Any) -> int:
+    """A chunk is unpacked whole, however little of it the array fills."""
+    return int(max(dataset.size or 0, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize)
+
+
+def _from_dataset(dataset: Any) -> Array:
+    is_text = dataset.attrs.get("MATLAB_class") in (b"char", "char")
+    is_elsewhere = dataset.external or dataset.is_virtual or dataset.dtype.hasobject
+    if is_text or is_elsewhere or _NOT_PLAIN & {*dataset.attrs, *dataset.parent.attrs}:
+        return UNREADABLE
+    array = np.asarray(dataset[()]).T  # MATLAB stores columns first
+    return array["real"] + 1j * array["imag"] if array.dtype.names == ("real", "imag") else array
