@@ -1,0 +1,74 @@
+"""The kernel being compiled: where instructions go, and what the CPU offers.
+
+Kernel code is Python that runs once, inside a Numba intrinsic, and emits LLVM instructions as it goes.
+A Python `for` or `if` is therefore resolved at compile time; `flow.loop` and `flow.when` run in the kernel.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+_BYTE, _SIZE = ir.IntType(8), ir.IntType(64)
+_LINE = 64  # bytes: a cache line, and the widest vector
+_STACK_BYTES = 4096  # smaller buffers go on the stack, where LLVM can turn them into registers
+
+
+@dataclass
+class _Kernel:
+    builder: Any
+    features: str
+    heap: Any
+    heap_bytes: int = 0
+
+
+_open: list[_Kernel] = []  # Numba compiles under one global lock
+
+
+def builder() -> Any:
+    """The LLVM instruction builder."""
+    return _open[-1].builder
+
+
+def has(feature: str) -> bool:
+    """Whether the target CPU has an LLVM feature such as avx512f. Results must not depend on it."""
+    return f"+{feature}" in _open[-1].features.split(",")
+
+
+def call(name: str, returns: Any, arguments: Sequence[Any]) -> Any:
+    """Call an LLVM intrinsic or a C function."""
+    signature = ir.FunctionType(returns, [argument.type for argument in arguments])
+    return builder().call(cgutils.get_or_insert_function(builder().module, signature, name), arguments)
+
+
+def allocate(element: Any, count: int, size: int) -> Any:
+    """A pointer to `count` elements, `size` bytes in all, that live as long as the kernel's call."""
+    kernel = _open[-1]
+    if size <= _STACK_BYTES:
+        with kernel.builder.goto_entry_block():
+            pointer = kernel.builder.alloca(ir.ArrayType(element, count))
+            pointer.align = _LINE
+    else:
+        pointer = kernel.builder.gep(kernel.heap, [_SIZE(kernel.heap_bytes)])
+        # An odd number of lines keeps equal-sized buffers out of each other's cache sets.
+        kernel.heap_bytes += (-(-size // _LINE) | 1) * _LINE
+    return kernel.builder.bitcast(pointer, element.as_pointer())
+
+
+@contextmanager
+def emitting(into: Any, features: str) -> Iterator[None]:
+    """Emit one kernel's body, between the allocation and the release of its working memory."""
+    _open.append(kernel := _Kernel(into, features, None))
+    try:
+        size = _SIZE(0)
+        block = call("malloc", _BYTE.as_pointer(), [size])
+        padding = into.and_(into.neg(into.ptrtoint(block, _SIZE)), _SIZE(_LINE - 1))
+        kernel.heap = into.gep(block, [padding])
+        yield
+        block.replace_usage(size, _SIZE(kernel.heap_bytes + _LINE))  # known only now
+        call("free", ir.VoidType(), [block])
+    finally:
+        _open.pop()

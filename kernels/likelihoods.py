@@ -1,0 +1,183 @@
+"""Codeword likelihoods on a fading channel, from a few projections on the channel's modes.
+
+`precision` is the reciprocal of the estimated noise variance; None stands for the true one, which is 1.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from mcsim.kernels.codes import Blocks, Code
+from mcsim.kernels.flow import accumulate, inner, loop
+from mcsim.kernels.functions import LOG2_E
+from mcsim.kernels.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.rules import Metrics, collect
+from mcsim.kernels.vector import Complex, Vec, fma, full
+
+
+class Projector(NamedTuple):
+    """U^H diag(x_m)^H y for every message, in its data part and its DMRS part, before their amplitudes."""
+
+    code: Code
+    data: Table  # (r, N_d) complex: U^H
+    pilots: Table | None  # (r, N_p) complex: U^H with the DMRS undone
+
+    def project(self, y: Array, count: int) -> tuple[Array, Array]:
+        """The data parts (r, count) and the DMRS parts (r,) of one antenna's samples (N,)."""
+        rank, size = self.data.shape
+        data, pilots = _complex(y, rank, count), _complex(y, rank)
+        for j in loop(rank):
+            # Re(c^H z) is a real correlation, and Im(c^H z) is the same on -jz.
+            z, turned = _complex(y, size), _complex(y, size)
+            for e in loop(size, unroll=16):
+                z[e] = value = y[e] * self.data[j, e]
+                turned[e] = Complex(value.im, -value.re)
+            for part, source in enumerate((z, turned)):
+                for m, block in self.code.correlate(source.parts()):
+                    for i, t in enumerate(block):
+                        data[j].parts()[2 * (m + i) + part] = t
+            zero = full(0, y.dtype)
+            pilots[j] = Complex(zero, zero) if self.pilots is None else inner(self.pilots[j], y.tail(size))
+        return data, pilots
+
+
+class Noncoherent(NamedTuple):
+    """|W_m U^H diag(x_m)^H y|^2 - log det, which the inversion lemma makes of the Mahalanobis distance.
+
+    The leading axis of the tables runs over antennas whose statistics differ, and is 1 if none do.
+    """
+
+    projector: Projector
+    amplitudes: Table  # (antennas, 2^k, r, 2): what multiplies the data part and the DMRS part
+    whitening: Table | None  # (antennas, 2^k, r, r) complex; None if diagonal, and so folded into amplitudes
+    bias: Table  # (2^k,)
+
+    def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
+        def score(antenna: Index, m: Index, data: Array, pilots: Array, total: Vec) -> Vec:
+            own = antenna if len(self.amplitudes) > 1 else 0
+            t = _complex(y, len(pilots))
+            for j in loop(len(t), unroll=8):
+                a = self.amplitudes[own, m, j]
+                t[j] = (data[j, m] * a[0]).plus(pilots[j], a[1])
+            return _energy(t if self.whitening is None else _apply(self.whitening[own, m], t), total)
+
+        return _over_antennas(self.projector, self.bias, score, y, precision)
+
+
+class Coherent(NamedTuple):
+    """p(data | DMRS, m) p(DMRS | m): estimate the channel, then weigh the data against that estimate."""
+
+    projector: Projector
+    amplitudes: Table  # (2^k, 2): of the data part and the DMRS part
+    lmmse: Table  # (2^k, r, r) complex: from the DMRS part to the estimate of the modes
+    gram: Table  # (2^k, r, r) complex: U^H diag(|x_m|^2) U on the data
+    whitening: Table  # (2^k, r, r) complex: of what the estimate leaves unexplained
+    bias: Table  # (2^k,)
+    dmrs_term: bool  # the low-complexity receiver leaves out p(DMRS | m)
+
+    def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
+        def score(antenna: Index, m: Index, data: Array, pilots: Array, total: Vec) -> Vec:
+            rank, running = len(pilots), variable(total)
+            reference, residual = _complex(y, rank), _complex(y, rank)
+            for j in loop(rank, unroll=4):
+                reference[j] = pilots[j] * self.amplitudes[m, 1]
+            estimate = _apply(self.lmmse[m], reference)
+            expected = _apply(self.gram[m], estimate)
+            for j in loop(rank, unroll=4):
+                seen = data[j, m] * self.amplitudes[m, 0]
+                residual[j] = seen - expected[j]
+                match = seen + residual[j]  # gives |y|^2 - |y - mean|^2 on the data
+                running[()] = estimate[j].dot(match + reference[j] if self.dmrs_term else match, running[()])
+            return _energy(_apply(self.whitening[m], residual), running[()])
+
+        return _over_antennas(self.projector, self.bias, score, y, precision)
+
+
+class Smoother(NamedTuple):
+    """The robust MMSE channel estimator, as a product of two thin matrices."""
+
+    analysis: Table  # (r, N_p) complex
+    data: Table  # (N_d, r) complex: gives the channel on the data
+    pilots: Table  # (N_p, r) complex: gives the channel times the DMRS
+
+    def coefficients(self, y: Array) -> Array:
+        return _apply(self.analysis, y.tail(len(self.data)))
+
+    def precision(self, y: Array) -> Vec:
+        """The reciprocal of the mean squared DMRS residual over all antennas."""
+        total = variable(full(1e-30, y.dtype))
+        for antenna in loop(len(y)):
+            coefficients = self.coefficients(y[antenna])
+            for e in loop(len(self.pilots)):
+                residual = y[antenna, len(self.data) + e] - inner(self.pilots[e], coefficients)
+                total[()] = residual.dot(residual, total[()])
+        result: Vec = len(y) * len(self.pilots) / total[()]
+        return result
+
+
+class Correlator(NamedTuple):
+    """Takes the channel estimate for the truth. Antennas are combined first, so it correlates once."""
+
+    smoother: Smoother
+    code: Code
+    gain: Table  # (2^k,)
+    energy: Table  # (2^k, N_d), or (2^k, 1) at constant modulus: minus |x_m|^2
+    bias: Table  # (2^k,)
+
+    def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
+        size, pools = len(self.smoother.data), self.energy.shape[1]
+        combined, power, zero = _complex(y, size), buffer(pools, dtype=y.dtype), full(0, y.dtype)
+        for e in loop(size):
+            combined[e], power[e if pools > 1 else 0] = Complex(zero, zero), zero
+        for antenna in loop(len(y)):
+            coefficients = self.smoother.coefficients(y[antenna])
+            for e in loop(size):
+                h, pool = inner(self.smoother.data[e], coefficients), e if pools > 1 else 0
+                combined[e] = combined[e].plus(h.conj(), y[antenna, e])
+                power[pool] = h.dot(h, power[pool])
+
+        def metric(m: Index, t: Vec) -> Vec:
+            score = accumulate(
+                t * self.gain[m], pools, lambda total, e: fma(self.energy[m, e], power[e], total)
+            )
+            return fma(score, 1 if precision is None else precision, self.bias[m])
+
+        def blocks() -> Blocks:
+            for m, block in self.code.correlate(combined.parts()):
+                yield m, [metric(m + i, t) for i, t in enumerate(block)]
+
+        return collect(len(self.bias), y, blocks())
+
+
+_Score = Callable[[Index, Index, Array, Array, Vec], Vec]
+
+
+def _over_antennas(
+    projector: Projector, bias: Array, score: _Score, y: Array, precision: Vec | None
+) -> Metrics:
+    """Add each antenna's score, in nats, of each codeword."""
+    count = len(bias)
+    totals = buffer(count, dtype=y.dtype)
+    for m in loop(count):
+        totals[m] = full(0, y.dtype)
+    for antenna in loop(len(y)):
+        data, pilots = projector.project(y[antenna], count)
+        for m in loop(count):
+            totals[m] = score(antenna, m, data, pilots, totals[m])
+    scale = LOG2_E if precision is None else precision * LOG2_E
+    pairs = ((m, [fma(totals[m + i], scale, bias[m + i]) for i in (0, 1)]) for m in loop(count, step=2))
+    return collect(count, y, pairs)
+
+
+def _apply(matrix: Array, vector: Array) -> Array:
+    result = _complex(vector, len(matrix))
+    for i in loop(len(matrix), unroll=4):
+        result[i] = inner(matrix[i], vector)
+    return result
+
+
+def _energy(vector: Array, start: Vec) -> Vec:
+    return accumulate(start, len(vector), lambda total, j: vector[j].dot(vector[j], total))
+
+
+def _complex(like: Array, *shape: int) -> Array:
+    return buffer(*shape, dtype=like.dtype, is_complex=True)

@@ -1,0 +1,108 @@
+"""The trial, from random bits to a decision, and the three kernels that run it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.kernels.compile import kernel
+from mcsim.kernels.estimators import Channel, Counting, Posterior, Sent, Tilted
+from mcsim.kernels.flow import loop
+from mcsim.kernels.memory import Array, Index, Table, buffer, filled
+from mcsim.kernels.receivers import AnyReceiver, Decision, Receiver
+from mcsim.kernels.rng import Stream
+from mcsim.kernels.vector import LANES, Vec, lane_numbers, maximum, where
+
+
+class Experiment(NamedTuple):
+    """All the tables of one scenario at one SNR."""
+
+    channel: Channel
+    estimator: Counting | Tilted
+    receiver: AnyReceiver
+    matched: bool = False  # the receiver would repeat the tilted estimator's sums, so it takes those
+
+    def run(self, key: Array, first: Vec, batch: Index) -> tuple[Array, Sent | Posterior, Decision]:
+        """LANES trials, numbered from first + LANES x batch."""
+        rng = Stream(key, first + batch * LANES + lane_numbers(np.int64))
+        coin = rng.word()
+        y, truth = self.estimator.draw(rng, self.channel)
+        y = self.channel.observe(y)
+        if self.matched:
+            assert isinstance(self.receiver, Receiver) and isinstance(truth, Posterior)
+            return y, truth, self.receiver.harden(truth.soft, coin)
+        return y, truth, self.receiver.decide(y, coin, batch)
+
+
+@kernel
+def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array) -> None:
+    """Run `count` trials, at most 2^24, and leave each lane's sums in `out` (3, 6, LANES) float64.
+
+    For ACK, NACK and block, with e errors in n chances: the sums of e, e^2, e n, n and n^2, and the largest e.
+    """
+    sums = filled(0, 3, 6, dtype=np.int32 if isinstance(experiment.estimator, Counting) else np.float64)
+    for batch in loop((count + LANES - 1) >> LANES.bit_length() - 1):
+        _, truth, decision = experiment.run(key, first, batch)
+        wanted = lane_numbers(np.int32) < (count - batch * LANES).astype(np.int32)
+        for row, (errors, chances) in enumerate(truth.score(decision.message)):
+            e, n = where(wanted, errors, 0), where(wanted, chances, 0)
+            for column, term in enumerate((e, e * e, e * n, n, n * n)):
+                sums[row, column] += term
+            sums[row, 5] = maximum(sums[row, 5], e)
+    for row, column in np.ndindex(*sums.shape):
+        out.vectors()[row, column] = sums[row, column].astype(np.float64)
+
+
+class Trace(NamedTuple):
+    """What to keep of each trial. Every array is (batches, rows, LANES); None skips the work too."""
+
+    samples: Table | None = None  # y, flat and real
+    sent: Table | None = None  # one row, int32; counting only
+    decided: Table | None = None  # one row, int32
+    llr: Table | None = None  # k rows
+    evidence: Table | None = None  # one row
+    masses: Table | None = None  # 2 k rows, float64: each bit's weight as a NACK, and then as an ACK
+    posterior: Table | None = None  # 2^k rows, float64: each message's weight; tilted only
+
+    def keep(self, batch: Index, **rows: list[Vec]) -> None:
+        for name, values in rows.items():
+            if (array := getattr(self, name)) is not None:
+                for row, value in enumerate(values):
+                    array.vectors()[batch, row] = value
+
+    def keep_decision(self, batch: Index, decision: Decision) -> None:
+        self.keep(batch, decided=[decision.message])
+        if decision.soft is not None:
+            self.keep(batch, llr=decision.soft.llr, evidence=[decision.soft.evidence])
+
+
+@kernel
+def record(experiment: Experiment, key: Array, first: Vec, batches: Vec, trace: Trace) -> None:
+    """Run the same trials as `tally`, and keep them one by one."""
+    for batch in loop(batches):
+        y, truth, decision = experiment.run(key, first, batch)
+        trace.keep_decision(batch, decision)
+        trace.keep(batch, masses=[mass for side in zip(*truth.masses(), strict=True) for mass in side])
+        if isinstance(truth, Sent):
+            trace.keep(batch, sent=[truth.message])
+        elif trace.posterior is not None:
+            for m in loop(len(truth.joint)):
+                trace.posterior.vectors()[batch, m] = truth.weigh(truth.joint[m])
+        if trace.samples is not None:
+            flat = y.parts() if y.is_complex else y
+            for d in loop(len(flat)):
+                trace.samples.vectors()[batch, d] = flat[d]
+
+
+@kernel
+def receive(receiver: Receiver, antennas: int, key: Array, first: Vec, batches: Vec, trace: Trace) -> None:
+    """Decide on the samples in `trace`, and fill in the rest of it. `antennas` is 0 for AWGN."""
+    assert trace.samples is not None
+    samples = trace.samples.vectors()
+    size = samples.shape[1]
+    shape = (antennas, size // (2 * antennas)) if antennas else (size,)
+    y = buffer(*shape, dtype=samples.dtype, is_complex=antennas > 0)
+    for batch in loop(batches):
+        for d in loop(size):
+            (y.parts() if antennas else y)[d] = samples[batch, d]
+        coin = Stream(key, first + batch * LANES + lane_numbers(np.int64)).word()
+        trace.keep_decision(batch, receiver.decide(y, coin, batch))
