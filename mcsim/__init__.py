@@ -1,3 +1,53 @@
-"""Monte-Carlo error rates for the HARQ-ACK feedback of 5G and 6G."""
+"""Monte-Carlo error rates for the HARQ-ACK feedback of 5G and 6G.
+
+The names in `__all__` are the public interface. Submodules are internal, and may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mcsim.engine.analytic import channel_mse, one_bit
+    from mcsim.engine.decode import decode
+    from mcsim.engine.result import Rate, Result, Threshold
+    from mcsim.engine.simulate import simulate
+    from mcsim.engine.threshold import threshold
+    from mcsim.errors import InputError, ScenarioWarning
+    from mcsim.scenario import Scenario
 
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Rate",
+    "Result",
+    "Scenario",
+    "ScenarioWarning",
+    "Threshold",
+    "channel_mse",
+    "decode",
+    "one_bit",
+    "simulate",
+    "threshold",
+]
+
+# Each is imported on first use, so that `mcsim --help` need not wait for Numba.
+_HOMES = {
+    "errors": ("InputError", "ScenarioWarning"),
+    "scenario": ("Scenario",),
+    "engine.analytic": ("channel_mse", "one_bit"),
+    "engine.decode": ("decode",),
+    "engine.result": ("Rate", "Result", "Threshold"),
+    "engine.simulate": ("simulate",),
+    "engine.threshold": ("threshold",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"mcsim.{home}"), name)
+    raise AttributeError(f"module 'mcsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

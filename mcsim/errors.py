@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from pydantic import ValidationError
+
 
 class InputError(ValueError):
     """Bad input. The message names the cause and the cure."""
@@ -18,3 +20,11 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if near := get_close_matches(word.lower(), by_lower, n=1):
         return f"Did you mean {by_lower[near[0]]}?"
     return f"Choose from {', '.join(by_lower.values())}."
+
+
+def explain(error: ValidationError) -> str:
+    """The first thing wrong with some keys, in a sentence."""
+    first = error.errors()[0]
+    reason = first["msg"].replace("Input", "it").replace("less than or equal to", "at most")
+    reason = reason.replace("greater than or equal to", "at least").partition(", unable")[0]
+    return f"{first['loc'][0]} = {first['input']!r} is not allowed: {reason}."

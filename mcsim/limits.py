@@ -1,5 +1,7 @@
 """The sizes past which input is refused."""
 
+from mcsim.errors import InputError
+
 MAX_K = 12
 MAX_K_NR = 11
 MAX_N = 512
@@ -11,3 +13,8 @@ MAX_POINTS = 100_000
 MAX_FILE_BYTES = 256 * 2**20
 MIN_SNR_DB = -60.0
 MAX_SNR_DB = 100.0
+
+
+def check_points(count: int) -> None:
+    if count > MAX_POINTS:
+        raise InputError(f"That makes {count:,} points or more; the limit is {MAX_POINTS:,}. Split the work.")

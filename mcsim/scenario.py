@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from mcsim import limits
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError, explain, suggest
 
 Shaping = Literal["codebook", "none", "entropy", "arithmetic", "step"]
 Rule = Literal["uep", "ml", "map", "max-log", "glrt"]
@@ -97,9 +97,9 @@ class Scenario(BaseModel):
         return list(self._given().items())
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed. Keys that the change leaves without meaning are dropped."""
+        """A copy with some keys changed; None resets one. Keys left without meaning are dropped."""
         changes = canonical_keys(changes)
-        keys = self._given() | changes
+        keys = {key: value for key, value in (self._given() | changes).items() if value is not None}
         idle = _idle_keys(keys) - changes.keys()
         return type(self)(**{key: value for key, value in keys.items() if key not in idle})
 
@@ -117,7 +117,7 @@ class Scenario(BaseModel):
         try:
             super().__init__(**{key: _tidy(key, value) for key, value in canonical_keys(keys).items()})
         except ValidationError as error:
-            raise InputError(_explain(error)) from None
+            raise InputError(explain(error)) from None
 
 
 _Test = Callable[[Scenario], bool]
@@ -219,11 +219,6 @@ def _tidy(key: str, value: Any) -> Any:
     return word if (key, word) in (("ratio", "auto"), ("codebook", "nr")) else value
 
 
-def _explain(error: ValidationError) -> str:
-    first = error.errors()[0]
-    return f"{first['loc'][0]} = {first['input']!r} is not allowed: {first['msg'].replace('Input', 'it')}."
-
-
 def sweep(keys: Mapping[str, Any]) -> list[Scenario]:
     """The distinct scenarios that lists of values multiply out to.
 
@@ -240,10 +235,7 @@ def expand(keys: Mapping[str, Any]) -> tuple[list[Scenario], set[str]]:
     for key, values in lists.items():
         if not values:
             raise InputError(f"The list for {key} is empty. Give it a value, or drop it.")
-    if (count := math.prod(map(len, lists.values()))) > limits.MAX_POINTS:
-        raise InputError(
-            f"The lists multiply out to {count:,} scenarios; the limit is {limits.MAX_POINTS:,}."
-        )
+    limits.check_points(math.prod(map(len, lists.values())))
     scenarios, always_idle = {}, set(lists)
     for values in product(*lists.values()):
         given = dict(zip(lists, values, strict=True))

@@ -13,13 +13,13 @@ from mcsim.files.codebook import locate_codebook, read_codebook
 from mcsim.files.prior import read_prior
 from mcsim.link.codebook import Codebook
 from mcsim.link.grid import symbols_per_prb
-from mcsim.link.link import Link
+from mcsim.link.link import Decoder, Link
 from mcsim.link.prior import bit_count, markov, nearest_markov
 from mcsim.link.shaping import relative_powers
 from mcsim.scenario import Scenario
 
 
-def resolve(scenario: Scenario, codebook: Codebook | None = None) -> Link:
+def resolve(scenario: Scenario, codebook: Codebook | None = None, *, decoder: Decoder | None = None) -> Link:
     """Read the scenario's files and check that its parts fit. `codebook` overrides the one it names."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"Expected a mcsim.Scenario, not {type(scenario).__name__}. Use Scenario(k=4, ...).")
@@ -36,7 +36,10 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None) -> Link:
     powers = relative_powers(s.shaping, own=codebook.powers, assumed=assumed, delta_db=s.delta_db)
     if not prior @ powers > 1e-12 * powers.max():
         raise InputError("The messages that this source sends get next to no power. Choose another shaping.")
-    link = Link(s, codebook.codewords, np.asarray(powers / (prior @ powers)), prior, assumed)
+    if decoder is not None and (s.dtx is not None or s.ratio == "auto"):
+        raise InputError("dtx and ratio = auto tune a built-in receiver. With your own decoder, drop them.")
+    sized = s.model_copy(update={"k": codebook.k, "n": codebook.n})
+    link = Link(sized, codebook.codewords, np.asarray(powers / (prior @ powers)), prior, assumed, decoder)
     _warn(link)
     return link
 

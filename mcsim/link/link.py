@@ -1,16 +1,19 @@
 """A scenario with its files read and its defaults filled in: contents in place of names."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.channel import Fading, fading
 from mcsim.link.grid import Grid, format2
 from mcsim.link.prior import bit_count
 from mcsim.scenario import Scenario
+
+Decoder = Callable[[Complexes, float], ArrayLike]  # (samples, snr_db) to bits (batch, k)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class Link:
     powers: Floats  # (2^k,), of mean 1 under the true prior
     prior: Floats  # (2^k,), the true one
     assumed: Floats  # (2^k,), the one that the receiver believes
+    decoder: Decoder | None = None  # the user's own, in place of the scenario's receiver and rule
 
     @property
     def k(self) -> int:
@@ -74,7 +78,3 @@ class Link:
             symbols = symbols * np.exp(-1j * np.angle(first))[:, None]
         rows = np.round(symbols.view(np.float64) * 1e9).astype(np.int64)
         return len(rows) - len({row.tobytes() for row in rows})
-
-    def describe(self) -> dict[str, Any]:
-        """The scenario's keys, as results carry them."""
-        return {"k": self.k, "n": self.n} | self.scenario.to_dict()

@@ -1,0 +1,107 @@
+"""Keeps a pool busy with the chunks of some points, and adds up what comes back in chunk order."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Generator
+from contextlib import closing, suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from mcsim.engine.chunk import Chunk
+from mcsim.engine.point import Point
+from mcsim.engine.pool import Job, Pool
+
+Watcher = Callable[[Point], None]
+_HEARTBEAT = 0.1  # seconds
+
+
+class _Turn:
+    """A point's time on the pool."""
+
+    def __init__(self, point: Point) -> None:
+        self.point = point
+        self.jobs: deque[tuple[list[Chunk], Job]] = deque()
+        point.started = time.monotonic()
+        point.review()
+
+    @property
+    def over(self) -> bool:
+        return bool(self.point.stop) or self.point.progress.tally.trials >= self.point.pause_at
+
+    def next_chunks(self, grain: float) -> list[Chunk]:
+        """About `grain` seconds of chunks from beyond those under way; none if they might be of no use."""
+        point, tally = self.point, self.point.progress.tally
+        if self.jobs and point.progress.estimator == "auto":
+            return []
+        first = self.jobs[-1][0][-1].first + self.jobs[-1][0][-1].count if self.jobs else tally.trials
+        if self.jobs and first > 1.1 * point.expected_trials:
+            return []
+        more = min(grain * tally.trials / (tally.seconds or 1), point.expected_trials - first)
+        chunks, end = [], min(first + max(more, 1), point.goal.trials, point.pause_at)
+        while first < end:
+            chunks.append(point.chunk(first))
+            first += chunks[-1].count
+        return chunks
+
+    def collect(self) -> None:
+        """Take in what has come back in order."""
+        while self.jobs and self.jobs[0][1].done():
+            for outcome in self.jobs.popleft()[1].result():
+                self.point.add(outcome)
+                if self.over or not self.point.progress.tally.trials:  # done, or starting over
+                    return self.cancel()
+
+    def cancel(self) -> None:
+        while self.jobs:
+            self.jobs.pop()[1].cancel()
+
+
+def drive(pool: Pool, next_point: Callable[[], Point | None]) -> Generator[tuple[Point, bool], None, None]:
+    """Run points until there is none under way and `next_point` has no more.
+
+    Yields a point, and whether its turn is over, at least ten times a second. The outcome does not
+    depend on the pool: chunks that ran ahead of a stop are thrown away.
+    """
+    turns: list[_Turn] = []
+    returned: SimpleQueue[Any] = SimpleQueue()
+
+    def submit(turn: _Turn) -> bool:
+        if chunks := turn.next_chunks(pool.grain):
+            turn.jobs.append((chunks, job := pool.submit(turn.point.link, chunks)))
+            job.add_done_callback(returned.put)
+        return bool(chunks)
+
+    try:
+        while True:
+            while sum(len(turn.jobs) for turn in turns) < pool.width():
+                if any(submit(turn) for turn in turns if not turn.jobs):
+                    continue
+                if point := next_point():
+                    if (turn := _Turn(point)).over:
+                        yield point, True
+                    else:
+                        turns.append(turn)
+                elif not any(submit(turn) for turn in sorted(turns, key=lambda turn: len(turn.jobs))):
+                    break
+            if not turns:
+                return
+            with suppress(Empty):
+                returned.get(timeout=_HEARTBEAT)
+            for turn in turns.copy():
+                turn.collect()
+                if over := turn.over:
+                    turn.cancel()
+                    turns.remove(turn)
+                yield turn.point, over
+    finally:
+        for turn in turns:
+            turn.cancel()
+
+
+def run_point(pool: Pool, point: Point, watch: Watcher | None = None) -> None:
+    """Run one point to its goal."""
+    waiting = [point]
+    with closing(drive(pool, lambda: waiting.pop() if waiting else None)) as updates:
+        for _ in updates:
+            if watch:
+                watch(point)

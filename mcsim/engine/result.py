@@ -1,0 +1,73 @@
+"""What simulations and searches return."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from mcsim.engine.tally import Rate
+from mcsim.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Result:
+    """The error rates at one SNR. A rate that was not measured is None. docs/commands.md lists the statuses."""
+
+    scenario: Scenario
+    snr_db: float
+    trials: int
+    estimator: str
+    status: str
+    seconds: float
+    ack: Rate | None
+    nack: Rate | None
+    block: Rate | None
+    dtx: Rate | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        rates = ["ack", "nack", "block"] + ["dtx"] * (self.scenario.dtx is not None)
+        plain = {key: value for key, value in vars(self).items() if key != "dtx"}
+        return (
+            plain
+            | {"scenario": self.scenario.to_dict()}
+            | {key: rate_dict(getattr(self, key)) for key in rates}
+        )
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The lowest SNR that meets both targets, and its 95% interval. What does not exist is None."""
+
+    scenario: Scenario
+    status: str  # converged, imprecise, floor, below-range, or why the search did not end
+    snr_th_db: float | None = None
+    low_db: float | None = None
+    high_db: float | None = None
+    snr_ack_db: float | None = None
+    snr_nack_db: float | None = None
+    p_max_db: float | None = None
+    ratio: float | None = None
+    ack_target: float = 0.01
+    nack_target: float = 0.001
+    ack_floor: Rate | None = None  # at the highest SNR, where the status is floor
+    nack_floor: Rate | None = None
+    trials: int = 0
+    seconds: float = 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """As `--json` prints it."""
+        floors = {
+            key: rate and asdict(rate) for key in ("ack_floor", "nack_floor") for rate in [getattr(self, key)]
+        }
+        return vars(self) | {"scenario": self.scenario.to_dict()} | floors
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `results` holds what had been measured."""
+
+    def __init__(self, results: list[Any]) -> None:
+        super().__init__()
+        self.results = results
+
+
+def rate_dict(rate: Rate | None) -> dict[str, float | None]:
+    return asdict(rate) if rate else dict.fromkeys(field.name for field in fields(Rate))

@@ -1,0 +1,100 @@
+"""Sums that add up across chunks, and the rates and intervals that follow from them."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.special import betaincinv
+
+from mcsim.arrays import Floats
+
+METRICS = ("ack", "nack", "block", "dtx")
+Z_95 = 1.959964
+# The tilted weights pass through float32, so no number of trials makes a rate surer than this.
+TILTED_ACCURACY = 1e-4
+
+
+@dataclass(frozen=True)
+class Rate:
+    """An error rate, its standard error and its 95% interval. With no error seen, `high` is an upper bound."""
+
+    rate: float
+    se: float
+    low: float
+    high: float
+
+
+class Sums(NamedTuple):
+    """Over trials with e errors in n chances each: the sums of e, e^2, e n, n and n^2, and the largest e."""
+
+    e: float
+    ee: float
+    en: float
+    n: float
+    nn: float
+    peak: float
+
+    @property
+    def scatter(self) -> float:
+        """The sum of (e - rate n)^2. The bits of a trial err together, so the trial is the unit."""
+        rate = self.e / self.n
+        return max(self.ee - 2 * rate * self.en + rate**2 * self.nn, 0.0)
+
+    @property
+    def relative_error(self) -> float:
+        return math.sqrt(self.scatter) / self.e if self.e else math.inf
+
+    @property
+    def peak_share(self) -> float:
+        """The share of one trial in the sum of squares. It stays large where the weights have a heavy tail."""
+        return self.peak**2 / self.ee if self.ee else 1.0
+
+    def counted(self, burst: int) -> Rate | None:
+        """The estimate from plain trials, of which one can hold `burst` errors. None if there was no chance.
+
+        The interval is Clopper and Pearson's for the number of independent errors with the same scatter.
+        One imagined worst trial keeps it honest when few errors, or none, have been seen.
+        """
+        if not self.n:
+            return None
+        rate = self.e / self.n
+        size = (self.scatter + burst**2) / (self.e * (1 - rate) + burst)
+        wrong, right = self.e / size, (self.n - self.e) / size
+        low = float(betaincinv(wrong, right + 1, 0.025)) if wrong else 0.0
+        high = float(betaincinv(wrong + 1, right, 0.975)) if right else 1.0
+        return Rate(rate, math.sqrt(self.scatter) / self.n, low, high)
+
+    def weighted(self) -> Rate | None:
+        """The estimate from tilted trials, with an interval that is normal in its logarithm."""
+        if not self.n or not self.ee:
+            return None
+        rate, error = self.e / self.n, math.hypot(self.relative_error, TILTED_ACCURACY)
+        spread = math.exp(Z_95 * error)
+        return Rate(min(rate, 1.0), rate * error, min(rate / spread, 1.0), min(rate * spread, 1.0))
+
+
+def add_sums(a: Floats, b: Floats) -> Floats:
+    """Combine two arrays (..., 6) of `Sums`."""
+    total = a + b
+    total[..., -1] = np.maximum(a[..., -1], b[..., -1])
+    return total
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """What a run of trials leaves."""
+
+    trials: int = 0
+    sums: Floats = field(default_factory=lambda: np.zeros((len(METRICS), len(Sums._fields))))
+    seconds: float = 0.0  # of computing, added over workers
+    detail: Any = None  # an observer's own record, which adds up too
+
+    def __add__(self, other: Self) -> "Tally":
+        detail = other.detail if self.detail is None else self.detail + other.detail
+        return Tally(
+            self.trials + other.trials, add_sums(self.sums, other.sums), self.seconds + other.seconds, detail
+        )
+
+    def __getitem__(self, metric: str) -> Sums:
+        return Sums(*self.sums[METRICS.index(metric)].tolist())

@@ -1,0 +1,88 @@
+"""ACK against NACK errors at every decision ratio, from one run."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.arrays import Floats
+from mcsim.engine.chunk import Estimator
+from mcsim.engine.point import Point
+from mcsim.engine.setup import Setup
+from mcsim.engine.tally import Rate, Sums, add_sums
+from mcsim.engine.trace import Trials, trials
+from mcsim.kernels.functions import LOG2_E
+from mcsim.link.prior import marginals
+from mcsim.link.rule import rule
+
+RATIOS = np.logspace(-4, 4, 161)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """`Sums` (2, ratios, 6) of the ACK and the NACK errors that each of RATIOS would have made."""
+
+    sums: Floats
+
+    def __add__(self, other: Self) -> "Curve":
+        return Curve(add_sums(self.sums, other.sums))
+
+    def balance(self, ack_target: float, nack_target: float) -> float:
+        """The ratio at which both rates stand at the same multiple of their targets."""
+        ack, nack = np.log(np.maximum(self.sums[..., 0], 1e-300) / np.maximum(self.sums[..., 3], 1))
+        excess = (nack - np.log(nack_target)) - (ack - np.log(ack_target))  # rises with the ratio
+        return float(np.exp(np.interp(0, excess, np.log(RATIOS))))
+
+
+def observe(setup: Setup, estimator: Estimator, key: NDArray[np.uint32], first: int, count: int) -> Curve:
+    """The curve of one chunk. With DTX, the level stays that of the scenario's own ratio."""
+    experiment = setup.experiment(estimator)._replace(receiver=setup.receiver)
+    total = Curve(np.zeros((2, len(RATIOS), 6)))
+    for part in trials(experiment, key, first, count, ("llr", "masses", "evidence")):
+        total += Curve(_sums(setup, part, estimator))
+    return total
+
+
+def rates(point: Point) -> list[tuple[float, Rate | None, Rate | None]]:
+    """Each ratio with its ACK and NACK rates; None where tilted weights are not to be trusted that far out."""
+    ack, nack = (
+        [point.estimate(Sums(*row), point.link.k) for row in rows]
+        for rows in point.progress.tally.detail.sums.tolist()
+    )
+    return list(zip(RATIOS.tolist(), ack, nack, strict=True))
+
+
+def _sums(setup: Setup, part: Trials, estimator: Estimator) -> Floats:
+    k, size = setup.link.k, len(RATIOS)
+    # The ratio at which each bit turns from NACK to ACK. A tie falls to either side by turns.
+    turn = (
+        part["llr"] / LOG2_E
+        - rule(setup.link).prior_llr
+        + 1e-4 * (-1) ** np.arange(len(part["llr"]))[:, None]
+    )
+    if setup.receiver.dtx_level is not None:
+        turn[part["evidence"][:, 0] <= setup.receiver.dtx_level] = np.inf
+    spacing = np.log(RATIOS[1] / RATIOS[0])
+    bins = np.clip(np.floor((turn - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int16)
+    if estimator == "tilted":
+        nacks, acks = marginals(setup.link.prior).sum(axis=1)[:, None] * np.ones(len(bins))
+    else:
+        nacks, acks = part["masses"].reshape(-1, 2, k).sum(axis=2).T
+    ack = _stepped(size - bins, part["masses"][:, k:], acks)[::-1]
+    return np.array([ack, _stepped(bins, part["masses"][:, :k], nacks)])
+
+
+def _stepped(bins: NDArray[np.int16], masses: Floats, n: Floats) -> Floats:
+    """`Sums` (ratios, 6) where a bit's mass counts as an error from its bin onwards."""
+    size = len(RATIOS)
+    sums = np.zeros((size + 1, 6))
+    sums[0, 3:5] = n.sum(), n @ n
+    rows = np.flatnonzero(((bins < size) & (masses > 0)).any(axis=1))
+    order = np.argsort(bins[rows], axis=1, kind="stable")
+    bins, masses = (np.take_along_axis(array[rows], order, axis=1) for array in (bins, masses))
+    after = np.cumsum(masses, axis=1)
+    for column, steps in enumerate((masses, masses * (2 * after - masses), masses * n[rows, None])):
+        sums[:, column] = np.bincount(bins.ravel(), steps.ravel(), size + 1)
+    np.maximum.at(sums[:, 5], bins.ravel(), after.ravel())
+    return np.column_stack([np.cumsum(sums[:size, :5], axis=0), np.maximum.accumulate(sums[:size, 5])])

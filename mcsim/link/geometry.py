@@ -1,0 +1,52 @@
+"""A codebook's powers and distances."""
+
+from typing import Any
+
+import numpy as np
+
+from mcsim.link.link import Link
+
+_SPECTRUM_LINES = 12
+
+
+def geometry(link: Link) -> dict[str, Any]:
+    """Figures of the data symbols, at a mean power of 1. Powers are those of messages that are sent."""
+    sent, c = link.prior > 0, link.codewords
+    low, high = link.powers[sent].min(), link.powers[sent].max()
+    return {
+        "min_power_db": _db(low),
+        "max_power_db": _db(high),
+        "power_spread_db": _db(high / low) if low else None,
+        "papr_db": _db(np.max(np.abs(c) ** 2)),
+        "cosine_ack_nack": float(np.vdot(c[0], c[-1]).real / c.shape[1]),
+        "duplicates": link.duplicates,
+        "spectrum": distance_spectrum(link),
+        "powers": link.powers.tolist(),
+    }
+
+
+def distance_spectrum(link: Link) -> list[dict[str, float]]:
+    """The smallest squared distances, to three digits or as few as gives a short list.
+
+    `pairs` counts the unordered pairs; `neighbours` is how many the codeword sent has on average.
+    """
+    x = link.symbols[:, : link.n // 2].copy().view(np.float64)
+    energies = np.sum(x**2, axis=1)
+    u, v = np.triu_indices(len(x), 1)
+    distances = (energies[:, None] + energies - 2 * x @ x.T)[u, v].clip(0).round(9)
+    decade = 10.0 ** np.floor(np.log10(np.maximum(distances, 1e-9)))
+    for digits in (3, 2):
+        values, line = np.unique(
+            (np.round(distances / decade, digits - 1) * decade).round(9), return_inverse=True
+        )
+        if len(values) <= 8 * _SPECTRUM_LINES:
+            break
+    pairs, neighbours = np.bincount(line), np.bincount(line, link.prior[u] + link.prior[v])
+    return [
+        {"squared_distance": float(values[i]), "pairs": int(pairs[i]), "neighbours": float(neighbours[i])}
+        for i in range(min(_SPECTRUM_LINES, len(values)))
+    ]
+
+
+def _db(ratio: float) -> float | None:
+    return float(10 * np.log10(ratio)) if ratio > 0 else None

@@ -1,0 +1,53 @@
+"""What each decision rule believes of the source, and where it draws its line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcsim.arrays import Floats
+from mcsim.errors import InputError
+from mcsim.link.link import Link
+from mcsim.link.prior import envelope, marginals, markov, nearest_markov
+from mcsim.scenario import Scenario
+
+_IMPOSSIBLE = -1e30  # stands for log 0, and stays finite in float32
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Decide NACK where log(S_0 / S_1) reaches the bit's threshold. Logarithms are natural."""
+
+    log_prior: Floats  # (2^k,) added to each codeword's log-likelihood
+    prior_llr: Floats  # (k,) log((1 - p) / p) for the bit's own marginal p
+    thresholds: Floats  # (k,)
+
+
+def believed(link: Link) -> tuple[Floats, Floats]:
+    """The prior (2^k,) that gives the rule its marginals, and the weights (2^k,) that it puts on messages."""
+    if link.scenario.rule == "ml":
+        return (uniform := markov(link.k, 0.5, 0)), uniform
+    if link.scenario.rule == "glrt":
+        p, _ = nearest_markov(link.assumed)
+        return markov(link.k, p, 0), envelope(link.k, p)
+    return link.assumed, link.assumed
+
+
+def rule(link: Link) -> Rule:
+    """The scenario's rule."""
+    s, (prior, weights) = link.scenario, believed(link)
+    nack, ack = marginals(prior)
+    varies = (nack > 0) & (ack > 0)  # the prior alone decides a bit that never changes
+    prior_llr = np.where(varies, safe_log(nack) - safe_log(ack), 0)
+    thresholds = np.zeros(link.k) if s.rule in ("ml", "map") else np.log(fixed_ratio(s)) + prior_llr
+    return Rule(safe_log(weights), prior_llr, thresholds)
+
+
+def fixed_ratio(scenario: Scenario) -> float:
+    if scenario.ratio == "auto":
+        raise InputError("ratio = auto is found by a threshold search. Give a number here, or use threshold.")
+    return scenario.ratio
+
+
+def safe_log(probabilities: Floats) -> Floats:
+    """The natural logarithm, very negative but finite at 0."""
+    return np.log(probabilities, out=np.full(probabilities.shape, _IMPOSSIBLE), where=probabilities > 0)
