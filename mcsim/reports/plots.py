@@ -1,0 +1,192 @@
+"""Figures. They are drawn without pyplot, so they need no display and touch no global state."""
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from mcsim.files.output import replacing
+from mcsim.reports.text import Record, split_keys
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in grey print.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
+_MARKERS = ("o", "s", "^", "D", "P", "X", "*")
+_NAMES = {"ack": "ACK error rate", "nack": "NACK error rate", "block": "Block error rate"}
+TARGETS = {"ack": 0.01, "nack": 0.001}
+
+
+def save(figure: Figure, path: str | Path) -> None:
+    """Write PNG, SVG or PDF, by the suffix. Journals want TrueType fonts in a PDF."""
+    with replacing(path) as temporary, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(temporary, dpi=160)
+
+
+def panels(count: int, *, title: str = "", width: float = 4.8) -> tuple[Figure, list[Axes]]:
+    """A figure with a row of gridded axes."""
+    figure = Figure(figsize=(max(width * count, 6.4), 4.6), layout="constrained")
+    axes = [figure.add_subplot(1, count, i + 1) for i in range(count)]
+    for one in axes:
+        one.grid(which="major", color="0.88")
+        one.set_axisbelow(True)
+    if title:
+        figure.suptitle(textwrap.fill(title, int(14 * figure.get_figwidth())), fontsize=9, parse_math=False)
+    return figure, axes
+
+
+def styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A colour and a marker for each label."""
+    looks = zip(labels, cycle(_COLOURS), cycle(_MARKERS))
+    return {
+        label: {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.2}
+        for label, colour, marker in looks
+    }
+
+
+def legend(figure: Figure, looks: Mapping[str, Mapping[str, Any]]) -> None:
+    """A legend under the axes, for which the figure grows. Labels are shown as typed."""
+    if labels := [label for label in looks if label]:
+        room = int(13 * figure.get_figwidth())
+        texts = [textwrap.fill(label, room - 8) for label in labels]
+        columns = max(1, min(len(labels), room // (max(map(len, labels)) + 8)))
+        handles = [Line2D([], [], **looks[label]) for label in labels]
+        box = figure.legend(
+            handles, texts, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+        )
+        for text in box.get_texts():
+            text.set_parse_math(False)
+        figure.set_figheight(
+            figure.get_figheight() + 0.2 * sum(text.count("\n") + 1 for text in texts) / columns
+        )
+
+
+def by_scenario(records: Sequence[Record]) -> tuple[str, dict[str, list[Record]]]:
+    """The keys that records share, and the records under each label."""
+    shared, labels = split_keys([record["scenario"] for record in records])
+    groups: dict[str, list[Record]] = {}
+    for label, record in zip(labels, records, strict=True):
+        groups.setdefault(label, []).append(record)
+    return shared, groups
+
+
+def draw_rates(axes: Axes, x: Sequence[float], rates: Sequence[Record], look: Mapping[str, Any]) -> bool:
+    """A curve with its intervals, and arrows down from upper bounds. Returns whether there were bounds."""
+    table = np.array(
+        [
+            [at, r["rate"], r["low"], r["high"]]
+            for at, r in zip(x, rates, strict=True)
+            if r["rate"] is not None
+        ]
+    )
+    table = table.reshape(-1, 4)
+    at, rate, low, high = table[np.argsort(table[:, 0], kind="stable")].T
+    seen = rate > 0
+    bounded = ~seen & (high > 1e-99)  # a negligible rate would flatten every curve
+    axes.errorbar(
+        at[seen], rate[seen], np.array([rate - low, high - rate])[:, seen].clip(0), capsize=2, **look
+    )
+    axes.plot(at[bounded], high[bounded], "v", color=look["color"], markerfacecolor="none")
+    return bool(bounded.any())
+
+
+def curves(
+    title: str, groups: Mapping[str, Sequence[Record]], targets: Mapping[str, float] = TARGETS
+) -> Figure:
+    """ACK and NACK error rates against SNR, a curve a group."""
+    figure, axes = panels(len(targets), title=title)
+    looks, bounds = styles(groups), False
+    for one, (metric, target) in zip(axes, targets.items(), strict=True):
+        one.axhline(target, color="0.3", linestyle="--", linewidth=0.9)
+        for label, points in groups.items():
+            bounds |= draw_rates(
+                one, [p["snr_db"] for p in points], [p[metric] for p in points], looks[label]
+            )
+        one.set(xlabel="SNR (dB)", ylabel=_NAMES[metric], yscale="log")
+    looks["target"] = {"color": "0.3", "linestyle": "--", "linewidth": 0.9}
+    if bounds:
+        looks["upper bound: no error seen"] = {
+            "color": "0.3",
+            "marker": "v",
+            "linestyle": "",
+            "markerfacecolor": "none",
+        }
+    legend(figure, looks)
+    return figure
+
+
+def thresholds(found: Sequence[Record]) -> Figure:
+    """SNR_th and P_max of each scenario."""
+    shared, labels = split_keys([one["scenario"] for one in found])
+    figure, (axes,) = panels(1, title=shared, width=8)
+    figure.set_figheight(1.8 + 0.3 * len(found))
+    looks = {name: look | {"linestyle": ""} for name, look in styles(["SNR_th", "P_max"]).items()}
+    for row, one in enumerate(found):
+        if (snr := one["snr_th_db"]) is not None:
+            axes.errorbar(
+                snr, row, xerr=[[snr - one["low_db"]], [one["high_db"] - snr]], capsize=2, **looks["SNR_th"]
+            )
+            axes.plot(one["p_max_db"], row, fillstyle="none", **looks["P_max"])
+    names = [
+        label + ("" if one["snr_th_db"] is not None else f" ({one['status']})")
+        for label, one in zip(labels, found, strict=True)
+    ]
+    axes.set_yticks(
+        range(len(found)), [textwrap.fill(name, 50) for name in names], fontsize=8, parse_math=False
+    )
+    axes.set(xlabel="dB", ylim=(len(found) - 0.5, -0.5))
+    legend(figure, looks)
+    return figure
+
+
+def gain_against_cost(costs: Sequence[Record]) -> Figure:
+    """Each receiver's gain over the ML decoder, against its MACs and against its time."""
+    shared, groups = by_scenario([cost for cost in costs if cost["gain_db"] is not None] or costs)
+    figure, axes = panels(2, title=shared)
+    looks = {label: look | {"linestyle": "", "markersize": 7} for label, look in styles(groups).items()}
+    for one, key, name in zip(axes, ("macs", "decode_ns"), ("MACs", "Decode time (ns)"), strict=True):
+        for label, (cost, *_) in groups.items():
+            if cost["gain_db"] is not None:
+                one.errorbar(cost[key], cost["gain_db"], cost["gain_reach_db"], capsize=2, **looks[label])
+        one.set(
+            xlabel=name,
+            ylabel="Gain over the ML decoder (dB)",
+            xlim=(0, 1.1 * max(cost[key] for cost in costs)),
+        )
+    legend(figure, looks)
+    return figure
+
+
+def inspection(found: Record) -> Figure:
+    """Powers and distances, and if errors were measured, their trade-off over the decision ratio."""
+    curve = [row for row in found.get("tradeoff", []) if row["ack"]["rate"] and row["nack"]["rate"]]
+    figure, axes = panels(2 + bool(curve), title=split_keys([found["scenario"]])[0], width=4.2)
+    powers, look = np.array(found["powers"]), styles([""])[""]
+    axes[0].plot(
+        np.flatnonzero(powers), 10 * np.log10(powers[powers > 0]), ".", color=look["color"], markersize=3
+    )
+    axes[0].set(xlabel="Message", ylabel="Power over the mean (dB)")
+    axes[1].stem(
+        *zip(*[(line["squared_distance"], line["pairs"]) for line in found["spectrum"]], strict=True),
+        basefmt=" ",
+    )
+    axes[1].set(xlabel="Squared distance", ylabel="Pairs of codewords", yscale="log")
+    if curve:
+        draw_rates(
+            axes[2],
+            [row["ack"]["rate"] for row in curve],
+            [row["nack"] for row in curve],
+            look | {"markersize": 2},
+        )
+        for row in curve:
+            if np.log10(row["ratio"]).round(6) % 1 == 0:
+                axes[2].annotate(f"  {row['ratio']:g}", (row["ack"]["rate"], row["nack"]["rate"]), fontsize=8)
+        axes[2].set(
+            xlabel=_NAMES["ack"], ylabel=_NAMES["nack"], xscale="log", yscale="log", title="By decision ratio"
+        )
+    return figure

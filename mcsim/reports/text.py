@@ -1,0 +1,80 @@
+"""How figures and scenarios are put into words, for tables, plots and pages alike."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+Record = Mapping[str, Any]  # a result as `--json` prints it
+MISSING = "n/a"
+
+
+def keys_text(keys: Record) -> str:
+    return ", ".join(f"{key}={value_text(value)}" for key, value in keys.items())
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:g}"
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return "".join(char if char.isprintable() else "?" for char in text)  # no terminal escapes
+
+
+def split_keys(scenarios: Sequence[Record]) -> tuple[str, list[str]]:
+    """The keys that all scenarios share, and a label for each from those that tell it apart.
+
+    A key that only some have follows from another (ratio from rule, say), so it is left out where it can be.
+    """
+    scenarios = _short_paths(scenarios)
+    values: dict[str, set[Any]] = {}
+    for scenario in scenarios:
+        for key, value in scenario.items():
+            values.setdefault(key, set()).add(value)
+    optional = {"prior", "assumed_p", "assumed_rho", "dtx", "rnti", "dmrs_id", "first_symbol", "second_prb"}
+    partial = {key for key in optional & values.keys() if any(key not in scenario for scenario in scenarios)}
+    varying = {key for key, seen in values.items() if len(seen) > 1} | partial
+    shared = {key: next(iter(seen)) for key, seen in values.items() if key not in varying}
+    return keys_text(shared), [keys_text({key: s[key] for key in s if key in varying}) for s in scenarios]
+
+
+def _short_paths(scenarios: Sequence[Record]) -> list[Record]:
+    """File names in place of paths, unless two files share a name."""
+    paths = {scenario[key] for scenario in scenarios for key in ("codebook", "prior") if key in scenario}
+    names = {path: PurePath(path).name for path in paths}
+    if len(set(names.values())) < len(paths):
+        return list(scenarios)
+    return [{key: names.get(value, value) for key, value in scenario.items()} for scenario in scenarios]
+
+
+def rate_text(rate: Record | None) -> str:
+    """A rate with the half-width of its 95% interval, or its upper bound if no error was seen."""
+    if not rate or rate["rate"] is None:
+        return MISSING
+    if not rate["rate"]:
+        return f"< {rate['high']:.1e}"
+    reach = max(rate["high"] - rate["rate"], rate["rate"] - rate["low"]) / rate["rate"]
+    if reach > 0.5:
+        return f"{rate['rate']:.1e} ({rate['low']:.0e} to {rate['high']:.0e})"
+    return f"{rate['rate']:.{2 + (reach < 0.02) + (reach < 0.002)}e} ±{100 * reach:.2g}%"
+
+
+def db_text(value: float | None, digits: int = 2) -> str:
+    return MISSING if value is None else f"{round(value, digits) + 0:.{digits}f}"
+
+
+def threshold_text(record: Record) -> str:
+    """SNR_th with its interval, or why there is none."""
+    if record["status"] == "floor":
+        return f"floor: ACK {rate_text(record['ack_floor'])}, NACK {rate_text(record['nack_floor'])}"
+    if record["snr_th_db"] is None:
+        return str(record["status"])
+    centre, low, high = (record[key] for key in ("snr_th_db", "low_db", "high_db"))
+    if record["status"] == "imprecise":
+        return f"{centre:.1f} ({low:.1f} to {high:.1f})"
+    reach = max(high - centre, centre - low)
+    digits = 2 + (reach < 0.0095)
+    return f"{db_text(centre, digits)} ±{reach:.{digits}f}"
+
+
+def count_text(count: float) -> str:
+    """3 digits, as 1.23e9."""
+    return f"{count:,.0f}" if count < 1e6 else f"{count:.3g}".replace("e+0", "e").replace("e+", "e")
