@@ -1,0 +1,136 @@
+"""The AdamW loop that `train` and `design` share."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import torch
+
+from mcsim.errors import InputError
+from mcsim.models import checkpoint
+from mcsim.models.learner import Learner
+from mcsim.models.losses import Estimate, paper_loss, tilted_loss
+from mcsim.models.settings import Settings
+from mcsim.models.source import Source
+from mcsim.scenario import Scenario
+
+_CHECKPOINT_SECONDS = 10.0
+_WARM_UP_STEPS = 50
+_SOURCES_A_STEP = 2
+_STRIDE = 7  # through the sources, so that one step's differ in both p and rho
+_GUESSING = 0.5  # the ACK and NACK error rates of a useless code add up to 1
+
+
+class Observer(Protocol):
+    """Hears how a run goes."""
+
+    def stepped(self, done: int, steps: int) -> None:
+        """Another step is taken."""
+
+    def note(self, message: str) -> None:
+        """Something worth a line in a log."""
+
+
+@dataclass
+class History:
+    """What a checkpoint holds of a run, beside its weights."""
+
+    step: int = 0
+    cpu_seconds: float = 0.0
+    least_errors: float = 1.0
+    learning_rates: list[tuple[int, float]] = field(default_factory=list)  # each from its first step
+
+
+class Fit:
+    """One run. The first source is the scenario's own. With the tilted loss, each follows its SNR_th."""
+
+    def __init__(
+        self, learner: Learner, sources: Sequence[Source], scenario: Scenario, settings: Settings, path: Path
+    ) -> None:
+        sources[0].check_size(settings.batch)
+        self.learner, self.sources, self.settings, self.history = learner, sources, settings, History()
+        self.scenario, self._path, self._tilted = scenario, path, settings.is_tilted
+        self._identity = settings.recipe(scenario, without="learning_rate")
+        self._optimiser = torch.optim.AdamW(
+            learner.groups(settings.learning_rate), betas=(0.9, 0.99), fused=True
+        )
+        self._peak_rates = [group["lr"] for group in self._optimiser.param_groups]
+        self._saved_at = -math.inf
+        checkpoint.load(path, self._identity, self._restore)
+        if [rate for _, rate in self.history.learning_rates[-1:]] != [settings.learning_rate]:
+            self.history.learning_rates.append((self.history.step, settings.learning_rate))
+
+    def run(self, until: int, observer: Observer) -> None:
+        """Take the steps before `until`. Each has its own seed, so a resumed run is the same run."""
+        with torch.random.fork_rng(devices=[]):
+            while self.history.step < until:
+                started = time.process_time()
+                torch.manual_seed(_step_seed(self.settings.seed, self.history.step))
+                estimates = self._differentiate()
+                if time.monotonic() - self._saved_at >= _CHECKPOINT_SECONDS:
+                    self._save()  # only now are these weights known to be good
+                self._update(estimates)
+                self.history.cpu_seconds += time.process_time() - started
+                observer.stepped(self.history.step, self.settings.steps)
+
+    def _differentiate(self) -> dict[Source, Estimate]:
+        count = min(_SOURCES_A_STEP, len(self.sources))
+        turns = range(count * self.history.step, count * (self.history.step + 1))
+        loss = tilted_loss if self._tilted else paper_loss
+        self._optimiser.zero_grad()
+        codewords, estimates = self.learner.codewords(self.history.step / self.settings.steps), {}
+        try:
+            for source in (self.sources[turn * _STRIDE % len(self.sources)] for turn in turns):
+                channel = source.channel(codewords, self.learner.powers(codewords, source))
+                estimates[source] = loss(channel, source.prior, source.ratio, self.settings.batch // count)
+        except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
+            raise self._diverged() from None
+        torch.autograd.backward([estimate.loss for estimate in estimates.values()])
+        norm = torch.nn.utils.clip_grad_norm_(self.learner.parameters(), 1.0)
+        errors = float(np.mean([estimate.ack + estimate.nack for estimate in estimates.values()]))
+        if not math.isfinite(norm + errors) or errors > max(_GUESSING, 10 * self.history.least_errors):
+            raise self._diverged()
+        return estimates
+
+    def _update(self, estimates: dict[Source, Estimate]) -> None:
+        history = self.history
+        share = min((history.step + 1) / _WARM_UP_STEPS, 1 - history.step / self.settings.steps)
+        for group, peak in zip(self._optimiser.param_groups, self._peak_rates, strict=True):
+            group["lr"] = share * peak
+        self._optimiser.step()
+        for source, estimate in estimates.items():
+            history.least_errors = min(history.least_errors, estimate.ack + estimate.nack)
+            if self._tilted:
+                source.follow(estimate, gain=0.05 if len(self.sources) == 1 else 0.2)
+        history.step += 1
+
+    def _diverged(self) -> InputError:
+        kept = f" The last good checkpoint is {self._path}." if self._path.exists() else ""
+        return InputError(
+            f"The run diverged at step {self.history.step}.{kept} Run again with a lower learning_rate."
+        )
+
+    def _save(self) -> None:
+        state = {
+            "history": asdict(self.history),
+            "learner": self.learner.state_dict(),
+            "optimiser": self._optimiser.state_dict(),
+            "sources": [(source.snr_db, source.ratio) for source in self.sources],
+        }
+        checkpoint.save(self._path, self._identity, state)
+        self._saved_at = time.monotonic()
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self.history = History(**state["history"])
+        self.learner.load_state_dict(state["learner"])
+        self._optimiser.load_state_dict(state["optimiser"])
+        for source, point in zip(self.sources, state["sources"], strict=True):
+            source.snr_db, source.ratio = point
+
+
+def _step_seed(seed: int, step: int) -> int:
+    return int(np.random.SeedSequence([seed, step]).generate_state(1)[0])

@@ -1,0 +1,141 @@
+"""What training minimises: the paper's loss, and the UEP receiver's risk on tilted draws."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from mcsim.link.prior import bit_count, message_bits
+from mcsim.models.channels import Awgn, Channel
+
+_FLOOR = -40.0  # of a log-likelihood under the best one: lower would only breed slow denormals
+_BLOCK = 2**19  # likelihoods at a time, to stay in cache
+SHORTLIST = 512  # at most about this many messages are paired up in a step
+_BOUNDARY_WIDTH = 2.0  # in log-likelihood ratio: narrower is truer to the receiver, but noisier
+
+
+class Estimate(NamedTuple):
+    """A batch's `loss`, good for its gradient alone, and the UEP receiver's error rates on it."""
+
+    loss: Tensor
+    ack: float
+    nack: float
+
+
+def paper_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Estimate:
+    """The posterior probability of the wrong bit, on messages drawn from the prior (2^k,)."""
+    sent = torch.multinomial(prior, batch, replacement=True)
+    sums = _bit_sums(_exp(_relative(channel.log_likelihoods(channel.draw_between(sent, sent)), prior)))
+    posteriors = sums / sums.sum(1, keepdim=True)
+    wrong = 1 - _masks(bit_count(len(prior)))[sent]
+    errors = _errors(posteriors.detach(), _costs(prior, ratio)) / batch
+    return Estimate((posteriors * wrong).sum() / batch, *_rates(errors, prior))
+
+
+def tilted_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Estimate:
+    """The log of the risk, NACK errors + `ratio` ACK errors, on draws between confusable codewords."""
+    costs = _costs(prior, ratio)
+    with torch.no_grad():
+        u, v, total = _draw_pairs(channel, prior, batch)
+        draws = channel.draw_between(u, v)
+    loss, errors = torch.zeros(()), torch.zeros(2, costs.shape[1])
+    for y in torch.split(draws, _BLOCK // len(prior)):
+        # The draws and their density stay fixed, so only the sums carry a gradient; AWGN has a better one.
+        with torch.set_grad_enabled(torch.is_grad_enabled() and not isinstance(channel, Awgn)):
+            roots = _exp(_relative(channel.log_likelihoods(y), prior), 0.5)
+            joint = roots.square()
+            sums = _bit_sums(joint)
+        density = _bit_sums(roots.detach()).prod(1).sum(1)[:, None, None] * batch / total
+        risks = costs * sums / density
+        errors += _errors(sums.detach() / density, costs)
+        if isinstance(channel, Awgn):
+            loss = loss + _boundary_push(channel.points, joint, sums, risks)
+        else:
+            loss = loss + risks.amin(1).sum()
+    return Estimate(loss / (costs * errors).sum().clamp(min=1e-30), *_rates(errors, prior))
+
+
+def _draw_pairs(channel: Channel, prior: Tensor, batch: int) -> tuple[Tensor, Tensor, Tensor]:
+    """Pairs (u, v) by their weight sqrt(pi_u pi_v) B D, and an unbiased estimate of the sum of all weights.
+
+    Weighing all 4^k pairs would cost more than the rest of a step, so each side is thinned at random.
+    """
+    roots, masks = prior.sqrt(), _masks(bit_count(len(prior)))
+    chances = (SHORTLIST * roots / roots.sum()).clamp(max=1)
+    u, v = (torch.nonzero(torch.rand(len(prior)) < chances)[:, 0] for _ in range(2))
+    shares = roots / chances
+    flips = (shares[u, None] * masks[u, 0]) @ (shares[v, None] * masks[v, 1]).T
+    (rows, columns), total = _resample(_exp(channel.log_overlaps(u, v).clamp(min=2 * _FLOOR)) * flips, batch)
+    return u[rows], v[columns], total
+
+
+def _boundary_push(points: Tensor, joint: Tensor, sums: Tensor, risks: Tensor) -> Tensor:
+    """A stand-in for the risk on AWGN, with nearly the same gradient and far less noise in it.
+
+    Integrating by parts moves the gradient onto each bit's decision boundary. There it pushes apart
+    the posterior means of the codeword given NACK and given ACK, and no longer holds the noise itself.
+    """
+    logs = risks.log()
+    nearness = torch.exp(logs.mean(1) - ((logs[:, 0] - logs[:, 1]) / _BOUNDARY_WIDTH).square() / 2)
+    nearness /= _BOUNDARY_WIDTH * math.sqrt(2 * math.pi)
+    (draw, bit), total = _resample(nearness, (len(joint) + 1) // 2)
+    scales = torch.tensor([1.0, -1.0]) / sums[draw, :, bit]
+    is_ack = _masks(sums.shape[2])[:, 1].T.contiguous().index_select(0, bit)
+    gaps = torch.lerp(scales[:, :1], scales[:, 1:], is_ack).mul_(joint.index_select(0, draw)) @ points
+    return -total * gaps.square().sum(1).mean() / 2
+
+
+def _resample(weights: Tensor, count: int) -> tuple[tuple[Tensor, ...], Tensor]:
+    """`count` indices by systematic sampling of a table of weights, and the weights' sum."""
+    cumulative = weights.flatten().double().cumsum(0)
+    places = (torch.arange(count).double() + torch.rand(())) * cumulative[-1] / count
+    chosen = torch.searchsorted(cumulative, places).clamp(max=len(cumulative) - 1)
+    return (chosen // weights.shape[1], chosen % weights.shape[1]), cumulative[-1].float()
+
+
+def _relative(log_likelihoods: Tensor, prior: Tensor) -> Tensor:
+    """log(pi_m f_m) (batch, 2^k), less each row's largest."""
+    metrics = log_likelihoods.add_(prior.log())
+    return metrics.sub_(metrics.detach().amax(1, keepdim=True)).clamp_(min=_FLOOR)
+
+
+@cache
+def _masks(k: int) -> Tensor:
+    """(2^k, 2, k): whether each bit of each message is NACK, and whether it is ACK."""
+    bits = torch.tensor(message_bits(k), dtype=torch.float32)
+    return torch.stack([1 - bits, bits], 1)
+
+
+def _halves(k: int) -> tuple[Tensor, Tensor]:
+    return _masks(k // 2), _masks(k - k // 2)
+
+
+def _bit_sums(values: Tensor) -> Tensor:
+    """Sums (batch, 2, k) of values (batch, 2^k) over the messages in which a bit is NACK, and ACK."""
+    high, low = _halves(bit_count(values.shape[1]))
+    square = values.view(len(values), len(high), len(low))
+    return torch.cat([torch.tensordot(square.sum(2), high, 1), torch.tensordot(square.sum(1), low, 1)], 2)
+
+
+def _costs(prior: Tensor, ratio: float) -> Tensor:
+    """(2, k): what the UEP rule takes a missed NACK and a missed ACK to cost."""
+    marginals = _bit_sums(prior[None])[0]
+    return torch.where(marginals > 0, torch.tensor([[1.0], [ratio]]) / marginals, 0)
+
+
+def _errors(sums: Tensor, costs: Tensor) -> Tensor:
+    """The mass (2, k) on the side that the rule decides against."""
+    says_nack = costs[0] * sums[:, 0] >= costs[1] * sums[:, 1]
+    return (sums * torch.stack([~says_nack, says_nack], 1)).sum(0)
+
+
+def _rates(errors: Tensor, prior: Tensor) -> tuple[float, float]:
+    nack, ack = (errors.sum(1) / _bit_sums(prior[None])[0].sum(1)).tolist()
+    return ack, nack
+
+
+def _exp(values: Tensor, scale: float = 1.0) -> Tensor:
+    """exp(scale values), in place. exp2 is several times as fast as exp on some CPUs."""
+    return values.mul_(scale / math.log(2)).exp2_()

@@ -1,0 +1,73 @@
+"""A run from start to end: its stages, their validation by the engine, and the record of what it made."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from mcsim import __version__
+from mcsim.engine.resolve import resolve
+from mcsim.engine.result import Threshold
+from mcsim.engine.threshold import find_threshold
+from mcsim.files.codebook import write_codebook
+from mcsim.link.codebook import Codebook
+from mcsim.models.fit import Fit, Observer
+
+_STAGES = 4
+_ROUGH_DB, _FINE_DB = 0.1, 0.01
+
+
+def checkpoint_path(output: Path) -> Path:
+    return output.expanduser().with_suffix(".ckpt")
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed torch for a block, and leave the caller's random numbers as they were."""
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        yield
+
+
+def optimise(fit: Fit, observer: Observer) -> Codebook:
+    """Take the steps that are left. Validation only informs: the last weights are the result."""
+    steps = fit.settings.steps
+    if fit.history.step:
+        observer.note(f"resuming at step {fit.history.step} of {steps}")
+    for stop in (steps * stage // _STAGES for stage in range(1, _STAGES)):
+        if stop > fit.history.step:
+            fit.run(stop, observer)
+            found = _measure(fit, fit.learner.freeze(fit.sources[0]), _ROUGH_DB)
+            figure = f"none ({found.status})" if found.snr_th_db is None else f"{found.snr_th_db:.1f} dB"
+            observer.note(f"step {stop} of {steps}: SNR_th {figure}")
+    fit.run(steps, observer)
+    return fit.learner.freeze(fit.sources[0])
+
+
+def publish(fit: Fit, codebook: Codebook, output: Path) -> dict[str, Any]:
+    """Measure the codebook, and write it with its `about`, which is returned."""
+    found = _measure(fit, codebook, _FINE_DB).to_dict()
+    del found["scenario"]["codebook"]  # it names the start, not this result
+    about = {
+        "recipe": fit.settings.recipe(fit.scenario),
+        "seed": fit.settings.seed,
+        "version": __version__,
+        "cpu_minutes": round(fit.history.cpu_seconds / 60, 1),
+        **found,
+    }
+    if len(fit.history.learning_rates) > 1:  # then the recipe alone does not make this model
+        about["learning_rates"] = fit.history.learning_rates
+    write_codebook(output, codebook, about)
+    return about
+
+
+def _measure(fit: Fit, codebook: Codebook, tolerance_db: float) -> Threshold:
+    """SNR_th in the run's own scenario, at the best ratio unless the scenario names one."""
+    scenario = fit.scenario
+    if fit.settings.learn_powers:
+        scenario = scenario.replace(shaping="codebook")
+    if "ratio" in scenario.to_dict() and "ratio" not in scenario.model_fields_set:
+        scenario = scenario.replace(ratio="auto")
+    return find_threshold(resolve(scenario, codebook), tolerance_db=tolerance_db, seed=fit.settings.seed)

@@ -1,0 +1,93 @@
+"""What `train` and `design` are asked for, beside a scenario. Needs no torch."""
+
+import shlex
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from mcsim import limits
+from mcsim.errors import InputError, explain
+from mcsim.request import Whole
+from mcsim.scenario import Scenario
+
+Decibels = Annotated[float, Field(ge=limits.MIN_SNR_DB, le=limits.MAX_SNR_DB)]
+
+
+class Settings(BaseModel):
+    """docs/models.md describes every field."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    command: ClassVar[str]
+
+    binary: bool = False
+    learn_powers: bool = False
+    steps: Annotated[Whole, Field(ge=1, le=10**9)] = 2000
+    batch: Annotated[Whole, Field(ge=16, le=2**16)] = 1024
+    learning_rate: Annotated[float, Field(gt=0)]
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> Self:
+        """From keys, of which None is as good as absent."""
+        try:
+            settings = cls(**{key: value for key, value in keys.items() if value is not None})
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+        settings._check()
+        return settings
+
+    @property
+    def is_tilted(self) -> bool:
+        return True
+
+    def recipe(self, scenario: Scenario, *, without: str = "") -> str:
+        """The command that makes the same model, whatever the defaults of these settings become."""
+        keys = scenario.model_dump(exclude_unset=True, exclude_none=True)
+        keys |= self.model_dump(exclude_none=True, exclude={without})
+        words = ["mcsim", self.command]
+        for key, value in keys.items():
+            flag = "--" + key.replace("_", "-")
+            if key in Scenario.model_fields or not isinstance(value, bool):
+                words += [flag, str(value).removesuffix(".0") if isinstance(value, float) else str(value)]
+            elif value:
+                words.append(flag)
+        return shlex.join(words)
+
+    def _check(self) -> None:
+        """Refuse fields that clash."""
+
+
+class Training(Settings):
+    """How to train a transformer."""
+
+    command = "train"
+
+    learning_rate: Annotated[float, Field(gt=0)] = 1e-3
+    tokens: Annotated[int, Field(ge=1, le=limits.MAX_K)] | None = None
+    free_lunch: bool = False
+    loss: Literal["paper", "tilted"] = "paper"
+    snr_ref_db: Decibels | None = None
+
+    @property
+    def is_tilted(self) -> bool:
+        return self.loss == "tilted"
+
+    def _check(self) -> None:
+        if self.binary and self.learn_powers:
+            raise InputError("A binary encoder's outputs all have one power. Drop binary or learn_powers.")
+
+
+class Design(Settings):
+    """How to optimise a table."""
+
+    command = "design"
+
+    learning_rate: Annotated[float, Field(gt=0)] = 0.02
+    p_max_db: Decibels | None = None
+    spread_db: Annotated[float, Field(ge=0, le=100)] | None = None
+
+    def _check(self) -> None:
+        limited = [key for key in ("p_max_db", "spread_db") if getattr(self, key) is not None]
+        if limited and not self.learn_powers:
+            raise InputError(f"{limited[0]} limits learnt powers. Add learn_powers, or drop it.")

@@ -1,0 +1,107 @@
+"""A prior to optimise for, on its channel, and the SNR and ratio at which that is done."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import torch
+from scipy.stats import entropy
+from torch import Tensor
+
+from mcsim import limits
+from mcsim.engine.resolve import resolve
+from mcsim.errors import InputError
+from mcsim.files.prior import read_prior
+from mcsim.link.channel import low_rank
+from mcsim.link.codebook import Codebook
+from mcsim.link.grid import symbols_per_prb
+from mcsim.link.link import Link
+from mcsim.link.prior import bit_count, markov
+from mcsim.models.channels import Awgn, Channel, Rayleigh
+from mcsim.models.losses import SHORTLIST, Estimate
+from mcsim.request import Search
+from mcsim.scenario import Scenario
+
+_TARGETS = Search()
+_PAPER_SNR_REF_DB, _PAPER_N = -1.0, 32
+_MAX_VALUES = 2**27  # in one array of a step
+_RANK_TOLERANCE = 0.05  # coarser than the engine's: a weak mode hardly moves the best codebook
+
+
+def blank_link(scenario: Scenario) -> Link:
+    """The scenario's link with a random codebook of the right size and equal powers of its own."""
+    s = scenario
+    k = (s.k or limits.MAX_K_NR) if s.prior is None else bit_count(len(read_prior(s.prior, k=s.k)))
+    n = (s.n or _PAPER_N) if s.channel == "awgn" else symbols_per_prb(s) * s.prbs * s.symbols
+    phases = np.random.default_rng(0).random((2**k, n // 2))
+    return resolve(s, Codebook(np.exp(2j * np.pi * phases), np.ones(2**k)))
+
+
+@dataclass(eq=False)
+class Source:
+    """`prior` and `powers` (2^k,) are the link's. `follow` moves `snr_db` and `ratio`."""
+
+    link: Link
+    prior: Tensor
+    powers: Tensor
+    snr_db: float
+    ratio: float = _TARGETS.nack_target / _TARGETS.ack_target
+
+    @classmethod
+    def of(cls, link: Link, snr_ref_db: float | None = None) -> Self:
+        """At the SNR of the paper's entropy rule, in bits. By default SNR_ref has the paper's energy."""
+        if np.count_nonzero(link.prior) < 2:
+            raise InputError(
+                "This source always sends the same message, so any code will do. Change the prior."
+            )
+        if snr_ref_db is None:
+            snr_ref_db = _PAPER_SNR_REF_DB - 10 * math.log10(link.n * link.rx / _PAPER_N)
+        snr_db = snr_ref_db + entropy(link.prior, base=2) - entropy(markov(link.k, 0.9, 0), base=2)
+        return cls(link, torch.tensor(link.prior).float(), torch.tensor(link.powers).float(), float(snr_db))
+
+    def channel(self, codewords: Tensor, powers: Tensor) -> Channel:
+        """The channel for real `codewords` (2^k, n) of any scale, sent at `powers` (2^k,) of mean 1."""
+        link, snr = self.link, 10 ** (self.snr_db / 10)
+        amplitudes = (snr * powers).sqrt()[:, None]
+        data = amplitudes * normalise(codewords)
+        if link.is_awgn:
+            return Awgn(_complex(data))
+        pilots = torch.tensor(link.grid.pilots, dtype=torch.cfloat).expand(len(data), -1)
+        pilots = pilots * (amplitudes if link.scenario.dmrs == "shaped" else snr**0.5)
+        symbols = torch.cat([_complex(data * torch.tensor(link.grid.scrambling).float()), pilots], 1)
+        return Rayleigh(symbols, self._modes(), link.rx)
+
+    def check_size(self, batch: int) -> None:
+        """Refuse a step that would not fit in memory."""
+        messages = len(self.prior)
+        rank = 1 if self.link.is_awgn else self._modes().shape[1]
+        if (min(messages, SHORTLIST) * rank) ** 2 > _MAX_VALUES:
+            raise InputError(f"{rank} channel modes are too many at k = {self.link.k}. Use fewer prbs.")
+        if batch > (most := _MAX_VALUES // (messages * rank * self.link.rx)):
+            raise InputError(f"A batch of {batch} takes too much memory here. Lower it to {most} or less.")
+
+    def follow(self, estimate: Estimate, gain: float) -> None:
+        """Take a step towards the SNR and ratio at which both rates meet their targets: SNR_th."""
+        ack = math.log(estimate.ack / _TARGETS.ack_target + 1e-9)
+        nack = math.log(estimate.nack / _TARGETS.nack_target + 1e-9)
+        self.snr_db = min(self.snr_db + gain * _clip((ack + nack) / 2), limits.MAX_SNR_DB / 2)
+        self.ratio = min(max(self.ratio * math.exp(gain * _clip(ack - nack)), 1e-3), 1e2)
+
+    def _modes(self) -> Tensor:
+        snr = 10 ** (self.snr_db / 10)
+        modes = low_rank(self.link.channel.covariance, peak_snr=snr, tolerance=_RANK_TOLERANCE)
+        return torch.tensor(modes.copy(), dtype=torch.cfloat)
+
+
+def normalise(codewords: Tensor) -> Tensor:
+    """Real rows (..., n) scaled to a squared norm of n / 2."""
+    return codewords / (2 * codewords.square().mean(-1, keepdim=True)).sqrt()
+
+
+def _complex(interleaved: Tensor) -> Tensor:
+    return torch.complex(interleaved[:, 0::2], interleaved[:, 1::2])
+
+
+def _clip(value: float) -> float:
+    return min(max(value, -1), 1)

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+torch = pytest.importorskip("torch", reason="needs the train extra")
+
+import mcsim  # noqa: E402
+from mcsim.errors import ScenarioWarning  # noqa: E402
+from mcsim.files.codebook import read_codebook  # noqa: E402
+from mcsim.link.codebook import Codebook  # noqa: E402
+from mcsim.models.design import design  # noqa: E402
+from mcsim.models.search import FlipSearch  # noqa: E402
+from mcsim.models.settings import Design  # noqa: E402
+from mcsim.models.source import Source, blank_link  # noqa: E402
+from mcsim.scenario import Scenario  # noqa: E402
+
+AWGN = Scenario(k=4, shaping="entropy")
+FADING = Scenario(k=4, channel="TDL-C", shaping="step")
+
+
+@pytest.fixture
+def run(tmp_path, log):
+    def run(scenario, **settings):
+        about = design(scenario, Design(**{"batch": 256} | settings), tmp_path / "a.npz", log())
+        return about, read_codebook(tmp_path / "a.npz")
+
+    return run
+
+
+def test_a_qpsk_design_beats_nr_on_fading(run):
+    about, codebook = run(FADING, binary=True, steps=60)
+    nr = mcsim.threshold(FADING.replace(ratio="auto"), jobs=1)
+    assert about["high_db"] < nr.low_db - 0.2
+    np.testing.assert_allclose(np.abs(codebook.codewords.view(float)), 0.5**0.5)
+
+
+def test_learnt_powers_keep_to_their_limits_and_pay_for_them(run):
+    free, _ = run(AWGN, learn_powers=True, steps=200)
+    narrow, codebook = run(AWGN, learn_powers=True, steps=200, spread_db=4)
+    capped, _ = run(AWGN, learn_powers=True, steps=200, p_max_db=-1)
+    assert np.ptp(10 * np.log10(codebook.powers)) == pytest.approx(4, abs=1e-4)
+    assert capped["p_max_db"] == pytest.approx(-1, abs=0.1)
+    assert free["p_max_db"] > 1
+    assert free["snr_th_db"] < capped["snr_th_db"] < narrow["snr_th_db"]
+
+
+def test_a_p_max_out_of_reach_is_reported(run):
+    with pytest.warns(ScenarioWarning, match="P_max = -20 dB"):
+        _, codebook = run(AWGN, learn_powers=True, steps=20, p_max_db=-20)
+    assert codebook.powers.max() < 1.01
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_a_named_codebook_is_the_start(run, binary):
+    _, codebook = run(AWGN.replace(codebook="nr"), steps=1, learning_rate=1e-9, binary=binary)
+    start = Codebook.nr(4, 32)
+    assert np.mean(np.abs(codebook.codewords - start.codewords) < 1e-5) > (0.95 if binary else 0.999)
+
+
+def test_local_search_makes_two_codewords_antipodal():
+    torch.manual_seed(0)
+    source = Source.of(blank_link(Scenario(k=1, n=8)))
+    search = FlipSearch(torch.ones(2, 8), source.powers, source)
+    for step in range(30):
+        search.move(step / 30)
+    assert search.signs[0] @ search.signs[1] == -8
