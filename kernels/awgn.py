@@ -1,14 +1,16 @@
 """The AWGN channel and its likelihood. Samples are real, I and Q interleaved, with noise of variance 1/2."""
 
 from collections.abc import Callable
+from operator import add
 from typing import NamedTuple
 
-from mcsim.kernels.codes import Blocks, Code
-from mcsim.kernels.flow import loop
+from mcsim.kernels.codes import Binary, Blocks, Code, Factor, Hadamard, as_int32
+from mcsim.kernels.flow import accumulate, loop
+from mcsim.kernels.functions import LOG2_E, exp2
 from mcsim.kernels.memory import Array, Index, Table, buffer
 from mcsim.kernels.rng import Stream
-from mcsim.kernels.rules import Metrics, collect
-from mcsim.kernels.vector import Vec, fma
+from mcsim.kernels.rules import Metrics
+from mcsim.kernels.vector import Vec, fma, full, maximum, pairwise, where
 
 
 class Linear(NamedTuple):
@@ -19,11 +21,57 @@ class Linear(NamedTuple):
     bias: Table  # (2^k,) minus the energy, plus the log prior
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
-        def blocks() -> Blocks:
-            for m, block in self.code.correlate(y):
-                yield m, [fma(self.gain[m + i], t, self.bias[m + i]) for i, t in enumerate(block)]
+        blocks = (
+            (m, [fma(self.gain[m + i], t, self.bias[m + i]) for i, t in enumerate(block)])
+            for m, block in self.code.correlate(y)
+        )
+        return Metrics(len(self.bias), y.dtype, blocks)
 
-        return collect(len(self.bias), y, blocks())
+
+class Bounded(NamedTuple):
+    """For samples whose best metric is sure to lie within 200 of |y|^2, which no metric can exceed."""
+
+    linear: Linear
+
+    def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
+        metrics, scale = self.linear.metrics(y), fma(_dot(y, y), LOG2_E, -100)
+        terms = ((m, [exp2(value, less=scale, rough=True) for value in block]) for m, block in metrics.blocks)
+        return metrics._replace(shortcut=(scale, terms))
+
+
+class Factored(NamedTuple):
+    """For a code of signs at one power, all-ACK apart: a likelihood is a product over the symbols.
+
+    That takes an exponential for each symbol in place of one for each codeword.
+    """
+
+    linear: Linear
+    prior: Table  # (2^k,)
+    energy: Table  # what the bias holds beside the log prior
+    all_ack: Table  # (dimensions,) its codeword times its gain
+
+    def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
+        code, last = self.linear.code, len(self.prior) - 1
+        assert isinstance(code, Binary | Hadamard)
+        symbols = [[value * self.linear.gain[0] for value in group] for group in code.fold.sums(y)]
+        flat = [value for group in symbols for value in group]
+        ceiling = pairwise(add, [abs(value) for value in flat]) - self.energy
+        all_ack = _dot(self.all_ack, y) + self.linear.bias[last]
+        scale = maximum(ceiling, all_ack)
+        factors = [[Factor.of(value) for value in group] for group in symbols]
+        factors[0][0] = factors[0][0].times(exp2(ceiling - scale))
+        own = exp2(all_ack - scale)
+
+        def terms() -> Blocks:
+            for m, block in code.products(factors):
+                block = [product * self.prior[m + i] for i, product in enumerate(block)]
+                yield m, [*block[:-1], where(as_int32(m).equals(last + 1 - len(block)), own, block[-1])]
+
+        return self.linear.metrics(y)._replace(shortcut=(scale, terms()))
+
+
+def _dot(a: Array, b: Array) -> Vec:
+    return accumulate(full(0, b.dtype), len(b), lambda total, d: fma(a[d], b[d], total))
 
 
 class Awgn(NamedTuple):
@@ -60,5 +108,5 @@ class AwgnOverlap(NamedTuple):
         x = buffer(len(self.channel.signals), dtype=self.energy.dtype)
         for d in loop(len(x)):
             x[d] = self.channel.signals[d].gather(u)
-        values, energy = self.linear.metrics(x).values, self.energy.gather(u)
+        (values, _), energy = self.linear.metrics(x).stored(), self.energy.gather(u)
         return lambda v: values[v] - energy

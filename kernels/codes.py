@@ -3,16 +3,19 @@
 Inside kernels b0 is the lowest bit of a message's index, so bit j of the index is b_j.
 """
 
-from collections.abc import Iterator, Sequence
-from operator import add
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add, mul, sub
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from mcsim.kernels.emit import has
 from mcsim.kernels.flow import loop
+from mcsim.kernels.functions import dot_pairs, exp2
 from mcsim.kernels.memory import Array, Index, Table, buffer, filled, variable
-from mcsim.kernels.vector import Vec, fma, full, maximum, pairwise, where
+from mcsim.kernels.vector import Vec, fma, full, intrinsic, maximum, pairwise, where
 
 Blocks = Iterator[tuple[Index, list[Vec]]]  # the index of a codeword, and correlations from it onwards
 
@@ -23,69 +26,124 @@ class Dense(NamedTuple):
     tiles: Table  # (2^k / tile, n, tile)
 
     def correlate(self, z: Array) -> Blocks:
-        tiles, n, tile = self.tiles.shape
-        width = min(tile, (64 if has("avx512f") else 16) // z.dtype.itemsize)  # half the registers
-        for t in loop(tiles):
-            for first in loop(tile, step=width):
-                sums = filled(-0.0, width, dtype=z.dtype)
-                run = next(run for run in (8, 4, 2, 1) if n % run == 0)
-                for d in loop(n, step=run):
-                    for e in range(run):
-                        for i in range(width):
-                            sums[i] = fma(self.tiles[t, d + e, first + i], z[d + e], sums[i])
-                yield t * tile + first, [sums[i] for i in range(width)]
+        return _product(self.tiles, z, fma)
+
+
+class Dense16(NamedTuple):
+    """The same on 16-bit integers, of which x86 multiplies twice as many.
+
+    Its tables must keep samples within 16 bits, and sums within 32. Correlations come out in their units.
+    """
+
+    tiles: Table  # (2^k / tile, n / 2, tile) int32: two symbols each
+    scale: Table  # integer units to one of z
+
+    def correlate(self, z: Array) -> Blocks:
+        pairs = buffer(len(z) // 2, dtype=np.int32)
+        for d in loop(len(pairs)):
+            low, high = (intrinsic("rint", z[2 * d + i] * self.scale).astype(np.int32) for i in (0, 1))
+            pairs[d] = (low & 0xFFFF) | (high << 16)
+        for m, block in _product(self.tiles, pairs, dot_pairs):
+            yield m, [total.astype(z.dtype) for total in block]
+
+
+def _product(tiles: Array, z: Array, multiply_add: Callable[[Vec, Vec, Vec], Vec]) -> Blocks:
+    count, n, tile = tiles.shape
+    width = min(tile, (64 if has("avx512f") else 16) // z.dtype.itemsize)  # half the registers
+    run = next(run for run in (8, 4, 2, 1) if n % run == 0)
+    for t in loop(count):
+        block = []
+        for first in range(0, tile, width):
+            sums = filled(-0.0, width, dtype=z.dtype)
+            for d in loop(n, step=run):
+                for e, i in np.ndindex(run, width):
+                    sums[i] = multiply_add(tiles[t, d + e, first + i], z[d + e], sums[i])
+            block += [sums[i] for i in range(width)]
+        yield t * tile, block
+
+
+@dataclass(frozen=True)
+class Factor:
+    """2^t and 2^-t, on one scale. They add, subtract and negate as t does."""
+
+    up: Vec
+    down: Vec
+
+    @classmethod
+    def of(cls, t: Vec) -> "Factor":
+        """On the scale that makes the larger 1."""
+        smaller = exp2(abs(t) * -2)
+        return cls(where(t > 0, 1, smaller), where(t > 0, smaller, 1))
+
+    def times(self, scale: Vec) -> "Factor":
+        return Factor(self.up * scale, self.down * scale)
+
+    def __add__(self, other: "Factor") -> "Factor":
+        return Factor(self.up * other.up, self.down * other.down)
+
+    def __neg__(self) -> "Factor":
+        return Factor(self.down, self.up)
+
+    def __sub__(self, other: "Factor") -> "Factor":
+        return self + -other
+
+
+Term = TypeVar("Term", Vec, Factor)
 
 
 class Fold(NamedTuple):
     """Adds up the symbols that every codeword repeats, and deals the sums into groups."""
 
-    members: tuple[tuple[tuple[int, ...], ...], ...]  # [group][place]: positions in z; none pads a group
+    members: tuple[tuple[tuple[int, ...], ...], ...]  # [group][place]: positions in z, which may be none
     weights: Table  # (n,) each position's signed magnitude in codeword 0
 
-    def sums(self, z: Array, group: int) -> list[Vec]:
-        sums = []
-        for positions in self.members[group]:
-            total = full(-0.0, z.dtype)
-            for d in positions:
-                total = fma(self.weights[d], z[d], total)
-            sums.append(total)
-        return sums
+    def sums(self, z: Array) -> list[list[Vec]]:
+        def total(positions: Sequence[int]) -> Vec:
+            return reduce(
+                lambda so_far, d: fma(self.weights[d], z[d], so_far), positions, full(-0.0, z.dtype)
+            )
 
-    def partial_sums(self, z: Array) -> Array:
-        """Each group's sum under every pattern of signs, flat: bit i of a pattern negates place i."""
-        groups, places = len(self.members), len(self.members[0])
-        table = buffer(groups, 2 ** (places - places // 2), 2 ** (places // 2), dtype=z.dtype)
-        for group in range(groups):
-            sums = self.sums(z, group)
-            low, high = _signed_sums(sums[: places // 2], z), _signed_sums(sums[places // 2 :], z)
-            highs = buffer(len(high), dtype=z.dtype)
-            for h, value in enumerate(high):
-                highs[h] = value
-            for row in loop(len(high), unroll=4):
-                for column, value in enumerate(low):
-                    table[group, row, column] = highs[row] + value
-        return table.reshape(groups * 2**places)
+        return [[total(positions) for positions in group] for group in self.members]
 
 
-def _signed_sums(values: Sequence[Vec], like: Array) -> list[Vec]:
-    sums = [full(-0.0, like.dtype)]
-    for value in values:
-        sums = [total + value for total in sums] + [total - value for total in sums]
-    return sums
+def _partial_sums(groups: Sequence[Sequence[Term]]) -> Array:
+    """Each group's sum under every pattern of signs, one group after another. Bit i negates place i."""
+    table = buffer(sum(2 ** len(group) for group in groups), dtype=_plain(groups[0][0]).dtype)
+    for entry, value in enumerate(value for group in groups for value in _signed_sums(group)):
+        table[entry] = _plain(value)
+    return table
+
+
+def _signed_sums(values: Sequence[Term]) -> Iterator[Term]:
+    if half := len(values) // 2:
+        low = list(_signed_sums(values[:half]))
+        yield from (b + a for b in _signed_sums(values[half:]) for a in low)
+    else:
+        yield from (values[0], -values[0])
+
+
+def _plain(value: Vec | Factor) -> Vec:
+    return value.up if isinstance(value, Factor) else value
 
 
 class Binary(NamedTuple):
     """Any code of signs: a correlation is the sum of one partial sum from each group."""
 
     fold: Fold
-    entries: Table  # (2^k, groups) uint16: where each codeword finds its partial sums
+    entries: Table  # (2^k, groups) uint16: where each codeword finds its partial sums, for `Array.at`
 
     def correlate(self, z: Array) -> Blocks:
-        table = self.fold.partial_sums(z)
+        return self._combine(_partial_sums(self.fold.sums(z)), add)
+
+    def products(self, factors: Sequence[Sequence[Factor]]) -> Blocks:
+        """2^correlation, from the factors of the fold's sums."""
+        return self._combine(_partial_sums(factors), mul)
+
+    def _combine(self, table: Array, combine: Callable[[Vec, Vec], Vec]) -> Blocks:
         count, groups = self.entries.shape
-        for m in loop(count, step=4):
-            rows = [self.entries[m + i] for i in range(4)]
-            yield m, [pairwise(add, [table[row[g]] for g in range(groups)]) for row in rows]
+        for m in loop(count, step=8):
+            rows = [self.entries[m + i] for i in range(8)]
+            yield m, [pairwise(combine, [table.at(row[g]) for g in range(groups)]) for row in rows]
 
 
 class Hadamard(NamedTuple):
@@ -96,30 +154,43 @@ class Hadamard(NamedTuple):
     """
 
     fold: Fold
-    entries: Table  # (blocks, groups) int32
+    entries: Table  # (blocks, groups, 2) int32: the same, and where to find their negatives
+    minus_one: Table  # hidden from LLVM, so that subtractions can go to the multipliers, which would idle
 
     def correlate(self, z: Array) -> Blocks:
-        blocks, groups = self.entries.shape
-        if blocks == 1:
-            yield 0, _both_signs([pairwise(add, self.fold.sums(z, g)) for g in range(groups)])
+        return self._transformed(self.fold.sums(z), lambda table, entry: table.at(entry[0]))
+
+    def products(self, factors: Sequence[Sequence[Factor]]) -> Blocks:
+        """2^correlation, from the factors of the fold's sums."""
+        return self._transformed(factors, lambda table, entry: Factor(table.at(entry[0]), table.at(entry[1])))
+
+    def _transformed(self, groups: Sequence[Sequence[Term]], read: Callable[[Array, Array], Term]) -> Blocks:
+        if len(self.entries) == 1:
+            yield 0, _both_signs([pairwise(add, group) for group in groups])
             return
-        table = self.fold.partial_sums(z)
-        for block in loop(blocks):
-            yield block * (2 * groups), _both_signs([table[self.entries[block, g]] for g in range(groups)])
+        table = _partial_sums(groups)
+        for block in loop(len(self.entries)):
+            legs = [read(table, self.entries[block, g]) for g in range(len(groups))]
+            yield block * (2 * len(groups)), _both_signs(legs)
 
     def peak(self, z: Array) -> Vec:
         """The index of the largest correlation, without forming the others."""
-        blocks, groups = self.entries.shape
-        table = self.fold.partial_sums(z)
-        best, winner = variable(full(-1, z.dtype)), variable(full(0, np.int32))
+        blocks, groups, _ = self.entries.shape
+        table = _partial_sums(self.fold.sums(z))
+        ordered = f"i{z.dtype.itemsize}"  # positive floats sort as integers do, and those compare faster
+        best, winner = variable(full(-1, ordered)), variable(full(0, np.int32))
         for block in loop(blocks):
-            legs = [table[self.entries[block, g]] for g in range(groups)]
-            low, high = _transform(legs[: groups // 2]), _transform(legs[groups // 2 :])
+            legs = [table.at(self.entries[block, g, 0]) for g in range(groups)]
+            low, high = (
+                _transform(half, lambda a, b: fma(b, self.minus_one, a))
+                for half in (legs[: groups // 2], legs[groups // 2 :])
+            )
             # The last butterfly is not needed: max(|a + b|, |a - b|) = |a| + |b|.
-            top = pairwise(maximum, [abs(a) + abs(b) for a, b in zip(low, high, strict=True)])
+            top = pairwise(maximum, [(abs(a) + abs(b)).view(ordered) for a, b in zip(low, high, strict=True)])
             winner[()] = where(top > best[()], as_int32(block), winner[()])
             best[()] = maximum(top, best[()])
-        legs = [table.gather(self.entries.gather(winner[()] * groups + g)) for g in range(groups)]
+        words = (self.entries.gather((winner[()] * groups + g) * 2) for g in range(groups))
+        legs = [table.gather(word >> (2 * z.dtype.itemsize).bit_length() - 1) for word in words]
         candidates = [(value, full(i, np.int32)) for i, value in enumerate(_both_signs(legs))]
         _, offset = pairwise(lambda a, b: (maximum(a[0], b[0]), where(a[0] > b[0], a[1], b[1])), candidates)
         index: Vec = winner[()] * (2 * groups) + offset
@@ -131,16 +202,16 @@ def as_int32(index: Index) -> Vec:
     return full(index, np.int32) if isinstance(index, int) else index.astype(np.int32).broadcast()
 
 
-def _transform(values: Sequence[Vec]) -> list[Vec]:
+def _transform(values: Sequence[Term], subtract: Callable[[Term, Term], Term] = sub) -> list[Term]:
     half = len(values) // 2
     if not half:
         return list(values)
-    pairs = list(zip(_transform(values[:half]), _transform(values[half:]), strict=True))
-    return [a + b for a, b in pairs] + [a - b for a, b in pairs]
+    pairs = list(zip(_transform(values[:half], subtract), _transform(values[half:], subtract), strict=True))
+    return [a + b for a, b in pairs] + [subtract(a, b) for a, b in pairs]
 
 
-def _both_signs(legs: Sequence[Vec]) -> list[Vec]:
-    return [signed for value in _transform(legs) for signed in (value, -value)]
+def _both_signs(legs: Sequence[Term]) -> list[Vec]:
+    return [_plain(signed) for value in _transform(legs) for signed in (value, -value)]
 
 
-Code = Dense | Binary | Hadamard
+Code = Dense | Dense16 | Binary | Hadamard

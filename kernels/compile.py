@@ -47,7 +47,7 @@ class kernel:
                 if layout not in self._compiled:
                     try:
                         self._compiled[layout] = self._compile(layout, cache=True)
-                    except (RuntimeError, OSError):  # Numba found nowhere to write, or the disk is full
+                    except Exception:  # nowhere to write, a full disk or a damaged file; a real fault recurs
                         self._compiled[layout] = self._compile(layout, cache=False)
         return self._compiled[layout]
 

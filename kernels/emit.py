@@ -47,15 +47,15 @@ def call(name: str, returns: Any, arguments: Sequence[Any]) -> Any:
 def allocate(element: Any, count: int, size: int) -> Any:
     """A pointer to `count` elements, `size` bytes in all, that live as long as the kernel's call."""
     kernel = _open[-1]
-    if size <= _STACK_BYTES:
-        with kernel.builder.goto_entry_block():
+    with kernel.builder.goto_entry_block():
+        if size <= _STACK_BYTES:
             pointer = kernel.builder.alloca(ir.ArrayType(element, count))
             pointer.align = _LINE
-    else:
-        pointer = kernel.builder.gep(kernel.heap, [_SIZE(kernel.heap_bytes)])
-        # An odd number of lines keeps equal-sized buffers out of each other's cache sets.
-        kernel.heap_bytes += (-(-size // _LINE) | 1) * _LINE
-    return kernel.builder.bitcast(pointer, element.as_pointer())
+        else:
+            pointer = kernel.builder.gep(kernel.heap, [_SIZE(kernel.heap_bytes)])
+            # An odd number of lines keeps equal-sized buffers out of each other's cache sets.
+            kernel.heap_bytes += (-(-size // _LINE) | 1) * _LINE
+        return kernel.builder.bitcast(pointer, element.as_pointer())
 
 
 @contextmanager
@@ -64,11 +64,27 @@ def emitting(into: Any, features: str) -> Iterator[None]:
     _open.append(kernel := _Kernel(into, features, None))
     try:
         size = _SIZE(0)
-        block = call("malloc", _BYTE.as_pointer(), [size])
-        padding = into.and_(into.neg(into.ptrtoint(block, _SIZE)), _SIZE(_LINE - 1))
-        kernel.heap = into.gep(block, [padding])
-        yield
+        with into.goto_entry_block():
+            block = call("malloc", _BYTE.as_pointer(), [size])
+            padding = into.and_(into.neg(into.ptrtoint(block, _SIZE)), _SIZE(_LINE - 1))
+            kernel.heap = into.gep(block, [padding])
+        with _flushing_to_zero():
+            yield
         block.replace_usage(size, _SIZE(kernel.heap_bytes + _LINE))  # known only now
         call("free", ir.VoidType(), [block])
     finally:
         _open.pop()
+
+
+@contextmanager
+def _flushing_to_zero() -> Iterator[None]:
+    """Let results underflow to 0: on x86 a subnormal one can take a hundred times longer."""
+    if not has("sse2"):
+        yield
+        return
+    saved, changed = (allocate(ir.IntType(32), 1, 4) for _ in range(2))
+    call("llvm.x86.sse.stmxcsr", ir.VoidType(), [saved])
+    builder().store(builder().or_(builder().load(saved), ir.IntType(32)(0x8000)), changed)
+    call("llvm.x86.sse.ldmxcsr", ir.VoidType(), [changed])
+    yield
+    call("llvm.x86.sse.ldmxcsr", ir.VoidType(), [saved])

@@ -1,5 +1,6 @@
 """How trials are drawn, and what the errors of each are worth. docs/maths.md derives the tilted estimator."""
 
+from collections.abc import Callable
 from operator import add
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from mcsim.kernels.functions import exp2, exp2_floor
 from mcsim.kernels.likelihoods import Noncoherent
 from mcsim.kernels.memory import Array, Index, Table, buffer, variable
 from mcsim.kernels.rng import Alias, Stream
-from mcsim.kernels.rules import Sides, Soft, sides, soft_from_sums
+from mcsim.kernels.rules import Sides, Soft, each, sides, soft_from_sums
 from mcsim.kernels.vector import (
     LANES,
     Vec,
@@ -119,20 +120,23 @@ class Tilted(NamedTuple):
         return partner
 
     def _posterior(self, y: Array) -> Posterior:
-        values, top = self.likelihood.metrics(y)
+        values, top = self.likelihood.metrics(y).stored()
         floor, correction = exp2_floor(values.dtype), self.correction
+
+        def summed(term: Callable[[Index], Vec]) -> Sides:
+            return sides(each(values, term))
 
         def keep(m: Index, value: Vec) -> Vec:
             values[m] = value
             return value
 
         if correction is None:  # one exponential serves all three sums
-            sent = rival = sides(values, lambda m: keep(m, exp2((values[m] - top) * 0.5, floor / 2)))
-            sums = sides(values, lambda m: keep(m, values[m] * values[m]))
+            sent = rival = summed(lambda m: keep(m, exp2((values[m] - top) * 0.5, floor=floor / 2)))
+            sums = summed(lambda m: keep(m, values[m] * values[m]))
         else:
-            sent = sides(values, lambda m: exp2(fma(values[m] - top, 0.5, correction[m])))
-            rival = sides(values, lambda m: exp2((values[m] - top) * 0.5))
-            sums = sides(values, lambda m: keep(m, exp2(values[m] - top + correction[m])))
+            sent = summed(lambda m: exp2(fma(values[m] - top, 0.5, correction[m])))
+            rival = summed(lambda m: exp2((values[m] - top) * 0.5))
+            sums = summed(lambda m: keep(m, exp2(values[m] - top + correction[m])))
         pairs = pairwise(add, [u0 * v1 + u1 * v0 for (u0, u1), (v0, v1) in zip(sent, rival, strict=True)])
         total = add(*sums[0]).astype(np.float64)
         density = pairs.astype(np.float64) * self.pair_density + total * self.plain_share

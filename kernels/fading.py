@@ -112,9 +112,8 @@ class Fading(NamedTuple):
         lower, power = self._complex(*gram.shape), self.gains[antenna] * self.gains[antenna]
 
         def remainder(i: Index, j: Index) -> Complex:
-            return accumulate(
-                gram[i, j] * power, j, lambda rest, c: rest.plus(-lower[i, c], lower[j, c].conj())
-            )
+            start: Complex = gram[i, j] * power
+            return accumulate(start, j, lambda rest, c: rest.plus(-lower[i, c], lower[j, c].conj()))
 
         for i in loop(len(gram)):
             for j in loop(i):

@@ -8,8 +8,8 @@ import numpy as np
 from llvmlite import ir
 from numpy.polynomial import Chebyshev, Polynomial
 
-from mcsim.kernels.emit import call, has
-from mcsim.kernels.vector import Complex, Vec, fma, intrinsic, maximum
+from mcsim.kernels.emit import builder, call, has
+from mcsim.kernels.vector import LANES, Complex, Operand, Vec, fma, maximum
 
 LOG2_E = 1.4426950408889634
 _SQRT_HALF = 0.5**0.5
@@ -20,22 +20,21 @@ def exp2_floor(dtype: np.dtype[Any]) -> int:
     return -110 if dtype == np.float32 else -1000
 
 
-def exp2(x: Vec, floor: float | None = None) -> Vec:
-    """2^max(x, floor) for x under 100, to 4e-6 in float32 and 1e-12 in float64."""
-    single = x.dtype == np.float32
-    x = maximum(x, floor or exp2_floor(x.dtype))
-    coefficients = _fit(np.exp2, 0, 1, 4 if single else 9)
-    if single and has("avx512dq"):  # the same bits as below, in three instructions fewer
-        i32, all_lanes = ir.IntType(32), ir.IntType(16)(-1)
-        fraction = call(
-            "llvm.x86.avx512.mask.reduce.ps.512", x.ir.type, [x.ir, i32(9), x.ir, all_lanes, i32(4)]
-        )
-        mantissa = _horner(coefficients, Vec(fraction, x.dtype)).ir
-        name = "llvm.x86.avx512.mask.scalef.ps.512"
-        return Vec(call(name, x.ir.type, [mantissa, x.ir, x.ir, all_lanes, i32(4)]), x.dtype)
-    whole, integer = intrinsic("floor", x), _integer(x)
-    exponent = whole.astype(np.int32).astype(integer) << np.finfo(x.dtype).nmant
-    return (_horner(coefficients, x - whole).view(integer) + exponent).view(x.dtype)
+def exp2(x: Vec, *, less: Operand = 0, floor: float | None = None, rough: bool = False) -> Vec:
+    """2^max(x - less, floor), for exponents up to 110.
+
+    It is good to 3e-5 in float32, or to 1.3e-4 if `rough`, and to 1e-12 in float64. Most steps are on
+    integers, which leaves the floating-point units to the callers.
+    """
+    real, integer, fraction_bits = x.dtype.type, _integer(x), np.finfo(x.dtype).nmant
+    whole_bits, mantissa = 8 * x.dtype.itemsize - fraction_bits, (1 << fraction_bits) - 1
+    # Adding this constant leaves the exponent in the mantissa, as a fixed-point number with its sign flipped.
+    offset = 1.5 * 2.0**whole_bits
+    lowest = int(real(offset + (floor or exp2_floor(x.dtype))).view(integer))
+    fixed = maximum((x + (offset - less)).view(integer), lowest) << whole_bits
+    one_to_two = ((fixed & mantissa) | int(real(1).view(integer))).view(x.dtype)
+    power = _horner(_fit(_minus_half_exp2, 1, 2, 9 if real is np.float64 else 4 - rough), one_to_two)
+    return (power.view(integer) + (fixed & ~mantissa)).view(x.dtype)  # the two minus signs cancel
 
 
 def log2(x: Vec) -> Vec:
@@ -54,6 +53,29 @@ def half_circle(x: Vec) -> Complex:
     return Complex(
         _horner(_fit(_cos_of_root, 0, 1, 4), square), x * _horner(_fit(_sinc_of_root, 0, 1, 3), square)
     )
+
+
+def dot_pairs(a: Vec, b: Vec, start: Vec) -> Vec:
+    """start + a0 b0 + a1 b1, where each int32 of a and b holds two int16."""
+    a, b = a.broadcast(), b.broadcast()
+    if has("avx512vnni"):
+        return Vec(
+            call("llvm.x86.avx512.vpdpwssd.512", a.ir.type, [start.ir, *map(_halves, (a, b))]), a.dtype
+        )
+    # LLVM knows this pattern as pmaddwd.
+    wide = ir.VectorType(ir.IntType(32), 2 * LANES)
+    products = builder().mul(*(builder().sext(_halves(value), wide) for value in (a, b)))
+    even, odd = (a.ir.type(list(range(first, 2 * LANES, 2))) for first in (0, 1))
+    low, high = (Vec(builder().shuffle_vector(products, products, pick), a.dtype) for pick in (even, odd))
+    return start + (low + high)
+
+
+def _halves(pairs: Vec) -> Any:
+    return builder().bitcast(pairs.ir, ir.VectorType(ir.IntType(16), 2 * LANES))
+
+
+def _minus_half_exp2(x: Any) -> Any:
+    return -np.exp2(x - 1)
 
 
 def _log2_over_f(f: Any) -> Any:

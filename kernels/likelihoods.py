@@ -6,11 +6,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mcsim.kernels.codes import Blocks, Code
+from mcsim.kernels.codes import Code
 from mcsim.kernels.flow import accumulate, inner, loop
 from mcsim.kernels.functions import LOG2_E
 from mcsim.kernels.memory import Array, Index, Table, buffer, variable
-from mcsim.kernels.rules import Metrics, collect
+from mcsim.kernels.rules import Metrics, each
 from mcsim.kernels.vector import Complex, Vec, fma, full
 
 
@@ -141,11 +141,10 @@ class Correlator(NamedTuple):
             )
             return fma(score, 1 if precision is None else precision, self.bias[m])
 
-        def blocks() -> Blocks:
-            for m, block in self.code.correlate(combined.parts()):
-                yield m, [metric(m + i, t) for i, t in enumerate(block)]
-
-        return collect(len(self.bias), y, blocks())
+        blocks = self.code.correlate(combined.parts())
+        return Metrics(
+            len(self.bias), y.dtype, ((m, [metric(m + i, t) for i, t in enumerate(ts)]) for m, ts in blocks)
+        )
 
 
 _Score = Callable[[Index, Index, Array, Array, Vec], Vec]
@@ -164,8 +163,7 @@ def _over_antennas(
         for m in loop(count):
             totals[m] = score(antenna, m, data, pilots, totals[m])
     scale = LOG2_E if precision is None else precision * LOG2_E
-    pairs = ((m, [fma(totals[m + i], scale, bias[m + i]) for i in (0, 1)]) for m in loop(count, step=2))
-    return collect(count, y, pairs)
+    return each(totals, lambda m: fma(totals[m], scale, bias[m]))
 
 
 def _apply(matrix: Array, vector: Array) -> Array:

@@ -46,7 +46,7 @@ class Array:
         if isinstance(value, Complex):
             view.parts()[0], view.parts()[1] = value.re, value.im
         else:
-            assert not view.shape and not view.is_complex and value.dtype == self.dtype
+            assert (view.shape, view.is_complex, view.dtype) == ((), False, value.dtype)
             builder().store(value.broadcast().ir, view._element(), align=self.dtype.itemsize)
 
     def reshape(self, *shape: int) -> Array:
@@ -65,6 +65,13 @@ class Array:
         assert self.shape[-1] == LANES
         return replace(self, shape=self.shape[:-1], wide=True)
 
+    def at(self, word: Vec) -> Vec:
+        """The vector that starts so many 8-byte words in. x86 scales such an index for free."""
+        words = builder().bitcast(self.pointer, ir.IntType(64).as_pointer())
+        start = builder().gep(words, [word.astype(np.int64).ir], inbounds=True)
+        value: Vec = replace(self, pointer=start, shape=())[()]
+        return value
+
     def gather(self, index: Vec) -> Vec:
         """Each lane's own element, by its int32 index into the flattened array."""
         size, vector = math.prod(self.shape), llvm_type(self.dtype, True)
@@ -74,9 +81,16 @@ class Array:
             row = self.reshape(LANES).vectors()[()].view(np.int32)  # one shuffle in place of 16 loads
             picked = call("llvm.x86.avx512.permvar.si.512", row.ir.type, [row.ir, index.ir])
             return Vec(picked, row.dtype).view(self.dtype)
-        result, offsets = ir.Constant(vector, ir.Undefined), index.view(np.uint32).astype(np.int64).ir
+        if has("avx512f") and self.dtype.itemsize == 4:
+            words, i32 = llvm_type(np.int32, True), ir.IntType(32)
+            base = builder().bitcast(self.pointer, i32.as_pointer())
+            arguments = [words(None), base, index.ir, full(1, bool).ir, i32(4)]
+            return Vec(call("llvm.x86.avx512.mask.gather.dpi.512", words, arguments), index.dtype).view(
+                self.dtype
+            )
+        result = vector(ir.Undefined)
         for lane in map(ir.IntType(32), range(LANES)):
-            address = builder().gep(self.pointer, [builder().extract_element(offsets, lane)])
+            address = builder().gep(self.pointer, [builder().extract_element(index.ir, lane)])
             result = builder().insert_element(result, builder().load(address), lane)
         return Vec(result, self.dtype)
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.awgn import Linear
+from mcsim.kernels.awgn import Bounded, Factored, Linear
 from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.flow import loop
 from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent, Smoother
 from mcsim.kernels.memory import Array, Index, Table, filled
-from mcsim.kernels.rules import SOFT_RULES, Soft, argmax, max_log
+from mcsim.kernels.rules import SOFT_RULES, Soft, argmax
 from mcsim.kernels.vector import Vec, full, pairwise, where
 
-Likelihood = Linear | Noncoherent | Coherent | Correlator
+Likelihood = Linear | Bounded | Factored | Noncoherent | Coherent | Correlator
 _DITHER = 2.0**-12  # moves a threshold up or down by the toss of a coin, so that ties favour no side
 
 
@@ -25,7 +25,7 @@ class Decision(NamedTuple):
 class Receiver(NamedTuple):
     likelihood: Likelihood
     rule: str  # a key of SOFT_RULES, or "argmax"
-    thresholds: Table  # (k,) NACK is decided when the LLR reaches these
+    thresholds: Table  # (2, k): the LLRs from which NACK is decided, and 2 to their power
     smoother: Smoother | None  # estimates the noise variance
     prior_llr: Table | None  # (k,) given for per-antenna combining, where it must be counted only once
     dtx_level: Table | None  # the evidence below which nothing was sent; None if that is not tested
@@ -36,14 +36,21 @@ class Receiver(NamedTuple):
             return self.harden(self._per_antenna(y, precision, self.prior_llr), coin)
         metrics = self.likelihood.metrics(y, precision)
         if self.rule == "argmax":
-            return self._gate(argmax(metrics, coin), max_log(metrics))
+            return self._gate(*argmax(metrics, coin))
         return self.harden(SOFT_RULES[self.rule](metrics), coin)
 
     def harden(self, soft: Soft, coin: Vec) -> Decision:
         """Compare soft bits with the thresholds."""
-        dither = where(coin.view(np.int32) < 0, full(_DITHER, self.thresholds.dtype), -_DITHER)
-        acks = [(llr + dither < self.thresholds[j]).astype(np.int32) << j for j, llr in enumerate(soft.llr)]
-        return self._gate(pairwise(or_, acks), soft)
+        heads, dtype = coin.view(np.int32) < 0, self.thresholds.dtype
+        if soft.sums is None:
+            dither = where(heads, full(_DITHER, dtype), -_DITHER)
+            acks = [llr + dither < self.thresholds[0, j] for j, llr in enumerate(soft.llr)]
+        else:
+            dither = where(heads, full(2**_DITHER, dtype), 2**-_DITHER)
+            acks = [s0 * dither < s1 * self.thresholds[1, j] for j, (s0, s1) in enumerate(soft.sums)]
+        return self._gate(
+            pairwise(or_, [where(ack, full(1 << j, np.int32), 0) for j, ack in enumerate(acks)]), soft
+        )
 
     def _gate(self, message: Vec, soft: Soft) -> Decision:
         if self.dtx_level is not None:
@@ -51,7 +58,7 @@ class Receiver(NamedTuple):
         return Decision(message, soft)
 
     def _per_antenna(self, y: Array, precision: Vec | None, prior_llr: Array) -> Soft:
-        k = len(self.thresholds)
+        k = len(prior_llr)
         totals = filled(0, k + 1, dtype=y.dtype)
         for antenna in loop(len(y)):
             soft = SOFT_RULES[self.rule](

@@ -28,7 +28,8 @@ class Experiment(NamedTuple):
         y, truth = self.estimator.draw(rng, self.channel)
         y = self.channel.observe(y)
         if self.matched:
-            assert isinstance(self.receiver, Receiver) and isinstance(truth, Posterior)
+            assert isinstance(self.receiver, Receiver)
+            assert isinstance(truth, Posterior)
             return y, truth, self.receiver.harden(truth.soft, coin)
         return y, truth, self.receiver.decide(y, coin, batch)
 
@@ -37,7 +38,7 @@ class Experiment(NamedTuple):
 def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array) -> None:
     """Run `count` trials, at most 2^24, and leave each lane's sums in `out` (3, 6, LANES) float64.
 
-    For ACK, NACK and block, with e errors in n chances: the sums of e, e^2, e n, n and n^2, and the largest e.
+    For ACK, NACK and block, with e errors in n chances: sums of e, e^2, e n, n and n^2, and the largest e.
     """
     sums = filled(0, 3, 6, dtype=np.int32 if isinstance(experiment.estimator, Counting) else np.float64)
     for batch in loop((count + LANES - 1) >> LANES.bit_length() - 1):
@@ -55,13 +56,13 @@ def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array
 class Trace(NamedTuple):
     """What to keep of each trial. Every array is (batches, rows, LANES); None skips the work too."""
 
-    samples: Table | None = None  # y, flat and real
-    sent: Table | None = None  # one row, int32; counting only
-    decided: Table | None = None  # one row, int32
-    llr: Table | None = None  # k rows
-    evidence: Table | None = None  # one row
-    masses: Table | None = None  # 2 k rows, float64: each bit's weight as a NACK, and then as an ACK
-    posterior: Table | None = None  # 2^k rows, float64: each message's weight; tilted only
+    samples: Table = None  # y, flat and real
+    sent: Table = None  # one row, int32; counting only
+    decided: Table = None  # one row, int32
+    llr: Table = None  # k rows
+    evidence: Table = None  # one row
+    masses: Table = None  # 2 k rows, float64: each bit's weight as a NACK, and then as an ACK
+    posterior: Table = None  # 2^k rows, float64: each message's weight; tilted only
 
     def keep(self, batch: Index, **rows: list[Vec]) -> None:
         for name, values in rows.items():

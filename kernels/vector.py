@@ -115,7 +115,7 @@ Operand = Vec | float
 
 def scalar(value: float, dtype: DTypeLike) -> Vec:
     """A constant."""
-    return Vec(llvm_type(dtype, False)(np.dtype(dtype).type(value).item()), np.dtype(dtype))
+    return Vec(llvm_type(dtype, False)(np.array(value, dtype).item()), np.dtype(dtype))
 
 
 def full(value: float, dtype: DTypeLike) -> Vec:

@@ -25,17 +25,13 @@ def _whole(value: Any) -> Any:
         return "not a number" if isinstance(value, bool) else value
 
 
+Estimator = Literal["auto", "count", "tilted"]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Target = Annotated[float, Field(ge=1e-30, le=0.3)]
 
 
-class _Request(BaseModel):
+class _Keys(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    estimator: Annotated[
-        Literal["auto", "count", "tilted"], BeforeValidator(lambda word: str(word).lower())
-    ] = "auto"
-    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> Self:
@@ -44,6 +40,11 @@ class _Request(BaseModel):
             return cls(**{key: value for key, value in keys.items() if value is not None})
         except ValidationError as error:
             raise InputError(explain(error)) from None
+
+
+class _Request(_Keys):
+    estimator: Annotated[Estimator, BeforeValidator(lambda word: str(word).lower())] = "auto"
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
 
 
 class Run(_Request):
@@ -68,6 +69,15 @@ class Search(_Request):
     ack_target: Target = 0.01
     nack_target: Target = 0.001
     tolerance_db: Annotated[float, Field(ge=0.002, le=1)] = 0.02
+
+
+class Limits(_Keys):
+    """What `mcsim check` holds results to."""
+
+    max_ack: Annotated[float, Field(gt=0, le=1)] | None = None
+    max_nack: Annotated[float, Field(gt=0, le=1)] | None = None
+    max_block: Annotated[float, Field(gt=0, le=1)] | None = None
+    max_snr_th_db: float | None = None
 
 
 def snr_points(value: Any) -> list[float]:

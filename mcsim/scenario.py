@@ -236,7 +236,8 @@ def expand(keys: Mapping[str, Any]) -> tuple[list[Scenario], set[str]]:
         if not values:
             raise InputError(f"The list for {key} is empty. Give it a value, or drop it.")
     limits.check_points(math.prod(map(len, lists.values())))
-    scenarios, always_idle = {}, set(lists)
+    scenarios: dict[Scenario, None] = {}
+    always_idle = set(lists)
     for values in product(*lists.values()):
         given = dict(zip(lists, values, strict=True))
         idle = _idle_keys(given)

@@ -1,33 +1,53 @@
 """The kernels' tables for AWGN."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.engine.layout import by_message, table
-from mcsim.engine.structure import compact, correlator
-from mcsim.kernels.awgn import Awgn, AwgnOverlap, Linear
-from mcsim.kernels.codes import Code
+from mcsim.engine.structure import compact, correlator, dense16
+from mcsim.kernels.awgn import Awgn, AwgnOverlap, Bounded, Factored, Linear
+from mcsim.kernels.codes import Code, Dense
 from mcsim.kernels.functions import LOG2_E
 from mcsim.link.link import Link
+
+_MANY = 128  # codewords, from which a route with a higher fixed cost pays
 
 
 class AwgnTables:
     """One link at one SNR. Samples span only the codewords' own dimensions, unless `every_dimension`."""
 
-    def __init__(self, link: Link, snr: float, dtype: type[np.floating], *, every_dimension: bool) -> None:
+    def __init__(self, link: Link, snr: float, dtype: np.dtype[Any], *, every_dimension: bool) -> None:
         self._link, self._dtype = link, dtype
-        directions, self.code = _directions(link, dtype, every_dimension)
+        self._directions, self.code = _directions(link, dtype, every_dimension)
         self._amplitudes = np.sqrt(snr * link.powers)
         self._energies = snr * link.powers * link.n / 2
-        self.channel = Awgn(table(directions.T * by_message(self._amplitudes, np.float64), dtype))
+        self.channel = Awgn(table(self._directions.T * by_message(self._amplitudes, np.float64), dtype))
 
     def likelihood(self, log_prior: Floats) -> Linear:
         """The receiver's likelihood, which on AWGN is the true one."""
         return self._linear(2 * self._amplitudes, log_prior - self._energies)
 
     true_likelihood = likelihood
+
+    def quick_likelihood(self, log_prior: Floats) -> Linear | Bounded | Factored:
+        """The same for the channel's own samples, whose size is known. docs/kernels.md has the bounds."""
+        link, linear, (count, dimensions) = self._link, self.likelihood(log_prior), self._directions.shape
+        if self._dtype != np.float32:
+            return linear
+        if isinstance(self.code, Dense):
+            if count >= _MANY:
+                longest = np.sqrt(self._energies.max()) + np.sqrt(dimensions / 2) + 6.5
+                code, unit = dense16(self._directions, longest)
+                linear = linear._replace(code=code, gain=linear.gain * np.float32(unit))
+        elif count >= _MANY and dimensions <= 32 and np.ptp(link.powers[:-1]) == 0:
+            all_ack = table(self._directions[-1] * linear.gain[-1], np.float32)
+            prior = by_message(np.exp(log_prior), np.float32)
+            return Factored(linear, prior, np.float32(self._energies[0] * LOG2_E), all_ack)
+        unexpected = link.prior[log_prior * LOG2_E < -60].sum()
+        return Bounded(linear) if dimensions <= 64 and unexpected < 1e-18 else linear
 
     def smoother(self) -> None:
         """The noise variance is known."""
@@ -44,7 +64,7 @@ class AwgnTables:
 
 
 @lru_cache(8)
-def _directions(link: Link, dtype: type[np.floating], every_dimension: bool) -> tuple[Floats, Code]:
+def _directions(link: Link, dtype: np.dtype[Any], every_dimension: bool) -> tuple[Floats, Code]:
     matrix = by_message(link.codewords, np.float64).view(np.float64)
     matrix = matrix if every_dimension else compact(matrix)
     return matrix, correlator(matrix, dtype)

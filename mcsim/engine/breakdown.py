@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from mcsim.arrays import Floats
-from mcsim.engine.chunk import Estimator
 from mcsim.engine.layout import bit_reversal
 from mcsim.engine.point import Point
 from mcsim.engine.setup import Setup
@@ -16,6 +15,7 @@ from mcsim.engine.tally import Rate, Sums, add_sums
 from mcsim.engine.trace import Trials, trials
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
+from mcsim.request import Estimator
 
 _SLIGHT = 1e-5  # of a trial's block error: smaller terms are left out of the pairs
 
@@ -48,14 +48,15 @@ def observe(setup: Setup, estimator: Estimator, key: NDArray[np.uint32], first: 
 def per_bit(point: Point) -> list[tuple[Rate | None, Rate | None]]:
     """The ACK and NACK error rates of b0, b1 and so on."""
     ack, nack = (
-        [point.estimate(Sums(*row), 1) for row in rows] for rows in point.progress.tally.detail.bits.tolist()
+        [point.reading.estimate(Sums(*row), 1) for row in rows]
+        for rows in point.progress.tally.detail.bits.tolist()
     )
     return list(zip(ack, nack, strict=True))
 
 
 def per_message(point: Point) -> list[Rate | None]:
     """Each message's block error rate when it is sent; None where it was too rarely met to tell."""
-    return [point.estimate(Sums(*row), 1) for row in point.progress.tally.detail.messages.tolist()]
+    return [point.reading.estimate(Sums(*row), 1) for row in point.progress.tally.detail.messages.tolist()]
 
 
 def top_pairs(point: Point, most: int) -> list[tuple[int, int, Rate | None]]:
@@ -66,7 +67,9 @@ def top_pairs(point: Point, most: int) -> list[tuple[int, int, Rate | None]]:
     for i in np.argsort(-pairs.data, kind="stable")[:most]:
         sent, decided, e = int(pairs.row[i]), int(pairs.col[i]), float(pairs.data[i])
         ee = float(squares[sent, decided])
-        top.append((sent, decided, point.estimate(Sums(e, ee, e, tally.trials, tally.trials, ee / e), 1)))
+        top.append(
+            (sent, decided, point.reading.estimate(Sums(e, ee, e, tally.trials, tally.trials, ee / e), 1))
+        )
     return top
 
 

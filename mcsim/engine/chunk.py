@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -23,8 +23,8 @@ from mcsim.kernels import trials as kernels
 from mcsim.kernels.receivers import Replay
 from mcsim.kernels.vector import LANES
 from mcsim.link.link import Link
+from mcsim.request import Estimator
 
-Estimator = Literal["auto", "count", "tilted"]
 _DECODER_BATCH = 4096
 _decoder_lock = threading.Lock()  # a user's function need not be thread-safe
 
@@ -65,7 +65,7 @@ def largest_chunk(link: Link) -> int:
 
 
 def chunk_size(link: Link, first: int) -> int:
-    """The trials from `first` to the next boundary. Chunks grow by an eighth, so stop rules overshoot little."""
+    """The trials from `first` to the next boundary. Chunks grow slowly, so a stop overshoots little."""
     largest = largest_chunk(link)
     smallest = max(2**8, min(largest // 16, 2**14))
     size = min(largest, max(smallest, 1 << max(first.bit_length() - 4, 0)))

@@ -13,11 +13,11 @@ from mcsim.engine.layout import to_lanes
 from mcsim.engine.setup import Setup
 from mcsim.engine.stream import stream_key
 from mcsim.engine.trace import trials
-from mcsim.kernels.awgn import Linear
-from mcsim.kernels.codes import Binary, Code, Dense
+from mcsim.kernels.awgn import Bounded, Factored, Linear
+from mcsim.kernels.codes import Binary, Code, Dense, Dense16
 from mcsim.kernels.likelihoods import Coherent, Correlator, Smoother
 from mcsim.kernels.receivers import Likelihood
-from mcsim.kernels.rules import SIDES_BLOCK
+from mcsim.kernels.rules import BLOCK
 from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vector import LANES
 from mcsim.link.link import Link
@@ -76,7 +76,7 @@ def _setup(link: Link, snr_db: float) -> Setup:
 
 
 def _likelihood(likelihood: Likelihood, count: int, antennas: int, correlation: int) -> int:
-    if isinstance(likelihood, Linear):
+    if isinstance(likelihood, Linear | Bounded | Factored):
         return correlation + count
     if isinstance(likelihood, Correlator):
         (size, rank), pools = likelihood.smoother.data.shape, likelihood.energy.shape[1]
@@ -100,16 +100,17 @@ def _noise_estimate(smoother: Smoother | None, antennas: int) -> int:
 
 def _correlation(code: Code, count: int, n: int) -> int:
     """One correlation with all codewords."""
-    if isinstance(code, Dense):
+    if isinstance(code, Dense | Dense16):
         return count * n
-    (rows, groups), places = code.entries.shape, len(code.fold.members[0])
-    halves = places // 2, places - places // 2
-    partial_sums = groups * (2**places + sum(2 ** (half + 1) - 2 for half in halves))
+    rows, groups, sizes = len(code.entries), len(code.fold.members), list(map(len, code.fold.members))
+    partial_sums = sum(map(_signed_sums, sizes))
     if isinstance(code, Binary):
-        return int(n + partial_sums + rows * (groups - 1))
-    return int(
-        n + (partial_sums if rows > 1 else groups * (places - 1)) + rows * groups * (groups.bit_length() - 1)
-    )
+        return n + partial_sums + rows * (groups - 1)
+    return n + (partial_sums if rows > 1 else sum(sizes) - groups) + rows * groups * (groups.bit_length() - 1)
+
+
+def _signed_sums(places: int) -> int:
+    return 0 if places == 1 else 2**places + _signed_sums(places // 2) + _signed_sums(places - places // 2)
 
 
 def _rule(rule: str, k: int) -> tuple[int, int, int]:
@@ -118,14 +119,14 @@ def _rule(rule: str, k: int) -> tuple[int, int, int]:
     if rule == "argmax":
         return 0, 0, 2 * count
     if rule == "max-log":
-        return k, 0, count + _tree(count)
-    return count + _tree(count) + k, count + k, count
+        return k, 0, _tree(count)
+    return count + _tree(count) + k, count + 2 * k, count
 
 
 def _tree(count: int) -> int:
     """The steps that `kernels.rules.sides` takes."""
-    if count > 2 * SIDES_BLOCK:
-        return 2 * count - count // SIDES_BLOCK + _tree(SIDES_BLOCK) + _tree(count // SIDES_BLOCK)
+    if count > 2 * BLOCK:
+        return 2 * count - count // BLOCK + _tree(BLOCK) + _tree(count // BLOCK)
     return 0 if count == 2 else count - 2 + count // 2 + _tree(count // 2)
 
 

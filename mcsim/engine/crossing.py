@@ -5,11 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mcsim import limits
-from mcsim.engine.point import Goal, Point
+from mcsim.engine.point import Point
+from mcsim.engine.reading import Goal
 from mcsim.engine.tally import Z_95, Rate
 
 Probe = Callable[[float, Goal], Point]  # measures an SNR on trials not used before
 _COARSE = 0.12  # relative error of the walk's points
+# The slope of ln(rate) grows by up to this share in a dB, the most being on AWGN. A chord then crosses too
+# early, so the estimate moves by half of the largest such error and the interval takes in all of it.
+_BEND = 0.23
 _STEP_DB = 3.0
 _MOST_TRIALS = 10**10  # at one point
 
@@ -68,12 +72,11 @@ class Walk:
         """Interpolate between two points astride the centre. `slope` is the fall of ln(rate) in a dB."""
         tolerance = max(tolerance_db, 0.1) if tolerance_db < 0.05 else tolerance_db
         for _ in range(10):
-            # Wide enough to measure the slope, narrow enough for curvature to bias by under a fifth of the tolerance.
-            reach = max(math.sqrt(1.5 * tolerance), 3 * tolerance)
+            reach = max(math.sqrt(tolerance), 3 * tolerance)  # enough to see the slope, and hardly the bend
             ends = max(centre - reach, limits.MIN_SNR_DB), min(centre + reach, limits.MAX_SNR_DB)
-            error = min(max(0.85 * math.sqrt(2) * tolerance * slope / Z_95, 5e-4), _COARSE)
+            error = min(max(0.8 * math.sqrt(2) * tolerance * slope / Z_95, 5e-4), _COARSE)
             goal = Goal(_MOST_TRIALS, error, metrics=(metric,), floors=(self._targets[metric] / 100,))
-            left, right = (self._probe(snr_db, goal).rate(metric) for snr_db in ends)
+            left, right = (self._probe(snr_db, goal).reading.rate(metric) for snr_db in ends)
             if not (left and right and left.rate > right.rate > 0):
                 slope /= 2
                 continue
@@ -82,8 +85,9 @@ class Walk:
             centre = ends[0] + (ends[1] - ends[0]) * min(max(share, -2), 3)
             centre = min(max(centre, limits.MIN_SNR_DB), limits.MAX_SNR_DB)
             half = Z_95 * math.hypot((1 - share) * left.se / left.rate, share * right.se / right.rate) / slope
-            if 0 <= share <= 1 and tolerance == tolerance_db >= half:
-                return Crossing(centre, centre - half, centre + half)
+            bend = _BEND / 4 * (centre - ends[0]) * (ends[1] - centre)
+            if 0 <= share <= 1 and tolerance == tolerance_db >= half + bend:
+                return Crossing(centre + bend, centre - half, centre + half + 2 * bend)
             if -0.25 <= share <= 1.25:
                 tolerance = tolerance_db
         return None
@@ -110,4 +114,4 @@ class Walk:
             self._seen[snr_db] = self._probe(
                 snr_db, Goal(_MOST_TRIALS, _COARSE, None, tuple(self._targets), floors)
             )
-        return self._seen[snr_db].rate(metric) or Rate(0.0, 0.0, 0.0, 1.0)
+        return self._seen[snr_db].reading.rate(metric) or Rate(0.0, 0.0, 0.0, 1.0)

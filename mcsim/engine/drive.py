@@ -24,19 +24,16 @@ class _Turn:
         point.started = time.monotonic()
         point.review()
 
-    @property
-    def over(self) -> bool:
-        return bool(self.point.stop) or self.point.progress.tally.trials >= self.point.pause_at
-
     def next_chunks(self, grain: float) -> list[Chunk]:
         """About `grain` seconds of chunks from beyond those under way; none if they might be of no use."""
         point, tally = self.point, self.point.progress.tally
         if self.jobs and point.progress.estimator == "auto":
             return []
         first = self.jobs[-1][0][-1].first + self.jobs[-1][0][-1].count if self.jobs else tally.trials
-        if self.jobs and first > 1.1 * point.expected_trials:
+        expected = point.reading.expected_trials
+        if self.jobs and first > 1.1 * expected:
             return []
-        more = min(grain * tally.trials / (tally.seconds or 1), point.expected_trials - first)
+        more = min(grain * tally.trials / (tally.seconds or 1), expected - first)
         chunks, end = [], min(first + max(more, 1), point.goal.trials, point.pause_at)
         while first < end:
             chunks.append(point.chunk(first))
@@ -48,7 +45,7 @@ class _Turn:
         while self.jobs and self.jobs[0][1].done():
             for outcome in self.jobs.popleft()[1].result():
                 self.point.add(outcome)
-                if self.over or not self.point.progress.tally.trials:  # done, or starting over
+                if self.point.over or not self.point.progress.tally.trials:  # done, or starting over
                     return self.cancel()
 
     def cancel(self) -> None:
@@ -77,7 +74,7 @@ def drive(pool: Pool, next_point: Callable[[], Point | None]) -> Generator[tuple
                 if any(submit(turn) for turn in turns if not turn.jobs):
                     continue
                 if point := next_point():
-                    if (turn := _Turn(point)).over:
+                    if (turn := _Turn(point)).point.over:
                         yield point, True
                     else:
                         turns.append(turn)
@@ -89,7 +86,7 @@ def drive(pool: Pool, next_point: Callable[[], Point | None]) -> Generator[tuple
                 returned.get(timeout=_HEARTBEAT)
             for turn in turns.copy():
                 turn.collect()
-                if over := turn.over:
+                if over := turn.point.over:
                     turn.cancel()
                     turns.remove(turn)
                 yield turn.point, over

@@ -1,10 +1,12 @@
 """The kernels' tables for fading channels."""
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcsim.arrays import Complexes, Floats
+from mcsim.arrays import Floats
 from mcsim.engine.layout import by_message, table
 from mcsim.engine.structure import correlator
 from mcsim.kernels.codes import Code
@@ -18,7 +20,7 @@ from mcsim.link.receiver import Model, channel_model, constant_modulus, receiver
 class FadingTables:
     """One link at one SNR. If `precise`, the receiver keeps all the channel's modes down to rounding."""
 
-    def __init__(self, link: Link, snr: float, dtype: type[np.floating], *, precise: bool) -> None:
+    def __init__(self, link: Link, snr: float, dtype: np.dtype[Any], *, precise: bool) -> None:
         self._link, self._snr, self._dtype = link, snr, dtype
         self._tolerance = 1e-9 if precise else 1e-3
         self.code = _code(link, dtype)
@@ -108,7 +110,10 @@ class FadingTables:
         data_log_det = log_det - pilot_log_det
         return Coherent(
             self._projector(model),
-            *(by_message(part, self._dtype) for part in (model.amplitudes, lmmse, on_data, whitening)),
+            amplitudes=by_message(model.amplitudes, self._dtype),
+            lmmse=by_message(lmmse, self._dtype),
+            gram=by_message(on_data, self._dtype),
+            whitening=by_message(whitening, self._dtype),
             bias=self._bits(log_prior - antennas * (data_log_det + dmrs_term * pilot_log_det)),
             dmrs_term=dmrs_term,
         )
@@ -129,11 +134,11 @@ class FadingTables:
 
 
 @lru_cache(8)
-def _code(link: Link, dtype: type[np.floating]) -> Code:
+def _code(link: Link, dtype: np.dtype[Any]) -> Code:
     return correlator(by_message(link.grid.scramble(link.codewords), np.float64).view(np.float64), dtype)
 
 
-def _whitening(gram: Complexes) -> tuple[Complexes, Floats]:
+def _whitening(gram: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
     """W with W^H W = (I + gram)^-1, and log det(I + gram), for matrices (..., r, r)."""
     lower = np.linalg.cholesky(np.eye(gram.shape[-1]) + gram)
     return np.linalg.inv(lower), 2 * np.log(np.diagonal(lower, axis1=-2, axis2=-1).real).sum(axis=-1)

@@ -37,7 +37,7 @@ def to_lanes(rows: NDArray[Any]) -> NDArray[Any]:
 
 def from_lanes(batches: NDArray[Any], trials: int) -> NDArray[Any]:
     """(batches, width, LANES) as (trials, width)."""
-    return np.ascontiguousarray(batches.transpose(0, 2, 1).reshape(-1, batches.shape[1])[:trials])
+    return batches.transpose(0, 2, 1).copy().reshape(-1, batches.shape[1])[:trials]
 
 
 def alias(weights: Floats) -> Alias:

@@ -113,7 +113,7 @@ def _what_fits(n: int) -> str:
 def _warn(link: Link) -> None:
     if link.duplicates:
         warnings.warn(
-            f"{link.duplicates} of {2**link.k} codewords are duplicates that no receiver can tell from another, "
+            f"{link.duplicates} of {2**link.k} codewords are duplicates that no receiver can tell apart, "
             "so the errors have a floor. Ties are broken at random.",
             ScenarioWarning,
             stacklevel=4,

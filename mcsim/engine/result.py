@@ -9,7 +9,7 @@ from mcsim.scenario import Scenario
 
 @dataclass(frozen=True)
 class Result:
-    """The error rates at one SNR. A rate that was not measured is None. docs/commands.md lists the statuses."""
+    """The error rates at one SNR. One that was not measured is None. docs/results.md lists the statuses."""
 
     scenario: Scenario
     snr_db: float

@@ -48,7 +48,7 @@ def from_user(link: Link, samples: ArrayLike, noise_var: float) -> tuple[Floats,
         )
     leading = y.shape[: -len(form)]
     y = y.reshape(-1, link.rx, int(np.prod(shape)) // link.rx) / np.sqrt(noise_var)
-    if not np.all(np.abs(y) < 1e12):
+    if not np.all(np.abs(y) < 1e8):
         raise InputError("y holds NaN, infinity, or samples far above the noise. Check y and its scale.")
     y = np.ascontiguousarray(y if link.is_awgn else y[..., link.grid.position], np.complex128)
     return y.reshape(len(y), int(np.prod(shape))).view(np.float64), leading

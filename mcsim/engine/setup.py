@@ -1,6 +1,7 @@
 """One link at one SNR, made ready for the kernels."""
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mcsim.engine.tilt import Tilt, matched, surprise
 from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.estimators import Counting
 from mcsim.kernels.functions import LOG2_E
-from mcsim.kernels.receivers import PeakSearch, Receiver
+from mcsim.kernels.receivers import AnyReceiver, PeakSearch, Receiver
 from mcsim.kernels.rng import Alias
 from mcsim.kernels.trials import Experiment
 from mcsim.link.link import Link
@@ -44,8 +45,8 @@ class Setup:
         low, high = _FLOAT32_ENERGIES
         fits = low < snr * _peak_energy(link) < high
         fits &= not link.duplicates and surprise(link) < 1e4  # ties, and priors that span too wide a range
-        self.dtype: type[np.floating] = np.float32 if fits and not precise else np.float64
-        self.tables = (
+        self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
+        self.tables: AwgnTables | FadingTables = (
             AwgnTables(link, snr, self.dtype, every_dimension=every_dimension or precise)
             if link.is_awgn
             else FadingTables(link, snr, self.dtype, precise=precise)
@@ -57,7 +58,9 @@ class Setup:
         receiver = Receiver(
             likelihood=self.tables.likelihood(believed.log_prior),
             rule=_KERNEL_RULES[s.rule],
-            thresholds=table(believed.thresholds * LOG2_E, self.dtype),
+            thresholds=table(
+                [believed.thresholds * LOG2_E, np.exp(believed.thresholds.clip(-80, 80))], self.dtype
+            ),
             smoother=self.tables.smoother(),
             prior_llr=table(believed.prior_llr * LOG2_E, self.dtype)
             if s.combining == "per-antenna"
@@ -67,7 +70,7 @@ class Setup:
         if s.dtx is None:
             return receiver
         return receiver._replace(
-            dtx_level=self.dtype(dtx.calibrate(self._silence(receiver), self.link.k, s.dtx))
+            dtx_level=self.dtype.type(dtx.calibrate(self._silence(receiver), self.link.k, s.dtx))
         )
 
     def experiment(self, estimator: str) -> Experiment:
@@ -75,11 +78,16 @@ class Setup:
 
     @cached_property
     def counting(self) -> Experiment:
-        link, code = self.link, self.tables.code
-        plain_ml = link.is_awgn and link.scenario.rule == "ml" and link.scenario.dtx is None
-        searchable = plain_ml and link.k > 4 and np.ptp(link.powers) == 0 and not link.duplicates
-        receiver = PeakSearch(code) if searchable and isinstance(code, Hadamard) else self.receiver
-        return Experiment(self.tables.channel, Counting(_prior(link)), receiver)
+        return Experiment(self.tables.channel, Counting(_prior(self.link)), self._quick_receiver())
+
+    def _quick_receiver(self) -> AnyReceiver:
+        link, tables = self.link, self.tables
+        if not isinstance(tables, AwgnTables) or link.scenario.dtx is not None:
+            return self.receiver
+        one_energy = np.ptp(link.powers) == 0 and not link.duplicates
+        if link.scenario.rule == "ml" and one_energy and link.k > 4 and isinstance(tables.code, Hadamard):
+            return PeakSearch(tables.code)
+        return self.receiver._replace(likelihood=tables.quick_likelihood(rule(link).log_prior))
 
     @cached_property
     def silence(self) -> Experiment:

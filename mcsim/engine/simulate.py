@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 
 from mcsim.engine import tilt
 from mcsim.engine.drive import Watcher, run_point
-from mcsim.engine.point import Goal, Point, Progress
+from mcsim.engine.point import Point
 from mcsim.engine.pool import Threads
+from mcsim.engine.reading import Goal, Progress
 from mcsim.engine.resolve import resolve
 from mcsim.engine.result import Interrupted, Result
 from mcsim.link.link import Decoder, Link

@@ -1,18 +1,20 @@
 """Finds the structure in a codebook that makes correlation cheap. Matrices are real, in kernel order."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from mcsim.arrays import Floats, Ints
 from mcsim.engine.layout import table
-from mcsim.kernels.codes import Binary, Code, Dense, Fold, Hadamard
+from mcsim.kernels.codes import Binary, Code, Dense, Dense16, Fold, Hadamard
+from mcsim.kernels.vector import LANES
 from mcsim.link.prior import bit_count
 
 _TILE = 16
 _HADAMARD_BITS = 3
-_PLACES = 6  # symbols to a table of partial sums: at n = 32 the tables then fit the first-level cache
+_PLACES = 7  # symbols to a table of partial sums: at n = 32 the tables then fit the first-level cache
 _BINARY_FROM = 256  # codewords; with fewer, filling the tables costs more than it saves
 _BINARY_UP_TO = 128  # distinct symbols
 
@@ -22,9 +24,17 @@ def correlator(matrix: Floats, dtype: DTypeLike) -> Code:
     return _structured(matrix, dtype) or dense(matrix, dtype)
 
 
-def dense(matrix: Floats, dtype: DTypeLike) -> Dense:
+def dense(matrix: NDArray[Any], dtype: DTypeLike) -> Dense:
     tiles = matrix.reshape(-1, min(_TILE, len(matrix)), matrix.shape[1])
     return Dense(table(tiles.transpose(0, 2, 1), dtype))
+
+
+def dense16(matrix: Floats, longest: float) -> tuple[Dense16, float]:
+    """A 16-bit correlator for vectors no longer than `longest`, and the size of its output's unit."""
+    scale = 32000 / longest
+    steps = min(65000 / np.linalg.norm(matrix, axis=1).max(), 32767 / np.abs(matrix).max())
+    pairs = np.rint(matrix * steps).astype("<i2").view("<i4")
+    return Dense16(dense(pairs, np.int32).tiles, np.float32(scale)), float(1 / (steps * scale))
 
 
 def compact(matrix: Floats) -> Floats:
@@ -68,13 +78,13 @@ def _structured(matrix: Floats, dtype: DTypeLike) -> Code | None:
     repeats = _repeats(matrix)
     flips = (matrix * matrix[0] < 0)[:, [same[0] for same in repeats]]  # (2^k, distinct), against row 0
 
-    def fold(groups: Sequence[Sequence[int]], rows: slice) -> tuple[Fold, Ints]:
-        places = max(map(len, groups))
-        members = tuple(
-            tuple(tuple(repeats[i]) for i in group) + ((),) * (places - len(group)) for group in groups
-        )
-        patterns = np.column_stack([flips[rows, group] @ (1 << np.arange(len(group))) for group in groups])
-        return Fold(members, table(matrix[0], dtype)), patterns + (np.arange(len(groups)) << places)
+    def fold(groups: Sequence[Ints], rows: slice, signs: Sequence[bool]) -> tuple[Fold, Ints]:
+        """The fold, and where the rows find their partial sums (rows, groups, signs)."""
+        members = tuple(tuple(tuple(repeats[i]) for i in group) or ((),) for group in groups)
+        starts = np.cumsum([0] + [2 ** len(places) for places in members[:-1]])
+        patterns = [[(flips[rows, g] ^ sign) @ (1 << np.arange(len(g))) for g in groups] for sign in signs]
+        words = (np.transpose(patterns) + starts[:, None]) * (LANES * np.dtype(dtype).itemsize // 8)
+        return Fold(members, table(matrix[0], dtype)), words
 
     k = bit_count(len(matrix))
     if flips[1].all() and all(
@@ -82,12 +92,12 @@ def _structured(matrix: Floats, dtype: DTypeLike) -> Code | None:
     ):
         order = min(_HADAMARD_BITS, k - 1)
         legs = (1 << np.arange(order)) @ flips[2 << np.arange(order)]
-        groups = [np.flatnonzero(legs == leg).tolist() for leg in range(2**order)]
+        groups = [np.flatnonzero(legs == leg) for leg in range(2**order)]
         if max(map(len, groups)) <= _PLACES:
-            folded, entries = fold(groups, slice(None, None, 2 << order))
-            return Hadamard(folded, table(entries, np.int32))
+            folded, entries = fold(groups, slice(None, None, 2 << order), (False, True))
+            return Hadamard(folded, table(entries, np.int32), np.dtype(dtype).type(-1))
     if len(matrix) >= _BINARY_FROM and len(repeats) <= _BINARY_UP_TO:
-        groups = [list(range(len(repeats))[i : i + _PLACES]) for i in range(0, len(repeats), _PLACES)]
-        folded, entries = fold(groups, slice(None))
-        return Binary(folded, table(entries, np.uint16))
+        groups = np.array_split(np.arange(len(repeats)), -(-len(repeats) // _PLACES))
+        folded, entries = fold(groups, slice(None), (False,))
+        return Binary(folded, table(entries[..., 0], np.uint16))
     return None

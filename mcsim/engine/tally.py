@@ -17,7 +17,7 @@ TILTED_ACCURACY = 1e-4
 
 @dataclass(frozen=True)
 class Rate:
-    """An error rate, its standard error and its 95% interval. With no error seen, `high` is an upper bound."""
+    """An error rate, its standard error and its 95% interval. With no error seen, `high` bounds it."""
 
     rate: float
     se: float
@@ -47,31 +47,36 @@ class Sums(NamedTuple):
 
     @property
     def peak_share(self) -> float:
-        """The share of one trial in the sum of squares. It stays large where the weights have a heavy tail."""
+        """The share of one trial in the sum of squares. It stays large where weights are heavy-tailed."""
         return self.peak**2 / self.ee if self.ee else 1.0
 
-    def counted(self, burst: int) -> Rate | None:
-        """The estimate from plain trials, of which one can hold `burst` errors. None if there was no chance.
+    def independent(self, burst: int) -> tuple[float, float]:
+        """The independent errors and chances that would scatter as these do, where a trial can hold `burst`.
 
-        The interval is Clopper and Pearson's for the number of independent errors with the same scatter.
-        One imagined worst trial keeps it honest when few errors, or none, have been seen.
+        One imagined worst trial keeps this honest when few errors, or none, have been seen.
         """
+        size = (self.scatter + burst**2) / (self.e * (1 - self.e / self.n) + burst)
+        return self.e / size, self.n / size
+
+    def counted(self, burst: int) -> Rate | None:
+        """The estimate from plain trials, with Clopper and Pearson's interval. None if n is 0."""
         if not self.n:
             return None
-        rate = self.e / self.n
-        size = (self.scatter + burst**2) / (self.e * (1 - rate) + burst)
-        wrong, right = self.e / size, (self.n - self.e) / size
+        wrong, chances = self.independent(burst)
+        rate, right = self.e / self.n, chances - wrong
         low = float(betaincinv(wrong, right + 1, 0.025)) if wrong else 0.0
         high = float(betaincinv(wrong + 1, right, 0.975)) if right else 1.0
         return Rate(rate, math.sqrt(self.scatter) / self.n, low, high)
 
-    def weighted(self) -> Rate | None:
-        """The estimate from tilted trials, with an interval that is normal in its logarithm."""
+    def weighted(self, unseen: float) -> Rate | None:
+        """The estimate from tilted trials. Its interval is log-normal, with room above for `unseen`."""
         if not self.n or not self.ee:
             return None
         rate, error = self.e / self.n, math.hypot(self.relative_error, TILTED_ACCURACY)
         spread = math.exp(Z_95 * error)
-        return Rate(min(rate, 1.0), rate * error, min(rate / spread, 1.0), min(rate * spread, 1.0))
+        return Rate(
+            min(rate, 1.0), rate * error, min(rate / spread, 1.0), min((rate + unseen / self.n) * spread, 1.0)
+        )
 
 
 def add_sums(a: Floats, b: Floats) -> Floats:

@@ -9,9 +9,11 @@ from mcsim import limits
 from mcsim.engine import tilt, tradeoff
 from mcsim.engine.chunk import Observer
 from mcsim.engine.crossing import Crossing, Walk
+from mcsim.engine.curve import RATIOS
 from mcsim.engine.drive import Watcher, run_point
-from mcsim.engine.point import Goal, Point, Progress
+from mcsim.engine.point import Point
 from mcsim.engine.pool import Threads
+from mcsim.engine.reading import Goal, Progress
 from mcsim.engine.resolve import resolve
 from mcsim.engine.result import Interrupted, Threshold
 from mcsim.link.link import Decoder, Link
@@ -112,7 +114,11 @@ class _Search:
     def _floor(self) -> dict[str, Any]:
         floors = tuple(target / 8 for target in self._targets.values())
         point = self._probe(limits.MAX_SNR_DB, Goal(10**9, 0.02, None, tuple(self._targets), floors))
-        return {"status": "floor", "ack_floor": point.rate("ack"), "nack_floor": point.rate("nack")}
+        return {
+            "status": "floor",
+            "ack_floor": point.reading.rate("ack"),
+            "nack_floor": point.reading.rate("nack"),
+        }
 
     def _crossings(self, start_db: float, tolerance_db: float) -> dict[str, Crossing] | None:
         """The crossing of each rate that has one; None if the errors level off above a target."""
@@ -140,7 +146,7 @@ class _Search:
         return min(snr_db, limits.MAX_SNR_DB)
 
     def _use_ratio(self, ratio: float) -> None:
-        ratio = float(f"{min(max(ratio, tradeoff.RATIOS[0]), tradeoff.RATIOS[-1]):.3g}")
+        ratio = float(f"{min(max(ratio, RATIOS[0]), RATIOS[-1]):.3g}")
         self._link = replace(self._given, scenario=self._given.scenario.replace(ratio=ratio))
 
     def _probe(self, snr_db: float, goal: Goal, observer: Observer | None = None) -> Point:

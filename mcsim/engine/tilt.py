@@ -8,6 +8,7 @@ from mcsim.arrays import Floats
 from mcsim.engine.awgn import AwgnTables
 from mcsim.engine.fading import FadingTables
 from mcsim.engine.layout import alias, bit_reversal, by_message, table
+from mcsim.engine.reading import PLAIN_SHARE
 from mcsim.errors import InputError
 from mcsim.kernels.estimators import Tilted, pair_weights
 from mcsim.kernels.functions import LOG2_E
@@ -15,10 +16,10 @@ from mcsim.kernels.rng import Alias
 from mcsim.kernels.vector import LANES
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
+from mcsim.link.receiver import is_optimal
 from mcsim.link.rule import believed, rule, safe_log
 
-_PLAIN_SHARE = 0.25  # of the draws, where the receiver's likelihood is not the true one
-_WORTHWHILE_TOTAL = 1.0  # above it a tilted trial tells little more than a plain one, and costs double
+_WORTHWHILE_TOTAL = 5.0  # past this, a receiver with the wrong prior is measured faster by counting
 _PAIR_BUDGET = 3e10  # about 10 s for the weights of all pairs on a fading channel
 SMALLEST_TOTAL = 1e-120  # of the pair weights: under it their squares would leave float64
 
@@ -51,7 +52,7 @@ class Tilt:
         return np.asarray(rows[np.ix_(order, order)])
 
     def estimator(self, prior: Alias) -> Tilted:
-        link, plain_share = self._link, 0.0 if true_likelihood(self._link) else _PLAIN_SHARE
+        link, plain_share = self._link, 0.0 if true_likelihood(self._link) else PLAIN_SHARE
         log_prior = safe_log(link.prior)
         correction = np.where(link.prior > 0, log_prior - self._believed, log_prior)
         agree = np.array_equal(log_prior, self._believed)
@@ -85,7 +86,9 @@ def check_estimator(link: Link, estimator: str) -> None:
 
 def pays(link: Link, total: Callable[[], float]) -> bool:
     """Whether it should beat counting. `total` gives Z. Nothing is known of where a user's decoder errs."""
-    return link.decoder is None and affordable(link) and total() < _WORTHWHILE_TOTAL
+    if link.decoder is not None or not affordable(link):
+        return False
+    return np.array_equal(believed(link)[1], link.prior) or total() < _WORTHWHILE_TOTAL
 
 
 def affordable(link: Link) -> bool:
@@ -101,11 +104,7 @@ def surprise(link: Link) -> float:
 
 def true_likelihood(link: Link) -> bool:
     """Whether the receiver's codeword likelihoods are the channel's own. The weights are then bounded."""
-    s = link.scenario
-    flat = s.channel == "flat" and s.doppler_hz == 0 and not s.hopping
-    optimal = s.receiver in ("noncoherent", "coherent") or (s.receiver == "flat" and flat)
-    optimal &= link.decoder is None
-    return optimal and s.knowledge == "genie" and s.combining == "joint" and s.correlation == "low"
+    return link.decoder is None and is_optimal(link.scenario)
 
 
 def matched(link: Link) -> bool:

@@ -1,38 +1,18 @@
 """ACK against NACK errors at every decision ratio, from one run."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Floats
-from mcsim.engine.chunk import Estimator
+from mcsim.engine.curve import RATIOS, Curve
 from mcsim.engine.point import Point
 from mcsim.engine.setup import Setup
-from mcsim.engine.tally import Rate, Sums, add_sums
+from mcsim.engine.tally import Rate, Sums
 from mcsim.engine.trace import Trials, trials
 from mcsim.kernels.functions import LOG2_E
 from mcsim.link.prior import marginals
 from mcsim.link.rule import rule
-
-RATIOS = np.logspace(-4, 4, 161)
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """`Sums` (2, ratios, 6) of the ACK and the NACK errors that each of RATIOS would have made."""
-
-    sums: Floats
-
-    def __add__(self, other: Self) -> "Curve":
-        return Curve(add_sums(self.sums, other.sums))
-
-    def balance(self, ack_target: float, nack_target: float) -> float:
-        """The ratio at which both rates stand at the same multiple of their targets."""
-        ack, nack = np.log(np.maximum(self.sums[..., 0], 1e-300) / np.maximum(self.sums[..., 3], 1))
-        excess = (nack - np.log(nack_target)) - (ack - np.log(ack_target))  # rises with the ratio
-        return float(np.exp(np.interp(0, excess, np.log(RATIOS))))
+from mcsim.request import Estimator
 
 
 def observe(setup: Setup, estimator: Estimator, key: NDArray[np.uint32], first: int, count: int) -> Curve:
@@ -45,9 +25,9 @@ def observe(setup: Setup, estimator: Estimator, key: NDArray[np.uint32], first: 
 
 
 def rates(point: Point) -> list[tuple[float, Rate | None, Rate | None]]:
-    """Each ratio with its ACK and NACK rates; None where tilted weights are not to be trusted that far out."""
+    """Each ratio with its ACK and NACK rates; None where tilted weights cannot be trusted that far out."""
     ack, nack = (
-        [point.estimate(Sums(*row), point.link.k) for row in rows]
+        [point.reading.estimate(Sums(*row), point.link.k) for row in rows]
         for rows in point.progress.tally.detail.sums.tolist()
     )
     return list(zip(RATIOS.tolist(), ack, nack, strict=True))
@@ -80,7 +60,7 @@ def _stepped(bins: NDArray[np.int16], masses: Floats, n: Floats) -> Floats:
     sums[0, 3:5] = n.sum(), n @ n
     rows = np.flatnonzero(((bins < size) & (masses > 0)).any(axis=1))
     order = np.argsort(bins[rows], axis=1, kind="stable")
-    bins, masses = (np.take_along_axis(array[rows], order, axis=1) for array in (bins, masses))
+    bins, masses = np.take_along_axis(bins[rows], order, 1), np.take_along_axis(masses[rows], order, 1)
     after = np.cumsum(masses, axis=1)
     for column, steps in enumerate((masses, masses * (2 * after - masses), masses * n[rows, None])):
         sums[:, column] = np.bincount(bins.ravel(), steps.ravel(), size + 1)

@@ -35,4 +35,4 @@ def gold(c_init: int, length: int) -> Ints:
     for i in range(skipped + length - 31):
         x1.append(x1[i + 3] ^ x1[i])
         x2.append(x2[i + 3] ^ x2[i + 2] ^ x2[i + 1] ^ x2[i])
-    return np.array(x1[skipped:]) ^ np.array(x2[skipped:])
+    return np.asarray(np.bitwise_xor(x1, x2)[skipped:])

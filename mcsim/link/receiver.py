@@ -7,6 +7,7 @@ import numpy as np
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.channel import low_rank
 from mcsim.link.link import Link
+from mcsim.scenario import Scenario
 
 NOMINAL_SNR = 1.0
 _ROBUST_DELAY_S = 500e-9
@@ -55,6 +56,13 @@ def receiver_model(link: Link, snr: float, tolerance: float = 1e-3) -> Model:
     if link.scenario.receiver in ("flat", "low-complexity"):
         return Model(link, np.eye(link.grid.hop.max() + 1, dtype=complex)[link.grid.hop], snr)
     return channel_model(link, link.channel.covariance, snr, tolerance)
+
+
+def is_optimal(s: Scenario) -> bool:
+    """Whether the receiver's codeword likelihoods are those of a Rayleigh or AWGN channel itself."""
+    flat = s.channel == "flat" and s.doppler_hz == 0 and not s.hopping
+    exact = s.receiver in ("noncoherent", "coherent") or (s.receiver == "flat" and flat)
+    return exact and s.knowledge == "genie" and s.combining == "joint" and s.correlation == "low"
 
 
 def assumed_snr(link: Link, snr: float) -> float:
