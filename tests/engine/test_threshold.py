@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import mcsim
+from mcsim import Scenario, threshold
+from tests.helpers import FADING, assert_agree
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected_db"),
+    [  # an independent float64 NumPy model, good to about 0.1 dB
+        ({"rule": "ml"}, 2.2),
+        ({"rule": "map"}, 1.7),
+        ({"rule": "map", "shaping": "entropy"}, 0.33),
+        ({}, 0.26),
+        ({"shaping": "entropy"}, -1.25),
+        ({"rho": 0.9}, -0.92),
+        ({"rho": 0.9, "shaping": "entropy"}, -5.7),
+        ({"k": 4, "channel": "TDL-C"}, -3.2),
+    ],
+    ids=str,
+)
+def test_thresholds_of_the_nr_code(keys, expected_db):
+    found = threshold(Scenario(**keys))
+    assert found.status == "converged"
+    assert found.snr_th_db == pytest.approx(expected_db, abs=0.1)
+    assert found.snr_th_db == max(found.snr_ack_db, found.snr_nack_db)
+    assert found.high_db - found.low_db <= 0.04
+
+
+def test_the_interval_in_db_holds_the_closed_form():
+    scenario = Scenario(k=1, shaping="step")
+    exact = brentq(lambda snr_db: mcsim.one_bit(scenario, snr_db).nack - 1e-6, -10, 10)
+    runs = [threshold(scenario, nack_target=1e-6, seed=seed, jobs=1) for seed in range(100)]
+    assert np.mean([run.low_db <= exact <= run.high_db for run in runs]) >= 0.95 - 3 * np.sqrt(
+        0.95 * 0.05 / 100
+    )
+    assert runs[0].p_max_db - runs[0].snr_th_db == pytest.approx(
+        10 * np.log10(10**0.3 / (0.9 + 0.1 * 10**0.3))
+    )
+
+
+def test_the_search_is_the_same_on_any_number_of_threads():
+    one, two = (threshold(Scenario(k=4), jobs=jobs) for jobs in (1, 3))
+    assert (one.snr_th_db, one.low_db, one.trials) == (two.snr_th_db, two.low_db, two.trials)
+
+
+def test_the_best_ratio_of_one_bit_meets_both_targets_at_once():
+    scenario = Scenario(k=1)
+    exact = brentq(lambda snr_db: mcsim.one_bit(scenario, snr_db, nack_target=1e-3).ack - 0.01, -10, 10)
+    found = threshold(scenario.replace(ratio="auto"))
+    assert found.snr_th_db == pytest.approx(exact, abs=0.04)
+    assert found.ratio == pytest.approx(mcsim.one_bit(scenario, exact, nack_target=1e-3).ratio, rel=0.05)
+
+
+def test_the_best_ratio_brings_the_low_complexity_receiver_close_to_the_optimal_one():
+    cheap = {"receiver": "low-complexity", "rule": "max-log", "knowledge": "estimated"}
+    optimal, found = (
+        threshold(Scenario(**FADING, ratio="auto", **keys), tolerance_db=0.01) for keys in ({}, cheap)
+    )
+    assert 0 < found.snr_th_db - optimal.snr_th_db < 0.35
+    assert 0.25 < found.ratio < 0.4
+
+
+@pytest.mark.filterwarnings("ignore::mcsim.ScenarioWarning")
+def test_a_floor_is_reported_with_its_height():
+    """Without DMRS, NR's b0 only turns the phase, so ML gets it wrong half the time."""
+    found = threshold(Scenario(k=4, channel="flat", dmrs="none", rx=1, rule="ml"))
+    assert (found.status, found.snr_th_db) == ("floor", None)
+    assert_agree(found.ack_floor, 1 / 8)
+
+
+def test_a_target_that_is_never_missed_has_no_crossing():
+    found = threshold(Scenario(k=4, ratio=1e-4), nack_target=0.01)
+    assert found.snr_nack_db is None
+    assert found.snr_th_db == found.snr_ack_db

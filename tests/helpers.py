@@ -1,0 +1,49 @@
+"""What several test files share."""
+
+import numpy as np
+
+from mcsim import Scenario
+from mcsim.engine.layout import bit_reversal
+from mcsim.engine.resolve import resolve
+from mcsim.engine.stream import stream_key
+from mcsim.engine.trace import trials
+from mcsim.link.codebook import Codebook
+from mcsim.link.nr import qpsk
+
+FADING = {"k": 4, "channel": "TDL-C", "shaping": "step"}
+KEY = stream_key("tests")
+
+
+def random_codebook(kind, k, n):
+    """`real`, `binary` or `low-rank`."""
+    rng = np.random.default_rng([k, n])
+    if kind == "binary":
+        return Codebook(qpsk(rng.integers(2, size=(2**k, n))), np.ones(2**k))
+    rows = rng.standard_normal((2**k, n))
+    return Codebook.from_symbols((rows if kind == "real" else rows[:, :5] @ rows[:5]).view(complex))
+
+
+def link_of(kind=None, **keys):
+    """The link of a scenario, with a random codebook of some kind if asked."""
+    return resolve(Scenario(**keys), kind and random_codebook(kind, keys["k"], keys.get("n", 32)))
+
+
+def traced(experiment, count, *fields, first=0):
+    """Trials as arrays, with messages in message order."""
+    parts = list(trials(experiment, KEY, first, count, fields))
+    found = {field: np.concatenate([part[field] for part in parts]) for field in fields}
+    order = bit_reversal(experiment.channel.signals.shape[-1])
+    for field in found.keys() & {"sent", "decided"}:
+        found[field] = order[found[field][:, 0]]
+    if "posterior" in found:
+        found["posterior"] = found["posterior"][:, order]
+    return found
+
+
+def as_complex(link, samples):
+    """Kernel samples as (trials, rx, N)."""
+    return samples.astype(float).view(complex).reshape(len(samples), link.rx, -1)
+
+
+def assert_agree(rate, expected, expected_se=0.0, errors=4):
+    assert abs(rate.rate - expected) <= errors * np.hypot(rate.se, expected_se), (rate, expected)

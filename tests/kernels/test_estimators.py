@@ -1,0 +1,102 @@
+"""What the channels draw, what the tilted estimator weighs, and what the tally adds up."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from mcsim.engine.setup import Setup
+from mcsim.engine.structure import compact
+from mcsim.engine.tilt import true_likelihood
+from mcsim.kernels.trials import tally
+from mcsim.kernels.vector import LANES
+from mcsim.link.prior import marginals, message_bits
+from mcsim.link.rule import believed
+from tests import twin
+from tests.helpers import FADING, KEY, as_complex, link_of, traced
+
+TILTED = [
+    {"k": 6, "shaping": "entropy", "rho": 0.3},
+    {"k": 3, "rule": "ml", "kind": "real", "n": 8},
+    {"k": 8, "rule": "glrt", "assumed_p": 0.8},
+    FADING,
+    FADING | {"k": 3, "rx": 2, "correlation": "high", "dmrs": "constant", "kind": "real", "doppler_hz": 900},
+]
+
+
+def test_awgn_draws_messages_by_the_prior_and_adds_unit_noise():
+    link, count = link_of(k=4, shaping="entropy", rho=0.4), 2**16
+    got = traced(Setup(link, 2, every_dimension=True).counting, count, "samples", "sent")
+    assert stats.chisquare(np.bincount(got["sent"]), link.prior * count).pvalue > 1e-3
+    noise = as_complex(link, got["samples"])[:, 0] - 10**0.1 * link.symbols[got["sent"]]
+    assert np.abs(noise.mean(axis=0)).max() < 4 / np.sqrt(count)
+    assert np.abs(noise.T @ noise.conj() / count - np.eye(16)).max() < 4 / np.sqrt(count)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{}, {"channel": "TDL-D", "doppler_hz": 3000, "correlation": "medium", "hopping": True, "dmrs_id": 4}],
+    ids=str,
+)
+def test_fading_samples_have_the_covariance_of_their_message(keys):
+    link = link_of(**FADING | {"rx": 3} | keys)
+    got = traced(Setup(link, 5).counting, 2**15, "samples", "sent")
+    for message in (15, 14):
+        y = as_complex(link, got["samples"])[got["sent"] == message].reshape(-1, 72)
+        white = np.linalg.solve(np.linalg.cholesky(twin.joint_covariance(link, message, 10**0.5)), y.T)
+        assert np.abs(white @ white.conj().T / len(y) - np.eye(72)).max() < 4.2 / np.sqrt(len(y))
+
+
+@pytest.mark.parametrize(
+    ("keys", "dimensions"), [({"k": 4}, 8), ({"k": 11, "n": 80}, 32), ({"kind": "low-rank", "k": 6}, 6)]
+)
+def test_fewer_dimensions_keep_every_inner_product(keys, dimensions):
+    rows = link_of(**keys).codewords.view(float)
+    reduced = compact(rows)
+    assert reduced.shape[1] == dimensions
+    np.testing.assert_allclose(reduced @ reduced.T, rows @ rows.T, atol=1e-9)
+
+
+@pytest.mark.parametrize("keys", TILTED, ids=str)
+def test_tilted_weights_match_their_twin(keys):
+    link, snr_db = link_of(**keys), 1.0
+    setup, weights = Setup(link, snr_db, every_dimension=True), believed(link)[1]
+    error = 2e-4 if link.is_awgn else 1e-2  # fading drops weak modes
+    expected = twin.pair_weights(link, 10**0.1, weights)
+    np.testing.assert_allclose(
+        setup.tilt.weights(), expected, rtol=error, atol=1e-6 * expected.sum(axis=1).max()
+    )
+
+    got = traced(setup.tilted, 64, "samples", "posterior", "masses")
+    y, plain_share = as_complex(link, got["samples"]), 0 if true_likelihood(link) else 0.25
+    expected = twin.tilted_posterior(link, y, 10**0.1, weights, plain_share)
+    assert np.all(np.abs(got["posterior"] - expected) <= 3 * error * expected + 1e-20)
+    bits = message_bits(link.k)
+    np.testing.assert_allclose(got["masses"], got["posterior"] @ np.hstack([1 - bits, bits]), rtol=1e-5)
+
+
+@pytest.mark.parametrize("keys", TILTED[1::2] + TILTED[4:], ids=str)
+def test_tilted_samples_follow_the_density_that_weighs_them(keys):
+    """Only then does each message's mean weight come to its prior."""
+    link = link_of(**keys)
+    weights = traced(Setup(link, -12, every_dimension=True).tilted, 2**17, "posterior")["posterior"]
+    assert np.all(np.abs(weights.mean(axis=0) - link.prior) < 4 * stats.sem(weights))
+
+
+@pytest.mark.parametrize("estimator", ["count", "tilted"])
+def test_the_tally_adds_up_the_trials_that_are_recorded(estimator):
+    link, count, first = link_of(**TILTED[0]), 1003, 2**40 + 5
+    experiment = Setup(link, -5, every_dimension=True).experiment(estimator)
+    got = traced(experiment, count, "decided", "sent" if estimator == "count" else "posterior", first=first)
+    sent = np.eye(64)[got["sent"]] if estimator == "count" else got["posterior"]
+    bits, read = message_bits(6), message_bits(6)[got["decided"]]
+    errors = [
+        np.sum(sent @ bits * (1 - read), axis=1),
+        np.sum(sent @ (1 - bits) * read, axis=1),
+        np.sum(sent * (np.arange(64) != got["decided"][:, None]), axis=1),
+    ]
+    acks = sent @ bits.sum(axis=1) if estimator == "count" else np.full(count, marginals(link.prior)[1].sum())
+    tally(experiment, KEY, np.int64(first), np.int64(count), out := np.empty((3, 6, LANES)))
+    for e, n, lanes in zip(errors, (acks, 6 - acks, np.ones(count)), out, strict=True):
+        assert e.sum() > 0
+        np.testing.assert_allclose(lanes[:5].sum(axis=1), [e.sum(), e @ e, e @ n, n.sum(), n @ n], rtol=1e-5)
+        assert lanes[5].max() == pytest.approx(e.max(), rel=1e-5)

@@ -1,0 +1,105 @@
+"""Every likelihood and rule against its full-matrix twin, on the kernel's own samples."""
+
+import numpy as np
+import pytest
+
+from mcsim.engine.setup import Setup
+from mcsim.kernels.functions import LOG2_E
+from mcsim.link.prior import message_bits
+from tests import twin
+from tests.helpers import FADING, as_complex, link_of, traced
+
+REAL_GRID = {"rnti": 17, "n_id": 5, "dmrs_id": 9, "slot": 3}
+
+
+def check(link, snr_db, *, atol, rtol=0.0, count=96, reach=np.inf, **options):
+    """LLRs agree as far out as `reach` nats, and so do the decisions that are not within `atol` of a tie."""
+    setup = Setup(link, snr_db, every_dimension=True, **options)
+    got = traced(setup.counting, count, "samples", "llr", "evidence", "decided")
+    llr, thresholds, evidence = twin.receive(link, as_complex(link, got["samples"]), 10 ** (snr_db / 10))
+    reach = min(reach, 600 if setup.dtype == np.float64 else 60)
+    slack = atol + rtol * np.abs(evidence)[:, None]
+    clear = np.abs(llr - thresholds) > slack
+    assert clear.mean() > 0.9
+    assert np.array_equal(message_bits(link.k)[got["decided"]][clear], (llr < thresholds)[clear])
+    if hasattr(setup.counting.receiver, "likelihood"):
+        assert np.all(np.abs((got["llr"] / LOG2_E).clip(-reach, reach) - llr.clip(-reach, reach)) <= slack)
+        assert np.all(np.abs(got["evidence"] / LOG2_E - evidence[:, None]) <= slack)
+    return setup
+
+
+@pytest.mark.parametrize(
+    ("keys", "route"),
+    [
+        ({"k": 1}, "Bounded Hadamard"),
+        ({"k": 2, "n": 8, "rule": "map"}, "Bounded Dense"),
+        ({"k": 4, "shaping": "entropy", "assumed_p": 0.7}, "Bounded Hadamard"),
+        ({"k": 6, "n": 20, "rule": "max-log"}, "Bounded Hadamard"),
+        ({"k": 11}, "Factored Hadamard"),
+        ({"k": 11, "shaping": "step", "delta_db": 5.5, "rho": 0.5}, "Factored Hadamard"),
+        ({"k": 11, "shaping": "entropy"}, "Bounded Hadamard"),
+        ({"k": 11, "rule": "glrt", "shaping": "arithmetic", "rho": 0.7}, "Bounded Hadamard"),
+        ({"k": 11, "rule": "ml", "shaping": "entropy"}, "Bounded Hadamard"),
+        ({"k": 11, "rule": "ml"}, "peak"),
+        ({"k": 7, "n": 24, "rule": "ml"}, "peak"),
+        ({"k": 9, "n": 100, "rho": 1.0}, "Linear Hadamard"),
+        ({"kind": "binary", "k": 11, "shaping": "step"}, "Factored Binary"),
+        ({"kind": "binary", "k": 8, "n": 46, "shaping": "entropy"}, "Bounded Binary"),
+        ({"kind": "real", "k": 5, "n": 14}, "Bounded Dense"),
+        ({"kind": "real", "k": 11, "shaping": "entropy"}, "Bounded Dense16"),
+        ({"kind": "real", "k": 12, "n": 70, "rule": "max-log"}, "Linear Dense16"),
+    ],
+    ids=str,
+)
+def test_awgn(keys, route):
+    link = link_of(**keys)
+    for snr_db in (-4, 3):
+        receiver = check(link, snr_db, atol=0.02 if "16" in route else 1e-3, reach=30).counting.receiver
+    if route == "peak":
+        assert type(receiver).__name__ == "PeakSearch"
+    else:
+        linear = getattr(receiver.likelihood, "linear", receiver.likelihood)
+        assert f"{type(receiver.likelihood).__name__} {type(linear.code).__name__}" == route
+
+
+@pytest.mark.parametrize("keys", [{"k": 11, "shaping": "entropy"}, {"kind": "binary", "k": 8}], ids=str)
+def test_awgn_in_float64(keys):
+    for snr_db in (-60, 0, 20):
+        check(link_of(**keys), snr_db, atol=1e-8, precise=True)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"rule": "ml", "dmrs": "constant", **REAL_GRID},
+        {"combining": "per-antenna", "knowledge": "estimated"},
+        {"dmrs": "none", "kind": "binary", "n": 48, "rule": "map"},
+        {"kind": "real", "k": 3, "channel": "TDL-D", "doppler_hz": 500, "rx": 2},
+        {"receiver": "coherent", "hopping": True, "rule": "glrt", "correlation": "high"},
+        {"receiver": "coherent", "kind": "real", "dmrs": "constant", "knowledge": "estimated", **REAL_GRID},
+        {"receiver": "low-complexity", "rule": "max-log", "knowledge": "estimated"},
+        {"receiver": "low-complexity", "hopping": True, "combining": "per-antenna", "rule": "max-log"},
+        {"receiver": "flat", "k": 8, "prbs": 3, "symbols": 1, "rx": 1},
+        {"receiver": "correlator", "rule": "ml", "knowledge": "estimated", **REAL_GRID},
+        {"receiver": "correlator", "kind": "real", "dmrs": "constant", "hopping": True},
+    ],
+    ids=str,
+)
+def test_fading(keys):
+    check(link_of(**FADING | keys), -3, atol=0.01, rtol=3e-4, count=48)
+
+
+@pytest.mark.parametrize("snr_db", [-10, 0, 10, 20, 30])
+def test_coherent_and_noncoherent_agree_with_each_other_and_with_full_matrices(snr_db):
+    llrs = []
+    for receiver in ("noncoherent", "coherent"):
+        link = link_of(**FADING, receiver=receiver, rule="max-log")
+        setup = check(link, snr_db, atol=1e-6, rtol=1e-9, count=32, precise=True)
+        llrs.append(traced(setup.counting, 32, "llr")["llr"])
+    np.testing.assert_allclose(*llrs, rtol=1e-8, atol=1e-8)
+
+
+@pytest.mark.parametrize("snr_db", [-10, 10, 30])
+def test_the_modes_that_a_simulation_drops_do_not_matter(snr_db):
+    check(link_of(**FADING, rule="max-log"), snr_db, atol=0.01, rtol=3e-4, count=32)

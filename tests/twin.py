@@ -1,0 +1,163 @@
+"""Plain float64 twins of the kernels, written from the equations with full matrices.
+
+They take samples with unit noise variance, in message order, and return natural logarithms.
+"""
+
+import numpy as np
+from scipy.special import logsumexp
+
+from mcsim.link.prior import FAMILY_RHO, markov, message_bits
+
+MASK = 0xFFFFFFFF
+
+
+def philox(counter, key):
+    (a, b, c, d), (k0, k1) = counter, key
+    for _ in range(10):
+        p, q = a * 0xD2511F53, c * 0xCD9E8D57
+        a, b, c, d = (q >> 32) ^ b ^ k0, q & MASK, (p >> 32) ^ d ^ k1, p & MASK
+        k0, k1 = (k0 + 0x9E3779B9) & MASK, (k1 + 0xBB67AE85) & MASK
+    return [a, b, c, d]
+
+
+def words(key, trial):
+    """xoshiro128++, seeded by Philox."""
+
+    def rotate(x, bits):
+        return (x << bits | x >> 32 - bits) & MASK
+
+    key = [int(word) for word in key]
+    s = philox([trial & MASK, trial >> 32, key[2], key[3]], key[:2])
+    while True:
+        yield (rotate((s[0] + s[3]) & MASK, 7) + s[0]) & MASK
+        t = s[1] << 9 & MASK
+        s[2] ^= s[0]
+        s[3] ^= s[1]
+        s[1] ^= s[2]
+        s[0] ^= s[3]
+        s[2] ^= t
+        s[3] = rotate(s[3], 11)
+
+
+def normal(first, second):
+    """CN(0, 1) from two words."""
+    uniform = (((first & 0x7FFFFFFF) << 12 | second & 0xFFF) + 0.5) / 2**43
+    angle = ((second ^ 2**31) >> 12) + 0.5 - 2**19
+    return np.sqrt(-np.log(uniform)) * np.exp(1j * np.pi * angle / 2**20) * (-1) ** (first >> 31)
+
+
+def log_normal(y, mean, covariance):
+    """log CN(y; mean, covariance) for rows of y, without the constant in pi."""
+    residual = y - mean
+    distance = np.sum(
+        residual.conj() * np.linalg.solve(covariance, residual[..., None])[..., 0], axis=-1
+    ).real
+    return -distance - np.linalg.slogdet(covariance)[1]
+
+
+def covariance(x, channel, snr):
+    return snr * x[:, None] * channel * x.conj() + np.eye(len(x))
+
+
+def true_log_likelihood(link, y, snr):
+    """(trials, 2^k), up to a constant; y is (trials, rx, N), and its antennas may be correlated."""
+    if link.is_awgn:
+        return -np.sum(np.abs(y[:, 0, None] - np.sqrt(snr) * link.symbols) ** 2, axis=2)
+    flat = y.reshape(len(y), -1)
+    return np.column_stack(
+        [log_normal(flat, 0, joint_covariance(link, m, snr)) for m in range(len(link.prior))]
+    )
+
+
+def joint_covariance(link, m, snr):
+    channel = np.kron(link.channel.antennas, link.channel.scattered)
+    if link.channel.specular is not None:
+        specular = np.tile(link.channel.specular, link.rx)
+        channel = channel + np.outer(specular, specular.conj())
+    return covariance(np.tile(link.symbols[m], link.rx), channel, snr)
+
+
+def robust_estimate(link, y, snr):
+    """The channel (trials, rx, N) and the noise variance (trials, 1) from the robust MMSE smoother."""
+    grid, data = link.grid, link.grid.data
+    delays = (np.polynomial.legendre.leggauss(80)[0] + 1) * 250e-9
+    taps = np.exp(-2j * np.pi * np.outer(grid.subcarrier * link.scenario.scs_khz * 1e3, delays))
+    r = (taps * np.polynomial.legendre.leggauss(80)[1] / 2) @ taps.conj().T * (grid.hop[:, None] == grid.hop)
+    w = r[:, data:] @ np.linalg.inv(r[data:, data:] + np.eye(len(grid.pilots)) / (snr * link.dmrs_powers[0]))
+    h = (y[..., data:] / grid.pilots) @ w.T
+    return h, np.mean(np.abs(y[..., data:] - h[..., data:] * grid.pilots) ** 2, axis=(1, 2))[:, None]
+
+
+def log_likelihoods(link, y, snr):
+    """The receiver's log-likelihoods over that of silence, (trials, rx, 2^k)."""
+    s = link.scenario
+    if link.is_awgn:
+        return (true_log_likelihood(link, y, snr) + np.sum(np.abs(y) ** 2, axis=2))[:, None]
+    snr = 1.0 if s.knowledge == "estimated" else snr
+    noise = robust_estimate(link, y, snr)[1] if s.knowledge == "estimated" else np.ones((len(y), 1))
+    flat = (link.grid.hop[:, None] == link.grid.hop).astype(complex)
+    r = flat if s.receiver in ("flat", "low-complexity") else link.channel.covariance
+    y, d = y / np.sqrt(noise)[..., None], link.grid.data
+    energy, data_energy = (np.sum(np.abs(part) ** 2, axis=2) for part in (y, y[..., :d]))
+    columns = []
+    for x, beta in zip(link.symbols, link.dmrs_powers, strict=True):
+        if s.receiver == "correlator":
+            mean = robust_estimate(link, y, snr)[0][..., :d] * x[:d] / np.sqrt(beta)
+            columns.append(data_energy - np.sum(np.abs(y[..., :d] - mean) ** 2, axis=2))
+        elif s.receiver in ("noncoherent", "flat"):
+            columns.append(energy + log_normal(y, 0, covariance(x, r, snr)))
+        else:
+            w = r[:d, d:] @ np.linalg.inv(r[d:, d:] + np.eye(len(x) - d) / (beta * snr))
+            mean = (y[..., d:] / x[d:]) @ w.T * x[:d]
+            given = data_energy + log_normal(
+                y[..., :d], mean, covariance(x[:d], r[:d, :d] - w @ r[d:, :d], snr)
+            )
+            pilots = energy - data_energy + log_normal(y[..., d:], 0, covariance(x[d:], r[d:, d:], snr))
+            columns.append(given + pilots * (s.receiver == "coherent"))
+    return np.stack(columns, axis=2)
+
+
+def receive(link, y, snr):
+    """LLRs (trials, k), their thresholds (k,), and the evidence of a transmission (trials,)."""
+    s, bits = link.scenario, message_bits(link.k).astype(bool)
+    p = link.assumed @ bits
+    prior = link.assumed
+    if s.rule == "ml":
+        prior = np.full(len(bits), 1 / len(bits))
+    if s.rule == "glrt":
+        prior = np.max([markov(link.k, p.mean(), rho) for rho in FAMILY_RHO], axis=0)
+    likelihoods = log_likelihoods(link, y, snr)
+    if s.combining == "joint":
+        likelihoods = likelihoods.sum(axis=1, keepdims=True)
+    with np.errstate(divide="ignore"):
+        metrics = likelihoods + np.log(prior)
+    combine = logsumexp if s.rule in ("uep", "map") else np.max
+    llr = np.stack(
+        [combine(metrics[..., ~b], axis=2) - combine(metrics[..., b], axis=2) for b in bits.T], axis=2
+    )
+    odds = np.log((1 - p) / p)
+    thresholds = np.zeros(link.k) if s.rule in ("ml", "map") else np.log(s.ratio) + odds
+    return (llr - odds).sum(axis=1) + odds, thresholds, combine(metrics, axis=2).sum(axis=1)
+
+
+def pair_weights(link, snr, believed):
+    """w (2^k, 2^k) of the tilted estimator."""
+    messages = np.arange(len(link.prior))
+    if link.is_awgn:
+        overlap = np.exp(-snr * np.sum(np.abs(link.symbols[:, None] - link.symbols) ** 2, axis=2) / 4)
+    else:
+        each = np.array([joint_covariance(link, m, snr) for m in messages])
+        alone, mean = np.linalg.slogdet(each)[1], np.linalg.slogdet((each[:, None] + each) / 2)[1]
+        overlap = np.exp((alone[:, None] + alone) / 2 - mean)
+    differing = np.bitwise_count(messages[:, None] ^ messages)
+    return (link.prior / np.sqrt(believed))[:, None] * np.sqrt(believed) * overlap * differing
+
+
+def tilted_posterior(link, y, snr, believed, plain_share):
+    """prior x likelihood / q, (trials, 2^k), with q summed pair by pair."""
+    logs, messages = true_log_likelihood(link, y, snr), np.arange(len(link.prior))
+    f = np.exp(logs - logs.max(axis=1, keepdims=True))
+    differing = np.bitwise_count(messages[:, None] ^ messages)
+    pairs = np.sum((link.prior / np.sqrt(believed) * np.sqrt(f)) @ differing * np.sqrt(believed * f), axis=1)
+    q = (1 - plain_share) * pairs / pair_weights(link, snr, believed).sum() + plain_share * f @ link.prior
+    return link.prior * f / q[:, None]
