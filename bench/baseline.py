@@ -1,0 +1,116 @@
+"""Whole trials in float32 NumPy and BLAS, tuned as far as we can take them.
+
+The bias rides in the matrix product, exponentials are in base 2 and in place, the bitwise sums go through
+a two-level tree, and the caller picks the best batch size and whether to clamp.
+Noise is NumPy's fastest with an exact tail.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.engine.structure import compact
+from mcsim.link.link import Link
+from mcsim.link.prior import message_bits
+from mcsim.link.receiver import channel_model
+from mcsim.link.rule import rule
+
+Singles = NDArray[np.float32]
+_LOG2_E = np.log2(np.e)
+
+
+class Baseline:
+    """Rules uep and ml. Metrics are (2^k, batch), so that every pass runs along the batch."""
+
+    def __init__(self, link: Link, batch: int) -> None:
+        self.clamp = False  # NumPy's exp2 is slow where it underflows
+        self.link, self.batch, self.rule = link, batch, rule(link)
+        self.rng = np.random.Generator(np.random.SFC64(0))
+        self._cumulative = np.cumsum(link.prior)[:-1]
+        self._bits = np.ascontiguousarray(message_bits(link.k).T.astype(bool))
+        self._odds = np.exp(self.rule.thresholds).astype(np.float32)[:, None]
+        self._high = link.k // 2 if link.k > 6 else 0
+        self._sides = [
+            np.vstack([1 - message_bits(bits).T, message_bits(bits).T]).astype(np.float32)
+            for bits in (self._high, link.k - self._high)
+        ]
+
+    def metrics(self, sent: NDArray[np.intp]) -> Singles:
+        raise NotImplementedError
+
+    def run(self, trials: int) -> tuple[float, float]:
+        """The ACK and NACK error rates of so many trials, a whole number of batches."""
+        counts = np.zeros(4)
+        for _ in range(trials // self.batch):
+            sent = np.searchsorted(self._cumulative, self.rng.random(self.batch))
+            metrics, acks = self.metrics(sent), self._bits.take(sent, axis=1)
+            read = self._ml(metrics, sent) if self.link.scenario.rule == "ml" else self._uep(metrics)
+            counts += *map(np.count_nonzero, (acks > read, acks, acks < read)), acks.size
+        return counts[0] / counts[1], counts[2] / (counts[3] - counts[1])
+
+    def _ml(self, metrics: Singles, sent: NDArray[np.intp]) -> NDArray[np.bool_]:
+        wrong = np.flatnonzero(metrics.max(axis=0) > metrics[sent, np.arange(self.batch)])
+        decided = sent.copy()
+        decided[wrong] = metrics[:, wrong].argmax(axis=0)  # argmax is slow, so only where it is needed
+        return self._bits.take(decided, axis=1)
+
+    def _uep(self, metrics: Singles) -> NDArray[np.bool_]:
+        metrics -= metrics.max(axis=0)
+        if self.clamp:
+            np.maximum(metrics, -100, out=metrics)
+        np.exp2(metrics, out=metrics)
+        parts = [metrics]
+        if self._high:
+            grid = metrics.reshape(2**self._high, -1, self.batch)
+            rows, columns = (np.ones(size, np.float32) for size in grid.shape[:2])
+            parts = [columns @ grid, (rows @ grid.reshape(len(rows), -1)).reshape(-1, self.batch)]
+        sums = [
+            (sides @ part).reshape(2, -1, self.batch)
+            for sides, part in zip(self._sides[-len(parts) :], parts, strict=True)
+        ]
+        nack, ack = np.concatenate(sums, axis=1)
+        return nack < self._odds * ack
+
+
+class Awgn(Baseline):
+    """With `reduced`, noise is drawn on the codebook's own span alone, as the kernels do."""
+
+    def __init__(self, link: Link, snr_db: float, batch: int, *, reduced: bool = False) -> None:
+        super().__init__(link, batch)
+        x = link.symbols.view(np.float64) * np.sqrt(2 * 10 ** (snr_db / 10))  # for noise of variance 1
+        x = compact(x) if reduced else x
+        bias = self.rule.log_prior - np.sum(x**2, axis=1) / 2
+        self._x, self._table = x.astype(np.float32), (np.column_stack([x, bias]) * _LOG2_E).astype(np.float32)
+        self._y, self._metrics = (np.ones((rows, batch), np.float32) for rows in (x.shape[1] + 1, len(x)))
+
+    def metrics(self, sent: NDArray[np.intp]) -> Singles:
+        y = self._y[:-1]
+        self.rng.standard_normal(dtype=np.float32, out=y)
+        y += self._x.take(sent, axis=0).T
+        return np.matmul(self._table, self._y, out=self._metrics)
+
+
+class Fading(Baseline):
+    """The noncoherent receiver on the same few modes as the kernels keep."""
+
+    def __init__(self, link: Link, snr_db: float, batch: int) -> None:
+        super().__init__(link, batch)
+        model = channel_model(link, link.channel.covariance, 10 ** (snr_db / 10))
+        x = np.sqrt(model.snr) * link.symbols
+        lower = np.linalg.cholesky(np.eye(model.modes.shape[1]) + np.add(*model.grams()))
+        rows = np.linalg.solve(lower, (x[:, :, None] * model.modes).conj().swapaxes(1, 2))  # (2^k, r, N)
+        self._rows = (rows.reshape(-1, x.shape[1]) * np.sqrt(_LOG2_E / 2)).astype(np.complex64)
+        log_det = 2 * np.log(np.diagonal(lower, axis1=1, axis2=2).real).sum(axis=1)
+        self._bias = ((self.rule.log_prior - link.rx * log_det) * _LOG2_E).astype(np.float32)[:, None]
+        self._x, self._modes = np.ascontiguousarray(x.T, np.complex64), model.modes.astype(np.complex64)
+
+    def metrics(self, sent: NDArray[np.intp]) -> Singles:
+        (size, rank), rx = self._modes.shape, self.link.rx
+        white = self.rng.standard_normal((size + rank, 2 * rx * self.batch), np.float32).view(np.complex64)
+        y = (self._modes @ white[size:]).reshape(size, rx, self.batch)
+        y *= self._x.take(sent, axis=1)[:, None]
+        y += white[:size].reshape(y.shape)
+        projections = (
+            (self._rows @ y.reshape(size, -1)).view(np.float32).reshape(len(self._bias), rank * rx, -1)
+        )
+        energy = np.einsum("mjt,mjt->mt", projections, projections)
+        return energy[:, 0::2] + energy[:, 1::2] + self._bias

@@ -1,0 +1,54 @@
+"""A second core, start-up, and memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+
+from bench.kernels import cases, count, trials_in
+from bench.timing import report, side_by_side
+
+_SCRIPT = """
+import atexit, mcsim.cli
+atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
+mcsim.cli.main()
+"""
+
+
+def command(*arguments: str, **environment: str) -> tuple[float, float]:
+    """The seconds and the peak megabytes of one mcsim command. Linux only."""
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", _SCRIPT, *arguments],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
+
+
+def main() -> None:
+    rows = []
+    for case in (cases()[i] for i in (0, 2, 5, 7)):
+        run = partial(count, case.link, case.snr_db, trials_in(case.link, case.snr_db, 1.5))
+        one, two = side_by_side(partial(run, 1), partial(run, 2), rounds=5)
+        rows.append([case.name, f"{one / two:.2f}"])
+    report("Two cores", ["case", "over one core"], rows)
+
+    rows = []
+    with tempfile.TemporaryDirectory() as cache:
+        for name, arguments in (
+            ("first run, which compiles", "--trials 1e3"),
+            ("second run", "--trials 1e3"),
+            ("k=11, 1e6 trials", "--trials 1e6"),
+            ("k=11, 1e8 trials", "--trials 1e8"),
+            ("TDL-C k=11, 1e6 trials", "--trials 1e6 --channel TDL-C"),
+        ):
+            took, peak = command(
+                "simulate", "--snr-db", "0", "--estimator", "count", *arguments.split(), NUMBA_CACHE_DIR=cache
+            )
+            rows.append([name, f"{took:.1f}", f"{peak:.0f}"])
+    report("Whole commands, on all cores", ["mcsim simulate", "seconds", "peak MB"], rows)
