@@ -7,10 +7,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mcsim.campaigns.results import load
     from mcsim.engine.analytic import channel_mse, one_bit
     from mcsim.engine.decode import decode
-    from mcsim.engine.result import Rate, Result, Threshold
+    from mcsim.engine.result import Result, Threshold
     from mcsim.engine.simulate import simulate
+    from mcsim.engine.tally import Rate
     from mcsim.engine.threshold import threshold
     from mcsim.errors import InputError, ScenarioWarning
     from mcsim.scenario import Scenario
@@ -25,6 +27,7 @@ __all__ = [
     "Threshold",
     "channel_mse",
     "decode",
+    "load",
     "one_bit",
     "simulate",
     "threshold",
@@ -34,9 +37,11 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "ScenarioWarning"),
     "scenario": ("Scenario",),
+    "campaigns.results": ("load",),
     "engine.analytic": ("channel_mse", "one_bit"),
     "engine.decode": ("decode",),
-    "engine.result": ("Rate", "Result", "Threshold"),
+    "engine.result": ("Result", "Threshold"),
+    "engine.tally": ("Rate",),
     "engine.simulate": ("simulate",),
     "engine.threshold": ("threshold",),
 }

@@ -40,11 +40,11 @@ def panels(count: int, *, title: str = "", width: float = 4.8) -> tuple[Figure, 
     return figure, axes
 
 
-def styles(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
+def styles(labels: Iterable[str], **common: Any) -> dict[str, dict[str, Any]]:
     """A colour and a marker for each label."""
     looks = zip(labels, cycle(_COLOURS), cycle(_MARKERS))
     return {
-        label: {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.2}
+        label: {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.2} | common
         for label, colour, marker in looks
     }
 
@@ -125,13 +125,14 @@ def thresholds(found: Sequence[Record]) -> Figure:
     shared, labels = split_keys([one["scenario"] for one in found])
     figure, (axes,) = panels(1, title=shared, width=8)
     figure.set_figheight(1.8 + 0.3 * len(found))
-    looks = {name: look | {"linestyle": ""} for name, look in styles(["SNR_th", "P_max"]).items()}
+    looks = styles(["SNR_th", "P_max"], linestyle="")
+    looks["P_max"]["fillstyle"] = "none"
     for row, one in enumerate(found):
         if (snr := one["snr_th_db"]) is not None:
             axes.errorbar(
                 snr, row, xerr=[[snr - one["low_db"]], [one["high_db"] - snr]], capsize=2, **looks["SNR_th"]
             )
-            axes.plot(one["p_max_db"], row, fillstyle="none", **looks["P_max"])
+            axes.plot(one["p_max_db"], row, **looks["P_max"])
     names = [
         label + ("" if one["snr_th_db"] is not None else f" ({one['status']})")
         for label, one in zip(labels, found, strict=True)
@@ -148,7 +149,7 @@ def gain_against_cost(costs: Sequence[Record]) -> Figure:
     """Each receiver's gain over the ML decoder, against its MACs and against its time."""
     shared, groups = by_scenario([cost for cost in costs if cost["gain_db"] is not None] or costs)
     figure, axes = panels(2, title=shared)
-    looks = {label: look | {"linestyle": "", "markersize": 7} for label, look in styles(groups).items()}
+    looks = styles(groups, linestyle="", markersize=7)
     for one, key, name in zip(axes, ("macs", "decode_ns"), ("MACs", "Decode time (ns)"), strict=True):
         for label, (cost, *_) in groups.items():
             if cost["gain_db"] is not None:

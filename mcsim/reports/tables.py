@@ -71,6 +71,26 @@ def thresholds_table(found: Sequence[Record]) -> Table:
     return labelled(found, header, rows, "± spans the 95% interval.")
 
 
+def store_tables(records: Sequence[Record]) -> list[Table]:
+    points, found = ([record for record in records if ("snr_db" in record) == kind] for kind in (True, False))
+    return [make(some) for make, some in ((points_table, points), (thresholds_table, found)) if some]
+
+
+def plan_table(records: Sequence[Record]) -> Table:
+    rows = [
+        [f"{r['snr_db']:g} dB" if "snr_db" in r else "SNR_th", count_text(r["trials"]), r["status"]]
+        for r in records
+    ]
+    return labelled(records, ["point", "trials so far", "status"], rows)
+
+
+def findings_table(findings: Sequence[Record]) -> Table:
+    """Of a check: the entries that did not pass."""
+    rows = [[one["outcome"], one["name"], one["detail"]] for one in findings if one["outcome"] != "pass"]
+    title = f"{len(findings) - len(rows):,} of {len(findings):,} passed"
+    return Table(title, ["outcome", "entry", "why"] if rows else [], rows, words=3)
+
+
 def complexity_table(costs: Sequence[Record]) -> Table:
     header = ["MACs", "structured", "paper", "vs ML", "vs combined", "exp, log", "compares", "tables kB"]
     rows = [

@@ -1,0 +1,162 @@
+"""Has any error rate moved since the baseline, or passed its limit?"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import PureWindowsPath
+from typing import Any, Literal
+
+from scipy.special import betainc, ndtr
+
+from mcsim.campaigns.results import Row
+from mcsim.engine.tally import METRICS, Z_95
+from mcsim.reports.text import keys_text, rate_text, threshold_text
+from mcsim.request import Limits
+
+FALSE_ALARMS = 0.005  # of whole checks, however many points they hold
+Outcome = Literal["pass", "moved", "over-limit", "unfinished", "missing", "no-baseline"]
+_NAMES = {"ack": "ACK error", "nack": "NACK error", "block": "block error", "dtx": "DTX to ACK"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    name: str
+    outcome: Outcome
+    detail: str = ""
+
+
+def check(
+    new: Sequence[Row], baseline: Sequence[Row] | None, limits: Limits, alpha: float = FALSE_ALARMS
+) -> list[Finding]:
+    """A finding for each entry of either store. With no baseline, limits alone are checked."""
+    by_content, by_name = _index(baseline or [], _content), _index(baseline or [], _description)
+    partners = [by_content.get(_content(row)) or by_name.get(_description(row), []) for row in new]
+    tests = [
+        [test for old in olds[-1:] for test in _tests(row, old)]
+        for row, olds in zip(new, partners, strict=True)
+    ]
+    level = alpha / max(sum(map(len, tests)), 1)  # Bonferroni: it holds however the tests are correlated
+
+    def finding(row: Row, olds: Sequence[Row], tests: Sequence[tuple[float, str]]) -> tuple[Outcome, str]:
+        if not row.finished:
+            return "unfinished", f"its status is {row.record['status']}"
+        if over := [*_over(row, limits), *_over(row, row.entry.limits)]:
+            return "over-limit", "; ".join(dict.fromkeys(over))
+        if baseline is not None and not olds:
+            return "no-baseline", "the baseline has no such entry"
+        if olds and not olds[-1].finished:
+            return "unfinished", f"its status in the baseline is {olds[-1].record['status']}"
+        moved = [f"{text} (p = {p:.1g})" for p, text in tests if p < level]
+        return ("moved", "; ".join(moved)) if moved else ("pass", "")
+
+    findings = [
+        Finding(_name(row), *finding(row, a, b)) for row, a, b in zip(new, partners, tests, strict=True)
+    ]
+    known = {key(row) for row in new for key in (_content, _description)}
+    gone = [old for old in baseline or [] if not {_content(old), _description(old)} & known]
+    return findings + [Finding(_name(old), "missing", "the new store has no such entry") for old in gone]
+
+
+def _index(rows: Sequence[Row], key: Any) -> dict[Any, list[Row]]:
+    """The best measured comes last."""
+    index: dict[Any, list[Row]] = {}
+    for row in sorted(rows, key=lambda row: (row.finished, row.record["trials"])):
+        index.setdefault(key(row), []).append(row)
+    return index
+
+
+def _content(row: Row) -> tuple[Any, ...]:
+    return row.entry.content, row.entry.subject
+
+
+def _description(row: Row) -> tuple[Any, ...]:
+    """What still matches when a file's contents have changed: the keys, with files by name alone."""
+    return tuple(_keys(row).items()), row.entry.subject
+
+
+def _keys(row: Row) -> dict[str, Any]:
+    keys = row.entry.scenario.model_dump(exclude_defaults=True)
+    return keys | {key: PureWindowsPath(keys[key]).name for key in ("codebook", "prior") if key in keys}
+
+
+def _name(row: Row) -> str:
+    subject = row.entry.subject
+    where = f"{subject[0]:g} dB" if row.reading else f"SNR_th for {subject[0]:g} and {subject[1]:g}"
+    return f"{keys_text(_keys(row))}: {where}"
+
+
+def _tests(new: Row, old: Row) -> Iterator[tuple[float, str]]:
+    """Two-sided p-values that nothing has moved, each with its words."""
+    if not (new.finished and old.finished):
+        return
+    a, b = new.record, old.record
+    if not new.reading:
+        yield _threshold_p(a, b), f"SNR_th {threshold_text(a)}, was {threshold_text(b)}"
+        return
+    for metric in METRICS:
+        if metric in a and metric in b:
+            yield (
+                _rate_p(_counts(new, metric), _counts(old, metric)),
+                f"{_NAMES[metric]} {rate_text(a[metric])}, was {rate_text(b[metric])}",
+            )
+
+
+def _counts(row: Row, metric: str) -> tuple[float, float]:
+    """A rate as so many independent errors in so many chances."""
+    rate, reading = row.record[metric], row.reading
+    assert reading
+    if rate["rate"] is None:
+        return 0, 0
+    if reading.progress.note == "negligible":
+        return 0, 1 / rate["high"]
+    if reading.progress.estimator == "count":
+        return reading.progress.tally[metric].independent(reading.burst(metric))
+    return (rate["rate"] / rate["se"]) ** 2, rate["rate"] / rate["se"] ** 2
+
+
+def _rate_p(a: tuple[float, float], b: tuple[float, float]) -> float:
+    """Given their total, equal rates share errors as they share chances. It is exact for few errors too."""
+    (x, m), (y, n) = sorted((a, b), key=lambda counts: counts[1])
+    if not m:
+        return 1.0
+    share = m / (m + n)
+    as_many = betainc(x, y + 1, share) if x else 1.0
+    as_few = 1 - betainc(x + 1, y, share) if y else 1.0
+    return float(min(2 * min(as_many, as_few), 1))
+
+
+def _threshold_p(a: dict[str, Any], b: dict[str, Any]) -> float:
+    if a["snr_th_db"] is not None and b["snr_th_db"] is not None:
+        return _normal_p(
+            a["snr_th_db"] - b["snr_th_db"],
+            *((one["high_db"] - one["low_db"]) / (2 * Z_95) for one in (a, b)),
+        )
+    if a["status"] == b["status"] == "floor":
+        floors = [(a[key], b[key]) for key in ("ack_floor", "nack_floor") if a[key] and b[key]]
+        each = (
+            _normal_p(x["rate"] - y["rate"], *((one["high"] - one["rate"]) / Z_95 for one in (x, y)))
+            for x, y in floors
+        )
+        return 2 * min(each, default=1)
+    return float(a["status"] == b["status"])
+
+
+def _normal_p(difference: float, *errors: float) -> float:
+    return float(2 * ndtr(-abs(difference) / (math.hypot(*errors) or 1e-300)))
+
+
+def _over(row: Row, limits: Limits) -> Iterator[str]:
+    """A limit is kept only if the whole 95% interval keeps it."""
+    record = row.record
+    if row.reading:
+        for metric, limit in (
+            ("ack", limits.max_ack),
+            ("nack", limits.max_nack),
+            ("block", limits.max_block),
+        ):
+            if limit and (record[metric]["high"] or 1) > limit:
+                yield f"{_NAMES[metric]} {rate_text(record[metric])} is not shown to be under {limit:g}"
+    elif (limit := limits.max_snr_th_db) is not None:
+        no_crossing = -math.inf if record["status"] == "below-range" else math.inf
+        if (no_crossing if record["high_db"] is None else record["high_db"]) > limit:
+            yield f"SNR_th {threshold_text(record)} is not shown to be under {limit:g} dB"

@@ -1,0 +1,118 @@
+"""Chunks on Dask workers. A job carries its whole link, so no file system is shared."""
+
+import logging
+import pickle
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, Self
+
+import mcsim
+from mcsim.engine.chunk import Chunk, Outcome, run_chunks
+from mcsim.engine.stream import STREAM_VERSION
+from mcsim.errors import InputError
+from mcsim.link.link import Link
+
+_CONNECT_SECONDS = 4
+_RECOUNT_SECONDS = 2
+
+
+class Cluster:
+    grain = 0.5
+
+    def __init__(self, address: str, notify: Callable[[str], None]) -> None:
+        self._address, self._notify = address, notify
+        self._threads, self._counted = -1, -float("inf")
+
+    def __enter__(self) -> Self:
+        try:
+            import dask
+            from distributed import Client
+        except ImportError:
+            raise InputError('--scheduler needs Dask. In the clone, run: pip install ".[cluster]"') from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks; our errors say the same
+        dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"})
+        try:
+            self._client: Any = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        except (OSError, ValueError) as error:
+            cure = "Start `dask scheduler`, and give the address that it prints."
+            raise InputError(
+                f"Cannot reach a Dask scheduler at {self._address}: {str(error).rstrip('.')}. {cure}"
+            ) from None
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._client.close()
+
+    def width(self) -> int:
+        if time.monotonic() - self._counted > _RECOUNT_SECONDS:
+            threads = sum(self._ask(self._client.nthreads).values())
+            if self._threads and not threads:
+                self._notify("The scheduler has no workers. Waiting for one; start them with `dask worker`.")
+            self._threads, self._counted = threads, time.monotonic()
+        return 2 * max(self._threads, 1)
+
+    def submit(self, link: Link, chunks: Sequence[Chunk]) -> "_Job":
+        # As bytes, so that Dask does not search it for tasks, and a worker knows a link it has seen.
+        payload = _versions(), _packed(link), pickle.dumps(chunks)
+        return _Job(self._ask(lambda: self._client.submit(_work, *payload, pure=False)), self._ask)
+
+    def _ask(self, call: Callable[[], Any]) -> Any:
+        try:
+            if self._client.status != "running":
+                raise OSError("the connection is lost")
+            return call()
+        except InputError:
+            raise
+        except (Exception, CancelledError) as error:
+            reason = (str(error) or type(error).__name__).splitlines()[0][:200].rstrip(".")
+            cure = "Check the scheduler and the workers' mcsim, then run again: the results so far are saved."
+            raise InputError(f"The cluster at {self._address} failed: {reason}. {cure}") from None
+
+
+class _Job:
+    def __init__(self, future: Any, ask: Callable[[Callable[[], Any]], Any]) -> None:
+        self._future, self._ask = future, ask
+
+    def add_done_callback(self, fn: Callable[[Any], object]) -> None:
+        self._future.add_done_callback(lambda _: fn(None))
+
+    def done(self) -> bool:
+        return bool(self._future.done())
+
+    def result(self) -> list[Outcome]:
+        return list(self._ask(self._future.result))
+
+    def cancel(self) -> None:
+        self._future.release()
+
+
+def _versions() -> str:
+    return f"{mcsim.__version__} (stream {STREAM_VERSION})"
+
+
+@lru_cache(16)
+def _packed(link: Link) -> bytes:
+    return pickle.dumps(replace(link))  # a copy, without the tables that it has cached
+
+
+# These bytes come from this same program, over the channel by which Dask already ships it code.
+_unpacked: Callable[[bytes], Link] = lru_cache(16)(pickle.loads)
+
+
+def _work(versions: str, link: bytes, chunks: bytes) -> list[Outcome]:
+    if versions != _versions():
+        raise InputError(
+            f"A worker has mcsim {_versions()}, and this is {versions}. Install the same on all."
+        )
+    _one_blas_thread()
+    return run_chunks(_unpacked(link), pickle.loads(chunks))
+
+
+@lru_cache(1)
+def _one_blas_thread() -> None:
+    from threadpoolctl import threadpool_limits
+
+    threadpool_limits(1)

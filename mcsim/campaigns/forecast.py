@@ -1,0 +1,56 @@
+"""How long a campaign will take, from short pilot runs that are not stored."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mcsim.campaigns.entry import Entry
+from mcsim.campaigns.runner import link_of
+from mcsim.engine.drive import run_point
+from mcsim.engine.point import Point
+from mcsim.engine.pool import Pool, Threads
+from mcsim.engine.reading import Goal, Progress
+from mcsim.engine.threshold import search
+from mcsim.request import Search
+
+_PILOT_SECONDS = 0.05
+_PATIENCE = 6.0  # seconds of pilots for each kind of entry; the rest are taken to be like those
+_ROUGH_DB = 0.1
+
+
+def core_seconds(entries: Sequence[Entry], spent: Sequence[float]) -> float:
+    """The computing left for unfinished entries, on which `spent` seconds each have gone already."""
+    total = 0.0
+    with Threads(1) as pool:
+        for searching in (False, True):
+            kind = [
+                place for place, entry in enumerate(entries) if isinstance(entry.request, Search) == searching
+            ]
+            start, sampled = time.monotonic(), []
+            for place in np.random.default_rng(0).permutation(kind):
+                sampled.append(max(_pilot(pool, entries[place]) - spent[place], 0))
+                if time.monotonic() - start > _PATIENCE:
+                    break
+            total += len(kind) * sum(sampled) / max(len(sampled), 1)
+    return total
+
+
+def _pilot(pool: Pool, entry: Entry) -> float:
+    link, request = link_of(entry), entry.request
+    if isinstance(request, Search):
+        rough = request.model_copy(update={"tolerance_db": max(request.tolerance_db, _ROUGH_DB)})
+        search(link, rough.model_copy(update={"tolerance_db": 1.0}), partial(run_point, pool))  # compiles
+        # About a third of a rough search goes on the last points, whose cost grows with the precision.
+        growth = (2 + (rough.tolerance_db / request.tolerance_db) ** 2) / 3
+        return growth * search(link, rough, partial(run_point, pool)).seconds
+    assert entry.snr_db is not None
+    goal = Goal(*request.stop_rules())
+    point = Point(link, entry.snr_db, goal, Progress(request.estimator), pause_at=1)
+    run_point(pool, point)  # compiles
+    point = Point(link, entry.snr_db, replace(goal, seconds=_PILOT_SECONDS), Progress(request.estimator))
+    run_point(pool, point)
+    tally = point.progress.tally
+    return tally.seconds * max(point.reading.expected_trials / tally.trials, 1)

@@ -1,0 +1,191 @@
+"""What a store's report holds."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from mcsim.campaigns.check import check
+from mcsim.campaigns.results import Row
+from mcsim.reports import plots, tables
+from mcsim.reports.page import Listing, Section
+from mcsim.reports.tables import Table
+from mcsim.reports.text import MISSING, Record, db_text, keys_text
+from mcsim.request import Limits
+
+_CURVES = 8  # to a figure
+_BARS = 30  # thresholds to a figure
+_MOST_FIGURES = 24
+# The keys in which a design may differ from the NR baseline that it is set against.
+_DESIGN = {
+    "codebook",
+    "shaping",
+    "delta_db",
+    "rule",
+    "ratio",
+    "receiver",
+    "knowledge",
+    "combining",
+    "dmrs",
+    "n",
+}
+_DESIGN |= {"assumed_p", "assumed_rho"}
+_COSTLY = {
+    "k",
+    "n",
+    "channel",
+    "codebook",
+    "rule",
+    "receiver",
+    "knowledge",
+    "combining",
+    "rx",
+    "prbs",
+    "symbols",
+    "dmrs",
+}
+
+
+def sections(
+    rows: Sequence[Row], baseline: Sequence[Row] | None, runs: Sequence[tuple[str, str, Record]]
+) -> list[Section]:
+    points, found = _records(rows, points=True), _records(rows, points=False)
+    configuration = Section("Configuration")
+    for started, campaign, versions in runs:
+        configuration.parts += [
+            f"First run {started}, with {keys_text(versions)}.",
+            Listing(_as_toml(json.loads(campaign))),
+        ]
+    return [
+        Section(
+            "Check",
+            []
+            if baseline is None
+            else [tables.findings_table(list(map(asdict, check(rows, baseline, Limits()))))],
+        ),
+        _curves(points),
+        _thresholds(found),
+        Section("Complexity", [_costs(group) for group in _by_setting(_distinct_costs(rows))]),
+        configuration,
+    ]
+
+
+def summary(rows: Sequence[Row]) -> str:
+    points, unfinished = sum(bool(row.reading) for row in rows), sum(not row.finished for row in rows)
+    state = f"{unfinished:,} not finished" if unfinished else "all finished"
+    return f"{points:,} points and {len(rows) - points:,} thresholds, {state}."
+
+
+def _records(rows: Sequence[Row], *, points: bool) -> list[Record]:
+    """Their scenarios also name whatever else tells two entries apart."""
+    rows = [row for row in rows if bool(row.reading) == points]
+    contents: dict[Any, set[str]] = {}
+    for row in rows:
+        contents.setdefault(row.entry.scenario, set()).add(row.entry.content)
+    requests = [
+        key for key in ("seed", "estimator") if len({getattr(row.entry.request, key) for row in rows}) > 1
+    ]
+
+    def keys(row: Row) -> dict[str, Any]:
+        edited = {"contents": row.entry.content[:6]} if len(contents[row.entry.scenario]) > 1 else {}
+        return (
+            dict(row.record["scenario"]) | {key: getattr(row.entry.request, key) for key in requests} | edited
+        )
+
+    return [row.record | {"scenario": keys(row)} for row in rows]
+
+
+def _by_setting(records: Sequence[Record]) -> list[list[Record]]:
+    """Records on one channel with one k belong side by side."""
+    groups: dict[Any, list[Record]] = {}
+    for record in records:
+        groups.setdefault((record["scenario"]["channel"], record["scenario"]["k"]), []).append(record)
+    return list(groups.values())
+
+
+def _curves(points: Sequence[Record]) -> Section:
+    section, room = Section("Error rates"), _MOST_FIGURES
+    for group in _by_setting(points):
+        title, curves = plots.by_scenario(group)
+        labels = list(curves)
+        for first in range(0, len(labels), _CURVES)[:room]:
+            section.parts.append(
+                plots.curves(title, {label: curves[label] for label in labels[first : first + _CURVES]})
+            )
+        if len(labels) > room * _CURVES:
+            section.parts.append("The remaining curves are in the table only.")
+        room = max(room - math.ceil(len(labels) / _CURVES), 0)
+        section.parts.append(tables.points_table(group))
+    return section
+
+
+def _thresholds(found: Sequence[Record]) -> Section:
+    section = Section("Thresholds")
+    for group in _by_setting(found):
+        table, references = tables.thresholds_table(group), _references(group)
+        if any(gains := [_gain(one, references.get(_conditions(one))) for one in group]):
+            rows = [[*row, gain or MISSING] for row, gain in zip(table.rows, gains, strict=True)]
+            note = f"{table.note} Gains are over unshaped NR with rule ml, for the same source and channel."
+            table = replace(table, header=[*table.header, "gain dB"], rows=rows, note=note)
+        section.parts += [plots.thresholds(group), table] if len(group) <= _BARS else [table]
+    return section
+
+
+def _conditions(found: Record) -> tuple[Any, ...]:
+    keys = tuple(item for item in found["scenario"].items() if item[0] not in _DESIGN)
+    return keys, found["ack_target"], found["nack_target"]
+
+
+def _references(group: Sequence[Record]) -> dict[Any, Record]:
+    """Today's link under each set of conditions. Of several ML receivers, the one that needs most SNR."""
+    plain = [
+        one
+        for one in group
+        if (one["scenario"]["codebook"], one["scenario"]["rule"]) == ("nr", "ml")
+        and one["scenario"]["shaping"] in ("codebook", "none")
+        and one["snr_th_db"] is not None
+    ]
+    return {_conditions(one): one for one in sorted(plain, key=lambda one: one["snr_th_db"])}
+
+
+def _gain(found: Record, reference: Record | None) -> str:
+    if reference is None or found["snr_th_db"] is None:
+        return ""
+    if reference is found:
+        return "0"
+    reach = math.hypot(*(one["high_db"] - one["low_db"] for one in (found, reference))) / 2
+    return f"{db_text(reference['snr_th_db'] - found['snr_th_db'])} ±{reach:.2f}"
+
+
+def _distinct_costs(rows: Sequence[Row]) -> list[Record]:
+    costs = {}
+    for row in rows:
+        keys = {key: value for key, value in row.record["scenario"].items() if key in _COSTLY}
+        costs[repr((keys, row.entry.cost))] = {"scenario": keys, **row.entry.cost}
+    return list(costs.values())
+
+
+def _costs(costs: Sequence[Record]) -> Table:
+    rows = [
+        [
+            f"{cost['macs']:,}",
+            f"{cost['paper_macs']:,}" if cost["paper_macs"] else MISSING,
+            f"{cost['vs_ml']:.2f}",
+            f"{cost['vs_ml_combined']:.2f}",
+        ]
+        for cost in costs
+    ]
+    note = "Real MACs at 0 dB, and over the ML decoder's: as the paper counts, and with antennas combined."
+    return tables.labelled(costs, ["MACs", "paper", "vs ML", "vs combined"], rows, note)
+
+
+def _as_toml(campaign: Record) -> str:
+    def lines(keys: Record) -> str:
+        return "\n".join(
+            f"{key} = {json.dumps(value, ensure_ascii=False)}"
+            for key, value in keys.items()
+            if key != "sweep"
+        )
+
+    return "\n\n[[sweep]]\n".join([lines(campaign), *map(lines, campaign.get("sweep", []))]).strip()

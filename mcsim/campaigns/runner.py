@@ -1,0 +1,219 @@
+"""Runs a campaign's entries on a pool, and keeps the store up to date."""
+
+import heapq
+import json
+import math
+import platform
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import lru_cache
+from importlib.metadata import version
+from typing import Any
+
+import mcsim
+from mcsim.campaigns.entry import Entry, content_hash, digest
+from mcsim.campaigns.results import reading, row
+from mcsim.campaigns.store import Store
+from mcsim.engine.drive import drive, run_point
+from mcsim.engine.point import Point
+from mcsim.engine.pool import Pool
+from mcsim.engine.reading import Reading
+from mcsim.engine.resolve import resolve
+from mcsim.engine.stream import STREAM_VERSION
+from mcsim.engine.threshold import search
+from mcsim.errors import InputError
+from mcsim.link.link import Link
+from mcsim.request import Search
+from mcsim.scenario import Scenario
+
+_SAVE_SECONDS = 2.0
+
+
+@dataclass
+class Status:
+    """How far a run has come."""
+
+    total: int
+    finished: int = 0
+    resumed: int = 0  # finished before this run
+    trials: int = 0  # of this run
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def run(
+    store: Store,
+    pool: Pool,
+    entries: Sequence[Entry],
+    deadline: float | None,
+    watch: Callable[[Status], None],
+) -> Status:
+    """Work until all entries are finished, or the monotonic `deadline`. What was measured is always saved."""
+    runner = _Runner(store, pool, entries, deadline, watch)
+    try:
+        runner.work()
+    except _OutOfTime:
+        pass
+    finally:
+        runner.save()
+    return runner.status
+
+
+def register(store: Store, campaign: Mapping[str, Any], entries: Sequence[Entry]) -> None:
+    """Record what is asked for, so that a point that never gets its turn shows as not run."""
+    versions = {
+        "mcsim": mcsim.__version__,
+        "random stream": str(STREAM_VERSION),
+        "python": platform.python_version(),
+    }
+    versions |= {name: version(name) for name in ("numba", "numpy", "scipy")}
+    store.put_run(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC", json.dumps(campaign), versions)
+    store.put_entries(entries)
+    store.commit()
+
+
+def link_of(entry: Entry) -> Link:
+    return _link(entry.scenario, entry.content)
+
+
+@lru_cache(16)
+def _link(scenario: Scenario, content: str) -> Link:
+    """Links are made again when their turn comes, since 100,000 of them would not fit in memory."""
+    link = resolve(scenario)
+    if content_hash(link) != content:
+        raise InputError(
+            f"{scenario.codebook} or the prior file changed during the run. Run again to use the new one."
+        )
+    return link
+
+
+def point_of(entry: Entry, state: Reading) -> Point:
+    return Point(link_of(entry), state.snr_db, state.goal, state.progress, entry.request.seed)
+
+
+class _Runner:
+    def __init__(
+        self,
+        store: Store,
+        pool: Pool,
+        entries: Sequence[Entry],
+        deadline: float | None,
+        watch: Callable[[Status], None],
+    ) -> None:
+        self._store, self._pool, self._watch = store, pool, watch
+        self._deadline = deadline
+        self._saved = time.monotonic()
+        self._open: dict[Point, str] = {}  # points under way, and their identities
+        self._counted: dict[Point, int] = {}
+        # Entries that share trials wait together, and are served one after another.
+        self._waiting: dict[str, list[Entry]] = {}
+        for entry in entries:
+            if not row(store, entry).finished:
+                self._waiting.setdefault(entry.identity, []).append(entry)
+        done = len(entries) - sum(map(len, self._waiting.values()))
+        self.status = Status(len(entries), done, done)
+        self._line: list[tuple[float, int, str]] = []  # a heap, the widest interval on top
+        self._places = {identity: place for place, identity in enumerate(self._waiting)}
+
+    def work(self) -> None:
+        searches = [
+            entry for group in self._waiting.values() for entry in group if isinstance(entry.request, Search)
+        ]
+        for identity in self._waiting.keys() - {entry.identity for entry in searches}:
+            self._queue(identity)
+        self._points(above=1e9)  # a first look at each, under a budget
+        for entry in searches:
+            self._search(entry)
+        self._points(above=-math.inf)
+
+    def save(self) -> None:
+        for point, identity in self._open.items():
+            self._store.put_progress(identity, point.progress)
+        self._store.commit()
+        self._saved = time.monotonic()
+
+    def _queue(self, identity: str) -> None:
+        group = self._waiting[identity]
+        while group and (state := reading(self._store, group[0])).met:
+            self.status.finished += 1
+            group.pop(0)
+        if group:
+            heapq.heappush(
+                self._line, (-_width(state) if self._deadline else 0, self._places[identity], identity)
+            )
+
+    def _points(self, *, above: float) -> None:
+        def next_point() -> Point | None:
+            if not self._line or -self._line[0][0] <= above:
+                return None
+            entry = self._waiting[identity := heapq.heappop(self._line)[2]][0]
+            point = point_of(entry, reading(self._store, entry))
+            if self._deadline:
+                point.pause_at = 2 * point.progress.tally.trials + 1
+            self._begin(point, identity)
+            return point
+
+        with closing(drive(self._pool, next_point)) as updates:
+            for point, over in updates:
+                if over:
+                    self._queue(self._end(point))
+                self._tick(point)
+
+    def _search(self, entry: Entry) -> None:
+        """The search's own points are stored too, so a search that was cut short goes on where it was."""
+        request = entry.request
+        assert isinstance(request, Search)
+
+        def probe(point: Point) -> None:
+            identity = digest(
+                entry.identity,
+                request.tolerance_db,
+                point.stream,
+                point.snr_db,
+                repr(point.goal),
+                point.link.scenario.ratio,
+            )
+            point.progress = self._store.progress(identity) or point.progress
+            self._begin(point, identity)
+            run_point(self._pool, point, self._tick)
+            self._end(point)
+
+        if not row(self._store, entry).finished:
+            figures = search(link_of(entry), request, probe).to_dict()
+            del figures["scenario"]
+            self._store.put_threshold(entry.identity, request.tolerance_db, figures)
+        self.status.finished += 1
+
+    def _begin(self, point: Point, identity: str) -> None:
+        self._open[point], self._counted[point] = identity, point.progress.tally.trials
+
+    def _end(self, point: Point) -> str:
+        self._store.put_progress(self._open[point], point.progress)
+        self._count(point)
+        del self._counted[point]
+        return self._open.pop(point)
+
+    def _count(self, point: Point) -> None:
+        if point in self._counted:
+            self.status.trials += max(point.progress.tally.trials - self._counted[point], 0)
+            self._counted[point] = point.progress.tally.trials
+
+    def _tick(self, point: Point) -> None:
+        self._count(point)
+        self._watch(self.status)
+        if time.monotonic() - self._saved > _SAVE_SECONDS:
+            self.save()
+        if self._deadline and time.monotonic() >= self._deadline:
+            raise _OutOfTime
+
+
+def _width(state: Reading) -> float:
+    """A point's claim on the budget: its relative error. One that shows no errors slowly gives way."""
+    if not (trials := state.progress.tally.trials):
+        return math.inf
+    return state.relative_error if state.relative_error < math.inf else min(1.0, math.sqrt(1e5 / trials))

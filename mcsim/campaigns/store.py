@@ -1,0 +1,216 @@
+"""The result store: one SQLite file of tallies. docs/campaigns.md describes its tables."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from mcsim.campaigns.entry import Entry, digest
+from mcsim.engine.curve import Curve
+from mcsim.engine.reading import Progress
+from mcsim.engine.tally import Sums, Tally
+from mcsim.errors import InputError
+from mcsim.request import Limits, Run, Search
+from mcsim.scenario import Scenario
+
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"mcsm")
+_SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE entries (
+    identity TEXT NOT NULL, scenario TEXT NOT NULL, content TEXT NOT NULL, snr_db REAL,
+    request TEXT NOT NULL, limits TEXT NOT NULL, cost TEXT NOT NULL
+);
+CREATE INDEX entries_by_identity ON entries (identity);
+CREATE TABLE tallies (
+    identity TEXT PRIMARY KEY, estimator TEXT NOT NULL, note TEXT NOT NULL,
+    trials INTEGER NOT NULL, seconds REAL NOT NULL, sums BLOB NOT NULL, curve BLOB
+);
+CREATE TABLE thresholds (identity TEXT PRIMARY KEY, tolerance_db REAL NOT NULL, figures TEXT NOT NULL);
+CREATE TABLE runs (
+    identity TEXT PRIMARY KEY, started TEXT NOT NULL, campaign TEXT NOT NULL, versions TEXT NOT NULL
+);
+COMMIT;
+"""
+
+
+class Store:
+    """An open store. Writes take effect at `commit`, all or none."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def commit(self) -> None:
+        self._database.commit()
+
+    def entries(self) -> list[Entry]:
+        rows = self._database.execute(
+            "SELECT scenario, content, snr_db, request, limits, cost FROM entries ORDER BY rowid"
+        )
+        return [
+            Entry(
+                _parsed(Scenario, scenario),
+                content,
+                snr_db,
+                _parsed(Search if snr_db is None else Run, request),
+                _parsed(Limits, bounds),
+                _parsed(dict, cost),
+            )
+            for scenario, content, snr_db, request, bounds, cost in rows
+        ]
+
+    def put_entries(self, entries: Iterable[Entry]) -> None:
+        """These replace earlier entries of the same identity. Tallies stay."""
+        rows = dict.fromkeys(
+            (
+                entry.identity,
+                json.dumps(entry.scenario.to_dict()),
+                entry.content,
+                entry.snr_db,
+                *(keys.model_dump_json(exclude_none=True) for keys in (entry.request, entry.limits)),
+                json.dumps(entry.cost),
+            )
+            for entry in entries
+        )
+        self._database.executemany("DELETE FROM entries WHERE identity = ?", (row[:1] for row in rows))
+        self._database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def progress(self, identity: str) -> Progress | None:
+        query = "SELECT estimator, note, trials, seconds, sums, curve FROM tallies WHERE identity = ?"
+        if not (row := self._database.execute(query, [identity]).fetchone()):
+            return None
+        estimator, note, trials, seconds, sums, curve = row
+        detail = curve and Curve(_array(curve, 2, -1))
+        return Progress(estimator, Tally(trials, _array(sums, len(Tally().sums)), seconds, detail), note)
+
+    def put_progress(self, identity: str, progress: Progress) -> None:
+        tally = progress.tally
+        blobs = (
+            None if array is None else array.astype("<f8").tobytes()
+            for array in (tally.sums, tally.detail and tally.detail.sums)
+        )
+        row = identity, progress.estimator, progress.note, tally.trials, tally.seconds, *blobs
+        self._database.execute("REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+
+    def threshold(self, identity: str) -> tuple[float, dict[str, Any]] | None:
+        """The tolerance to which it was found, and its figures."""
+        row = self._database.execute(
+            "SELECT tolerance_db, figures FROM thresholds WHERE identity = ?", [identity]
+        ).fetchone()
+        return row and (row[0], _parsed(dict, row[1]))
+
+    def put_threshold(self, identity: str, tolerance_db: float, figures: Mapping[str, Any]) -> None:
+        self._database.execute(
+            "REPLACE INTO thresholds VALUES (?, ?, ?)", (identity, tolerance_db, json.dumps(figures))
+        )
+
+    def runs(self) -> list[tuple[str, str, dict[str, str]]]:
+        """When each campaign first ran under each set of versions, its keys as JSON, and those versions."""
+        rows = self._database.execute("SELECT started, campaign, versions FROM runs ORDER BY started")
+        return [(started, campaign, _parsed(dict, versions)) for started, campaign, versions in rows]
+
+    def put_run(self, started: str, campaign: str, versions: Mapping[str, str]) -> None:
+        row = digest(campaign, versions), started, campaign, json.dumps(versions)
+        self._database.execute("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?)", row)
+
+    def absorb(self, other: "Store") -> None:
+        """Take in another store. Tallies start from trial 0, so the longer holds the shorter."""
+        for (identity,) in other._database.execute("SELECT identity FROM tallies"):
+            ours, theirs = self.progress(identity), other.progress(identity)
+            if theirs and (not ours or _reach(theirs) > _reach(ours)):
+                self.put_progress(identity, theirs)
+        for (identity,) in other._database.execute("SELECT identity FROM thresholds"):
+            held, offered = self.threshold(identity), other.threshold(identity)
+            if offered and (not held or offered[0] < held[0]):
+                self.put_threshold(identity, *offered)
+        known = {(entry.identity, entry.scenario): entry for entry in [*other.entries(), *self.entries()]}
+        self.put_entries(known.values())
+        for run in other.runs():
+            self.put_run(*run)
+
+
+@contextmanager
+def open_store(path: str | Path, *, write: bool = False) -> Iterator[Store]:
+    """To write is to create the store if need be, and to keep other writers out."""
+    path = Path(path)
+    if not (path.is_file() or (write and not path.exists() and path.parent.is_dir())):
+        cure = (
+            "Name a file in a folder that exists." if write else "Check the path, or make it with mcsim run."
+        )
+        raise InputError(f"There is no store at {path}. {cure}")
+    try:
+        with ExitStack() as stack:
+            if path.exists() and (path.stat().st_size or not write):
+                _check(path, stack.enter_context(closing(_connect(path, "rw"))), may_be_new=write)
+            if write:
+                stack.enter_context(FileLock(f"{path.resolve()}.lock", blocking=False))
+            database = stack.enter_context(closing(_connect(path, "rwc" if write else "rw")))
+            if write and _is_new(database):
+                database.executescript(_SCHEMA)
+            yield Store(database)
+    except Timeout:
+        raise InputError(
+            f"Another mcsim is writing to {path}. Wait for it, or use another store and merge."
+        ) from None
+    except sqlite3.OperationalError as error:
+        cure = "Free some disk space or check permissions, then run again: what was saved is intact."
+        raise InputError(f"Cannot use the store {path}: {error}. {cure}") from None
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path} is no mcsim store, or is damaged ({error}). Name another file.") from None
+    except OSError as error:
+        if not str(error.filename).startswith((str(path), str(path.resolve()))):
+            raise
+        raise InputError(
+            f"Cannot use the store {path}: {error.strerror}. Choose a place with room to write."
+        ) from None
+
+
+def _connect(path: Path, mode: str) -> sqlite3.Connection:
+    # Even a reader asks for rw: it may have to roll back what a killed run left. SQLite settles for less.
+    return sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True, timeout=30)
+
+
+def _is_new(database: sqlite3.Connection) -> bool:
+    return not database.execute("PRAGMA page_count").fetchone()[0]
+
+
+def _check(path: Path, database: sqlite3.Connection, *, may_be_new: bool) -> None:
+    kind, version = (
+        database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")
+    )
+    if kind != _APPLICATION_ID and not (may_be_new and path.stat().st_size == 0):
+        raise InputError(f"{path} is no mcsim store. Name another file.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format {version}, and this mcsim reads up to {FORMAT_VERSION}. Upgrade mcsim."
+        )
+
+
+def _reach(progress: Progress) -> tuple[bool, int]:
+    return progress.note == "fallback", progress.tally.trials
+
+
+@lru_cache(256)
+def _parsed(kind: Any, text: str) -> Any:
+    try:
+        return kind(**json.loads(text))
+    except (ValueError, TypeError) as error:
+        raise sqlite3.DatabaseError("a record cannot be read") from error
+
+
+def _array(blob: bytes, *shape: int) -> np.ndarray:
+    try:
+        array = np.frombuffer(blob, "<f8").reshape(*shape, len(Sums._fields)).astype(np.float64)
+    except (ValueError, TypeError) as error:
+        raise sqlite3.DatabaseError("a tally cannot be read") from error
+    if not np.all(np.isfinite(array) & (array >= 0)):
+        raise sqlite3.DatabaseError("a tally holds impossible sums")
+    return array
