@@ -5,13 +5,13 @@ import re
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
 
 import mcsim
-from mcsim.cli import codebook, rates
+from mcsim.cli import campaign, codebook, offline, paper, rates
 from mcsim.cli.output import say
 from mcsim.errors import InputError, ScenarioWarning
 
@@ -26,9 +26,10 @@ app = App(
     default_parameter=Parameter(negative=(), show_default=False),
     result_action="return_value",
 )
-_COMMANDS = (
+_COMMANDS: tuple[Callable[..., Any], ...] = (
     *(rates.simulate, rates.threshold, rates.complexity),
-    *(codebook.inspect, codebook.freeze),
+    *(codebook.inspect, codebook.freeze, offline.train, offline.design),
+    *(campaign.run, campaign.export, campaign.merge, campaign.check, campaign.report, paper.reproduce),
 )
 for _place, _command in enumerate(_COMMANDS):
     app.command(_command, sort_key=_place)

@@ -1,0 +1,138 @@
+"""The paper's figures, drawn from our results."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mcsim.engine.resolve import resolve
+from mcsim.link.prior import FAMILY_RHO
+from mcsim.paper import schemes as s
+from mcsim.paper.claims import mse_db
+from mcsim.paper.lab import SWEEPS, Lab, Sweep
+from mcsim.paper.schemes import Keys, at
+from mcsim.reports import plots
+from mcsim.reports.page import Section
+from mcsim.reports.tables import Table
+from mcsim.reports.text import Record, db_text
+from mcsim.scenario import Scenario
+
+
+def sections(lab: Lab, claims: Sequence[Record]) -> list[Section]:
+    sweeps = [Section(sweep.title, [_against_rho(lab, sweep), _sweep_table(lab, sweep)]) for sweep in SWEEPS]
+    fixed = {"entropy": s.FREE_LUNCH, "arithmetic": s.ARITHMETIC} | {
+        f"step {d:g} dB": s.STEP[d] for d in s.DELTAS
+    }
+    levels = [
+        _power_levels(fixed, (0, 0.5, 0.9)),
+        _power_levels({"learnt for this source": s.LEARNT, "entropy": s.FREE_LUNCH}, (0,)),
+        _power_levels({"learnt free-lunch": s.ROBUST, "arithmetic": s.ARITHMETIC}, (0, 0.5, 0.9)),
+    ]
+    return [
+        Section("Claims", [claims_table(claims)]),
+        Section(
+            "ACK and NACK curves",
+            [plots.curves("", {name: lab.curve(keys) for name, keys in s.LADDER.items()})],
+        ),
+        *sweeps[:3],
+        Section("Power levels", [*levels]),
+        *sweeps[3:],
+        Section("The effect of β", [_effect_of_beta(lab)]),
+        Section("Channel-estimation MSE", [_estimation_mse()]),
+    ]
+
+
+def claims_table(claims: Sequence[Record]) -> Table:
+    rows = [
+        [
+            one["claim"],
+            one["paper"],
+            _with_reach(one["ours"], one["high"] - one["ours"]),
+            "yes" if one["agrees"] else "NO",
+        ]
+        for one in claims
+    ]
+    title = f"{sum(one['agrees'] for one in claims)} of {len(claims)} claims agree"
+    note = (
+        "A claim agrees if our 95% interval comes within half a unit of its last printed digit, or within "
+        "0.1 dB (0.05 for a plain number). A figure without an interval is exact."
+    )
+    return Table(title, ["claim", "paper", "ours", "agrees"], rows, note, words=1)
+
+
+def _with_reach(value: float, reach: float) -> str:
+    return f"{db_text(value)} ±{max(reach, 0.01):.2f}" if reach else db_text(value)
+
+
+def _against_rho(lab: Lab, sweep: Sweep) -> Figure:
+    names = (
+        {"snr_th_db": "P_ave = SNR_th (dB)", "p_max_db": "P_max (dB)"}
+        if sweep.with_p_max
+        else {"snr_th_db": "SNR_th (dB)"}
+    )
+    (figure, axes), looks = plots.panels(len(names)), plots.styles(sweep.lines)
+    for one, (key, name) in zip(axes, names.items(), strict=True):
+        for label, keys in sweep.lines.items():
+            found = [lab.snr_th(keys, rho, key) for rho in FAMILY_RHO]
+            one.errorbar(
+                FAMILY_RHO, [v.value for v in found], [v.reach for v in found], capsize=2, **looks[label]
+            )
+        one.set(xlabel="Correlation rho", ylabel=name)
+    plots.legend(figure, looks)
+    return figure
+
+
+def _sweep_table(lab: Lab, sweep: Sweep) -> Table:
+    rows = [
+        [
+            label,
+            *(
+                _with_reach(found.value, found.reach)
+                for found in (lab.snr_th(keys, rho) for rho in FAMILY_RHO)
+            ),
+        ]
+        for label, keys in sweep.lines.items()
+    ]
+    return Table("SNR_th in dB", ["", *(f"rho {rho:g}" for rho in FAMILY_RHO)], rows, words=1)
+
+
+def _power_levels(schemes: Mapping[str, Keys], rhos: Sequence[float]) -> Figure:
+    (figure, axes), looks = (
+        plots.panels(len(rhos), width=3.6),
+        plots.styles(schemes, linestyle="", markersize=3),
+    )
+    for one, rho in zip(axes, rhos, strict=True):
+        for label, keys in schemes.items():
+            link = resolve(Scenario(**at(keys, rho)))
+            spots = np.unique(np.log10([link.prior, link.powers]).round(2), axis=1)
+            one.plot(10 ** spots[0], 10 * spots[1], **looks[label])
+        one.set(
+            xlabel="Probability of the message",
+            ylabel="Power over the mean (dB)",
+            xscale="log",
+            title=f"rho = {rho:g}",
+        )
+    plots.legend(figure, looks)
+    return figure
+
+
+def _effect_of_beta(lab: Lab) -> Figure:
+    (figure, axes), looks = plots.panels(len(s.RATIOS), width=3.6), plots.styles(["ACK", "NACK"])
+    for one, (name, keys) in zip(axes, s.RATIOS.items(), strict=True):
+        points = lab.curve(keys)
+        for (metric, target), look in zip(plots.TARGETS.items(), looks.values(), strict=True):
+            plots.draw_rates(
+                one, [point["snr_db"] for point in points], [point[metric] for point in points], look
+            )
+            one.axhline(target, color=look["color"], linestyle="--", linewidth=0.9)
+        one.set(xlabel="SNR (dB)", ylabel="Error rate", yscale="log", ylim=(1e-6, 0.5), title=name)
+    plots.legend(figure, looks)
+    return figure
+
+
+def _estimation_mse() -> Figure:
+    figure, (axes,) = plots.panels(1, title="Robust MMSE estimation on TDL-C at a true SNR of -3 dB")
+    nominal_db = np.arange(-20.0, 13.0)
+    axes.plot(nominal_db, [mse_db(snr_db) for snr_db in nominal_db], **plots.styles([""])[""])
+    axes.set(xlabel="SNR assumed by the estimator (dB)", ylabel="MSE (dB)")
+    return figure
