@@ -4,6 +4,8 @@ from collections.abc import Callable
 from operator import add
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsim.kernels.codes import Binary, Blocks, Code, Factor, Hadamard, as_int32
 from mcsim.kernels.flow import accumulate, loop
 from mcsim.kernels.functions import LOG2_E, exp2
@@ -74,12 +76,27 @@ def _dot(a: Array, b: Array) -> Vec:
     return accumulate(full(0, b.dtype), len(b), lambda total, d: fma(a[d], b[d], total))
 
 
+class Signs(NamedTuple):
+    """Up to 32 symbols that differ between codewords only in sign and in a common gain."""
+
+    flips: Table  # (2^k,) int32: bit d is set where symbol d is negative
+    gains: Table  # (2^k,) float32
+    magnitudes: Table  # (dimensions,)
+
+
 class Awgn(NamedTuple):
     signals: Table  # (dimensions, 2^k); an even number of dimensions
+    signs: Signs | None = None  # the same, in two look-ups for a codeword in place of one for each symbol
 
     def transmit(self, rng: Stream, sent: Vec) -> Array:
         """A draw of y (dimensions,) given the message."""
-        return self._with_noise(rng, lambda d: self.signals[d].gather(sent))
+        if self.signs is None:
+            return self._with_noise(rng, lambda d: self.signals[d].gather(sent))
+        flips, gains, magnitudes = self.signs
+        word, gain = flips.gather(sent), gains.gather(sent).view(np.int32)
+        return self._with_noise(
+            rng, lambda d: (gain ^ (word << 31 - as_int32(d) & -(2**31))).view(np.float32) * magnitudes[d]
+        )
 
     def between(self, rng: Stream, u: Vec, v: Vec) -> Array:
         """A draw from sqrt(f_u f_v), normalised: noise about the midpoint of two codewords."""

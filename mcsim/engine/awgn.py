@@ -8,7 +8,7 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.engine.layout import by_message, table
 from mcsim.engine.structure import compact, correlator, dense16
-from mcsim.kernels.awgn import Awgn, AwgnOverlap, Bounded, Factored, Linear
+from mcsim.kernels.awgn import Awgn, AwgnOverlap, Bounded, Factored, Linear, Signs
 from mcsim.kernels.codes import Code, Dense
 from mcsim.kernels.functions import LOG2_E
 from mcsim.link.link import Link
@@ -24,7 +24,19 @@ class AwgnTables:
         self._directions, self.code = _directions(link, dtype, every_dimension)
         self._amplitudes = np.sqrt(snr * link.powers)
         self._energies = snr * link.powers * link.n / 2
-        self.channel = Awgn(table(self._directions.T * by_message(self._amplitudes, np.float64), dtype))
+        gains, (count, dimensions) = by_message(self._amplitudes, np.float64), self._directions.shape
+        self._short_signs = (
+            dtype == np.float32 and count >= _MANY and dimensions <= 32 and not isinstance(self.code, Dense)
+        )
+        self.channel = Awgn(table(self._directions.T * gains, dtype))
+        if self._short_signs:
+            flips = ((self._directions < 0) @ (1 << np.arange(dimensions))).astype(np.int32)
+            signs = Signs(flips, table(gains, dtype), table(np.abs(self._directions[0]), dtype))
+            self.channel = self.channel._replace(signs=signs)
+
+    def silence(self) -> Awgn:
+        """The channel with nothing sent."""
+        return Awgn(np.zeros_like(self.channel.signals))
 
     def likelihood(self, log_prior: Floats) -> Linear:
         """The receiver's likelihood, which on AWGN is the true one."""
@@ -42,7 +54,7 @@ class AwgnTables:
                 longest = np.sqrt(self._energies.max()) + np.sqrt(dimensions / 2) + 6.5
                 code, unit = dense16(self._directions, longest)
                 linear = linear._replace(code=code, gain=linear.gain * np.float32(unit))
-        elif count >= _MANY and dimensions <= 32 and np.ptp(link.powers[:-1]) == 0:
+        elif self._short_signs and np.ptp(link.powers[:-1]) == 0:
             all_ack = table(self._directions[-1] * linear.gain[-1], np.float32)
             prior = by_message(np.exp(log_prior), np.float32)
             return Factored(linear, prior, np.float32(self._energies[0] * LOG2_E), all_ack)

@@ -50,6 +50,10 @@ class FadingTables:
             specular=specular,
         )
 
+    def silence(self) -> Fading:
+        """The channel with nothing sent."""
+        return self.channel._replace(signals=np.zeros_like(self.channel.signals))
+
     def likelihood(self, log_prior: Floats) -> Noncoherent | Coherent | Correlator:
         """The receiver's likelihood: of all antennas, or of one if it combines per antenna."""
         s = self._link.scenario

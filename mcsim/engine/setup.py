@@ -95,9 +95,7 @@ class Setup:
         return self._silence(self.receiver)
 
     def _silence(self, receiver: Receiver) -> Experiment:
-        channel = self.tables.channel
-        quiet = channel._replace(signals=np.zeros_like(channel.signals))
-        return Experiment(quiet, Counting(alias(np.eye(1, 2**self.link.k)[0])), receiver)
+        return Experiment(self.tables.silence(), Counting(alias(np.eye(1, 2**self.link.k)[0])), receiver)
 
     @cached_property
     def tilt(self) -> Tilt:
