@@ -126,7 +126,7 @@ class _Runner:
         ]
         for identity in self._waiting.keys() - {entry.identity for entry in searches}:
             self._queue(identity)
-        self._points(above=1e9)  # a first look at each, under a budget
+        self._points(above=1e9)  # under a budget, only a first look at each
         for entry in searches:
             self._search(entry)
         self._points(above=-math.inf)
@@ -144,17 +144,22 @@ class _Runner:
             group.pop(0)
         if group:
             heapq.heappush(
-                self._line, (-_width(state) if self._deadline else 0, self._places[identity], identity)
+                self._line,
+                (-_width(state) if self._deadline else -math.inf, self._places[identity], identity),
             )
 
     def _points(self, *, above: float) -> None:
-        def next_point() -> Point | None:
-            if not self._line or -self._line[0][0] <= above:
+        def next_point(idle: bool) -> Point | None:
+            if not self._line or (width := -self._line[0][0]) <= above:
+                return None
+            # Under a budget a turn doubles the trials. A point that is not yet due only fills a gap.
+            due = not self._deadline or all(width >= _width(point.reading) / 1.5 for point in self._open)
+            if not (due or idle):
                 return None
             entry = self._waiting[identity := heapq.heappop(self._line)[2]][0]
             point = point_of(entry, reading(self._store, entry))
             if self._deadline:
-                point.pause_at = 2 * point.progress.tally.trials + 1
+                point.pause_at = (1 + due) * point.progress.tally.trials + 1
             self._begin(point, identity)
             return point
 

@@ -27,7 +27,7 @@ class _Turn:
     def next_chunks(self, grain: float) -> list[Chunk]:
         """About `grain` seconds of chunks from beyond those under way; none if they might be of no use."""
         point, tally = self.point, self.point.progress.tally
-        if self.jobs and point.progress.estimator == "auto":
+        if point.over or (self.jobs and point.progress.estimator == "auto"):
             return []
         first = self.jobs[-1][0][-1].first + self.jobs[-1][0][-1].count if self.jobs else tally.trials
         expected = point.reading.expected_trials
@@ -53,9 +53,12 @@ class _Turn:
             self.jobs.pop()[1].cancel()
 
 
-def drive(pool: Pool, next_point: Callable[[], Point | None]) -> Generator[tuple[Point, bool], None, None]:
+def drive(
+    pool: Pool, next_point: Callable[[bool], Point | None]
+) -> Generator[tuple[Point, bool], None, None]:
     """Run points until there is none under way and `next_point` has no more.
 
+    Its argument says that the points under way can use no more workers, so that any work is welcome.
     Yields a point, and whether its turn is over, at least ten times a second. The outcome does not
     depend on the pool: chunks that ran ahead of a stop are thrown away.
     """
@@ -68,22 +71,31 @@ def drive(pool: Pool, next_point: Callable[[], Point | None]) -> Generator[tuple
             job.add_done_callback(returned.put)
         return bool(chunks)
 
+    def begin(point: Point | None) -> bool:
+        if point:
+            turns.append(turn := _Turn(point))
+            submit(turn)
+        return bool(point)
+
+    def add_work() -> bool:
+        return (
+            begin(next_point(False))
+            or any(submit(turn) for turn in sorted(turns, key=lambda turn: len(turn.jobs)))
+            or begin(next_point(True))
+        )
+
     try:
         while True:
-            while sum(len(turn.jobs) for turn in turns) < pool.width():
-                if any(submit(turn) for turn in turns if not turn.jobs):
-                    continue
-                if point := next_point():
-                    if (turn := _Turn(point)).point.over:
-                        yield point, True
-                    else:
-                        turns.append(turn)
-                elif not any(submit(turn) for turn in sorted(turns, key=lambda turn: len(turn.jobs))):
-                    break
+            for turn in turns:
+                if not turn.jobs:
+                    submit(turn)
+            while sum(len(turn.jobs) or 1 for turn in turns) < pool.width() and add_work():
+                pass
             if not turns:
                 return
-            with suppress(Empty):
-                returned.get(timeout=_HEARTBEAT)
+            if all(turn.jobs for turn in turns):
+                with suppress(Empty):
+                    returned.get(timeout=_HEARTBEAT)
             for turn in turns.copy():
                 turn.collect()
                 if over := turn.point.over:
@@ -98,7 +110,7 @@ def drive(pool: Pool, next_point: Callable[[], Point | None]) -> Generator[tuple
 def run_point(pool: Pool, point: Point, watch: Watcher | None = None) -> None:
     """Run one point to its goal."""
     waiting = [point]
-    with closing(drive(pool, lambda: waiting.pop() if waiting else None)) as updates:
+    with closing(drive(pool, lambda _: waiting.pop() if waiting else None)) as updates:
         for _ in updates:
             if watch:
                 watch(point)
