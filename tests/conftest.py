@@ -1,8 +1,11 @@
 import json
+import shlex
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from mcsim.cli import run
 
 settings.register_profile("mcsim", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("mcsim")
@@ -19,3 +22,17 @@ def known_answers():
         return json.loads(path.read_text())["vectors"]
 
     return read
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command line in this process, in an empty folder, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, status=0):
+        returned = run(shlex.split(line))
+        printed = capsys.readouterr()
+        assert returned == status, printed.err
+        return json.loads(printed.out) if "--json" in line and status < 2 else printed.out + printed.err
+
+    return call

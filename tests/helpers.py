@@ -1,5 +1,10 @@
 """What several test files share."""
 
+import shlex
+import subprocess
+import sys
+import time
+
 import numpy as np
 
 from mcsim import Scenario
@@ -47,3 +52,20 @@ def as_complex(link, samples):
 
 def assert_agree(rate, expected, expected_se=0.0, errors=4):
     assert abs(rate.rate - expected) <= errors * np.hypot(rate.se, expected_se), (rate, expected)
+
+
+def start(line, **options):
+    """An mcsim command in a process of its own."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-m", "mcsim", *shlex.split(line)], **pipes | options)
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def timeless(records):
+    return [{key: value for key, value in record.items() if key != "seconds"} for record in records]
