@@ -45,7 +45,7 @@ class AwgnTables:
     true_likelihood = likelihood
 
     def quick_likelihood(self, log_prior: Floats) -> Linear | Bounded | Factored:
-        """The same for the channel's own samples, whose size is known. docs/kernels.md has the bounds."""
+        """The same for the channel's own samples, whose size is known. docs/internals.md has the bounds."""
         link, linear, (count, dimensions) = self._link, self.likelihood(log_prior), self._directions.shape
         if self._dtype != np.float32:
             return linear
