@@ -45,7 +45,7 @@ def cases() -> list[Case]:
     fading = _PHILOX + 108 * _NORMAL_PAIR + 4 * (12 * 12 + 24 * 4 + 3 * (16 * 6 + 8 * 4 + 16 * 6)) + 16 * 5
     return [
         Case(
-            "dense k=11, entropy, uep", resolve(Scenario(shaping="entropy"), dense), -1.5, noise + 2048 * 20
+            "dense k=11, entropy, uep", resolve(Scenario(shaping="entropy"), dense), -1.5, noise + 2048 * 17
         ),
         Case(
             "binary k=11, step, uep",
@@ -54,8 +54,8 @@ def cases() -> list[Case]:
             noise + 2048 * 5,
         ),
         Case("NR k=11, uep", resolve(Scenario()), 0.3, noise + 2048 * 4),
-        Case("NR k=11, entropy, uep", resolve(Scenario(shaping="entropy")), -1.25, noise + 2048 * 6.75),
-        Case("NR k=11, ml", resolve(Scenario(rule="ml")), 2.2, noise + 128 * 17),
+        Case("NR k=11, entropy, uep", resolve(Scenario(shaping="entropy")), -1.25, noise + 2048 * 2.5),
+        Case("NR k=11, ml", resolve(Scenario(rule="ml")), 2.2, noise + 64 * 17),
         small,
         replace(small, name="the same, NumPy on 8 dimensions", reduced=True),
         Case("TDL-C k=4, step, uep", resolve(Scenario(k=4, channel="TDL-C", shaping="step")), -4, fading),

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim.kernels.codes import Binary, Blocks, Code, Factor, Hadamard, as_int32
 from mcsim.kernels.flow import accumulate, loop
-from mcsim.kernels.functions import LOG2_E, exp2
+from mcsim.kernels.functions import exp2
 from mcsim.kernels.memory import Array, Index, Table, buffer
 from mcsim.kernels.rng import Stream
 from mcsim.kernels.rules import Metrics
@@ -30,15 +30,15 @@ class Linear(NamedTuple):
         return Metrics(len(self.bias), y.dtype, blocks)
 
 
-class Bounded(NamedTuple):
-    """For samples whose best metric is sure to lie within 200 of |y|^2, which no metric can exceed."""
+class Screened(NamedTuple):
+    """Spares the exponentials of codewords too unlikely to sway a decision. Larger LLRs level off."""
 
     linear: Linear
+    depth: Table  # how far below the best metric that is
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
-        metrics, scale = self.linear.metrics(y), fma(_dot(y, y), LOG2_E, -100)
-        terms = ((m, [exp2(value, less=scale, rough=True) for value in block]) for m, block in metrics.blocks)
-        return metrics._replace(shortcut=(scale, terms))
+        metrics = self.linear.metrics(y)
+        return metrics._replace(shortcut=metrics.near_top(self.depth))
 
 
 class Factored(NamedTuple):

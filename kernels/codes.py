@@ -6,16 +6,16 @@ Inside kernels b0 is the lowest bit of a message's index, so bit j of the index 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from operator import add, mul, sub
-from typing import NamedTuple, TypeVar
+from operator import add, mul
+from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
 from mcsim.kernels.emit import has
 from mcsim.kernels.flow import loop
-from mcsim.kernels.functions import dot_pairs, exp2
-from mcsim.kernels.memory import Array, Index, Table, buffer, filled, variable
-from mcsim.kernels.vector import Vec, fma, full, intrinsic, maximum, pairwise, where
+from mcsim.kernels.functions import dot_pairs, exp2, pack
+from mcsim.kernels.memory import Array, Index, Table, buffer, filled
+from mcsim.kernels.vector import Vec, fma, full, intrinsic, pairwise, where
 
 Blocks = Iterator[tuple[Index, list[Vec]]]  # the index of a codeword, and correlations from it onwards
 
@@ -42,7 +42,7 @@ class Dense16(NamedTuple):
         pairs = buffer(len(z) // 2, dtype=np.int32)
         for d in loop(len(pairs)):
             low, high = (intrinsic("rint", z[2 * d + i] * self.scale).astype(np.int32) for i in (0, 1))
-            pairs[d] = (low & 0xFFFF) | (high << 16)
+            pairs[d] = pack(low, high)
         for m, block in _product(self.tiles, pairs, dot_pairs):
             yield m, [total.astype(z.dtype) for total in block]
 
@@ -50,7 +50,7 @@ class Dense16(NamedTuple):
 def _product(tiles: Array, z: Array, multiply_add: Callable[[Vec, Vec, Vec], Vec]) -> Blocks:
     count, n, tile = tiles.shape
     width = min(tile, (64 if has("avx512f") else 16) // z.dtype.itemsize)  # half the registers
-    run = next(run for run in (8, 4, 2, 1) if n % run == 0)
+    run = next(run for run in (16, 8, 4, 2, 1) if n % run == 0)
     for t in loop(count):
         block = []
         for first in range(0, tile, width):
@@ -75,6 +75,10 @@ class Factor:
         smaller = exp2(abs(t) * -2)
         return cls(where(t > 0, 1, smaller), where(t > 0, smaller, 1))
 
+    @property
+    def stored(self) -> Vec:
+        return self.up
+
     def times(self, scale: Vec) -> "Factor":
         return Factor(self.up * scale, self.down * scale)
 
@@ -88,7 +92,13 @@ class Factor:
         return self + -other
 
 
-Term = TypeVar("Term", Vec, Factor)
+class _Signed(Protocol):
+    def __add__(self, other: Self, /) -> Self: ...
+    def __sub__(self, other: Self, /) -> Self: ...
+    def __neg__(self) -> Self: ...
+
+
+Term = TypeVar("Term", bound=_Signed)  # a Vec, or something that stands for one and is `stored` as one
 
 
 class Fold(NamedTuple):
@@ -106,7 +116,7 @@ class Fold(NamedTuple):
         return [[total(positions) for positions in group] for group in self.members]
 
 
-def _partial_sums(groups: Sequence[Sequence[Term]]) -> Array:
+def partial_sums(groups: Sequence[Sequence[Term]]) -> Array:
     """Each group's sum under every pattern of signs, one group after another. Bit i negates place i."""
     table = buffer(sum(2 ** len(group) for group in groups), dtype=_plain(groups[0][0]).dtype)
     for entry, value in enumerate(value for group in groups for value in _signed_sums(group)):
@@ -122,8 +132,9 @@ def _signed_sums(values: Sequence[Term]) -> Iterator[Term]:
         yield from (values[0], -values[0])
 
 
-def _plain(value: Vec | Factor) -> Vec:
-    return value.up if isinstance(value, Factor) else value
+def _plain(value: Any) -> Vec:
+    plain: Vec = value if isinstance(value, Vec) else value.stored
+    return plain
 
 
 class Binary(NamedTuple):
@@ -133,11 +144,11 @@ class Binary(NamedTuple):
     entries: Table  # (2^k, groups) uint16: where each codeword finds its partial sums, for `Array.at`
 
     def correlate(self, z: Array) -> Blocks:
-        return self._combine(_partial_sums(self.fold.sums(z)), add)
+        return self._combine(partial_sums(self.fold.sums(z)), add)
 
     def products(self, factors: Sequence[Sequence[Factor]]) -> Blocks:
         """2^correlation, from the factors of the fold's sums."""
-        return self._combine(_partial_sums(factors), mul)
+        return self._combine(partial_sums(factors), mul)
 
     def _combine(self, table: Array, combine: Callable[[Vec, Vec], Vec]) -> Blocks:
         count, groups = self.entries.shape
@@ -155,7 +166,6 @@ class Hadamard(NamedTuple):
 
     fold: Fold
     entries: Table  # (blocks, groups, 2) int32: the same, and where to find their negatives
-    minus_one: Table  # hidden from LLVM, so that subtractions can go to the multipliers, which would idle
 
     def correlate(self, z: Array) -> Blocks:
         return self._transformed(self.fold.sums(z), lambda table, entry: table.at(entry[0]))
@@ -166,35 +176,12 @@ class Hadamard(NamedTuple):
 
     def _transformed(self, groups: Sequence[Sequence[Term]], read: Callable[[Array, Array], Term]) -> Blocks:
         if len(self.entries) == 1:
-            yield 0, _both_signs([pairwise(add, group) for group in groups])
+            yield 0, both_signs([pairwise(add, group) for group in groups])
             return
-        table = _partial_sums(groups)
+        table = partial_sums(groups)
         for block in loop(len(self.entries)):
             legs = [read(table, self.entries[block, g]) for g in range(len(groups))]
-            yield block * (2 * len(groups)), _both_signs(legs)
-
-    def peak(self, z: Array) -> Vec:
-        """The index of the largest correlation, without forming the others."""
-        blocks, groups, _ = self.entries.shape
-        table = _partial_sums(self.fold.sums(z))
-        ordered = f"i{z.dtype.itemsize}"  # positive floats sort as integers do, and those compare faster
-        best, winner = variable(full(-1, ordered)), variable(full(0, np.int32))
-        for block in loop(blocks):
-            legs = [table.at(self.entries[block, g, 0]) for g in range(groups)]
-            low, high = (
-                _transform(half, lambda a, b: fma(b, self.minus_one, a))
-                for half in (legs[: groups // 2], legs[groups // 2 :])
-            )
-            # The last butterfly is not needed: max(|a + b|, |a - b|) = |a| + |b|.
-            top = pairwise(maximum, [(abs(a) + abs(b)).view(ordered) for a, b in zip(low, high, strict=True)])
-            winner[()] = where(top > best[()], as_int32(block), winner[()])
-            best[()] = maximum(top, best[()])
-        words = (self.entries.gather((winner[()] * groups + g) * 2) for g in range(groups))
-        legs = [table.gather(word >> (2 * z.dtype.itemsize).bit_length() - 1) for word in words]
-        candidates = [(value, full(i, np.int32)) for i, value in enumerate(_both_signs(legs))]
-        _, offset = pairwise(lambda a, b: (maximum(a[0], b[0]), where(a[0] > b[0], a[1], b[1])), candidates)
-        index: Vec = winner[()] * (2 * groups) + offset
-        return index
+            yield block * (2 * len(groups)), both_signs(legs)
 
 
 def as_int32(index: Index) -> Vec:
@@ -202,16 +189,18 @@ def as_int32(index: Index) -> Vec:
     return full(index, np.int32) if isinstance(index, int) else index.astype(np.int32).broadcast()
 
 
-def _transform(values: Sequence[Term], subtract: Callable[[Term, Term], Term] = sub) -> list[Term]:
+def transform(values: Sequence[Term]) -> list[Term]:
+    """The Hadamard transform."""
     half = len(values) // 2
     if not half:
         return list(values)
-    pairs = list(zip(_transform(values[:half], subtract), _transform(values[half:], subtract), strict=True))
-    return [a + b for a, b in pairs] + [subtract(a, b) for a, b in pairs]
+    pairs = list(zip(transform(values[:half]), transform(values[half:]), strict=True))
+    return [a + b for a, b in pairs] + [a - b for a, b in pairs]
 
 
-def _both_signs(legs: Sequence[Term]) -> list[Vec]:
-    return [_plain(signed) for value in _transform(legs) for signed in (value, -value)]
+def both_signs(legs: Sequence[Term]) -> list[Vec]:
+    """The transform, each value followed by its negative."""
+    return [_plain(signed) for value in transform(legs) for signed in (value, -value)]
 
 
 Code = Dense | Dense16 | Binary | Hadamard

@@ -87,7 +87,7 @@ def _layout(value: Any, arrays: list[np.ndarray]) -> Hashable:
     if isinstance(value, np.ndarray | np.generic):
         arrays.append(array := np.asarray(value))
         assert array.flags.c_contiguous
-        return np.ndarray, array.shape, array.dtype.name
+        return np.ndarray, array.shape, array.dtype.str
     assert value is None or isinstance(value, int | str), f"{value!r} would be compiled in"
     return value
 

@@ -55,23 +55,30 @@ def half_circle(x: Vec) -> Complex:
     )
 
 
+def pack(low: Vec, high: Vec) -> Vec:
+    """Two small int32 as the halves of one."""
+    return (low & 0xFFFF) | (high << 16)
+
+
+def halves(pairs: Vec) -> Vec:
+    """An int32 vector as twice as many int16. It combines only with its like."""
+    return Vec(
+        builder().bitcast(pairs.broadcast().ir, ir.VectorType(ir.IntType(16), 2 * LANES)), np.dtype(np.int16)
+    )
+
+
 def dot_pairs(a: Vec, b: Vec, start: Vec) -> Vec:
     """start + a0 b0 + a1 b1, where each int32 of a and b holds two int16."""
-    a, b = a.broadcast(), b.broadcast()
+    factors, words = [halves(a).ir, halves(b).ir], start.ir.type
     if has("avx512vnni"):
-        return Vec(
-            call("llvm.x86.avx512.vpdpwssd.512", a.ir.type, [start.ir, *map(_halves, (a, b))]), a.dtype
-        )
+        return Vec(call("llvm.x86.avx512.vpdpwssd.512", words, [start.ir, *factors]), start.dtype)
     # LLVM knows this pattern as pmaddwd.
-    wide = ir.VectorType(ir.IntType(32), 2 * LANES)
-    products = builder().mul(*(builder().sext(_halves(value), wide) for value in (a, b)))
-    even, odd = (a.ir.type(list(range(first, 2 * LANES, 2))) for first in (0, 1))
-    low, high = (Vec(builder().shuffle_vector(products, products, pick), a.dtype) for pick in (even, odd))
+    products = builder().mul(
+        *(builder().sext(one, ir.VectorType(words.element, 2 * LANES)) for one in factors)
+    )
+    even, odd = (words(list(range(first, 2 * LANES, 2))) for first in (0, 1))
+    low, high = (Vec(builder().shuffle_vector(products, products, pick), start.dtype) for pick in (even, odd))
     return start + (low + high)
-
-
-def _halves(pairs: Vec) -> Any:
-    return builder().bitcast(pairs.ir, ir.VectorType(ir.IntType(16), 2 * LANES))
 
 
 def _minus_half_exp2(x: Any) -> Any:

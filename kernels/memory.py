@@ -47,7 +47,9 @@ class Array:
             view.parts()[0], view.parts()[1] = value.re, value.im
         else:
             assert (view.shape, view.is_complex, view.dtype) == ((), False, value.dtype)
-            builder().store(value.broadcast().ir, view._element(), align=self.dtype.itemsize)
+            builder().store(
+                (value.broadcast() if self.wide else value).ir, view._element(), align=self.dtype.itemsize
+            )
 
     def reshape(self, *shape: int) -> Array:
         return replace(self, shape=shape)
@@ -109,11 +111,11 @@ class Array:
         return builder().bitcast(self.pointer, llvm_type(self.dtype, self.wide).as_pointer())
 
 
-def buffer(*shape: int, dtype: DTypeLike, is_complex: bool = False) -> Array:
-    """Uninitialised working vectors. One in a loop is allocated once."""
-    count = math.prod(shape) * (1 + is_complex) * LANES
+def buffer(*shape: int, dtype: DTypeLike, is_complex: bool = False, wide: bool = True) -> Array:
+    """Uninitialised working memory, of vectors if `wide`. One in a loop is allocated once."""
+    count = math.prod(shape) * (1 + is_complex) * (LANES if wide else 1)
     pointer = allocate(llvm_type(dtype, False), count, count * np.dtype(dtype).itemsize)
-    return Array(pointer, shape, np.dtype(dtype), wide=True, is_complex=is_complex)
+    return Array(pointer, shape, np.dtype(dtype), wide, is_complex)
 
 
 def variable(value: Vec | Complex) -> Array:

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.awgn import Bounded, Factored, Linear
+from mcsim.kernels.awgn import Factored, Linear, Screened
 from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.flow import loop
 from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent, Smoother
 from mcsim.kernels.memory import Array, Index, Table, filled
+from mcsim.kernels.peak import peak
 from mcsim.kernels.rules import SOFT_RULES, Soft, argmax
 from mcsim.kernels.vector import Vec, full, pairwise, where
 
-Likelihood = Linear | Bounded | Factored | Noncoherent | Coherent | Correlator
+Likelihood = Linear | Screened | Factored | Noncoherent | Coherent | Correlator
 _DITHER = 2.0**-12  # moves a threshold up or down by the toss of a coin, so that ties favour no side
 
 
@@ -75,7 +76,7 @@ class PeakSearch(NamedTuple):
     code: Hadamard
 
     def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
-        return Decision(self.code.peak(y))
+        return Decision(peak(self.code, y, coin))
 
 
 class Replay(NamedTuple):

@@ -13,11 +13,12 @@ from mcsim.kernels.codes import Blocks, as_int32
 from mcsim.kernels.flow import loop
 from mcsim.kernels.functions import exp2, log2
 from mcsim.kernels.memory import Array, Index, buffer, variable
-from mcsim.kernels.vector import Vec, full, maximum, minimum, pairwise, where
+from mcsim.kernels.vector import Vec, full, maximum, minimum, pairwise, scalar, where
 
 Sides = list[tuple[Vec, Vec]]  # for each bit, a value on the NACK side and one on the ACK side
 Combine = Callable[[Vec, Vec], Vec]
-BLOCK = 8  # messages that are read from memory together
+_BLOCK_BITS = 3
+BLOCK = 2**_BLOCK_BITS  # messages that are read from memory together
 
 
 class Metrics(NamedTuple):
@@ -28,14 +29,30 @@ class Metrics(NamedTuple):
         None  # a scale, and exp2(metric - scale) without a pass for the maximum
     )
 
-    def stored(self) -> tuple[Array, Vec]:
-        """The metrics (2^k,) in memory, and the largest."""
+    def stored(self, peaks: Array | None = None) -> tuple[Array, Vec]:
+        """The metrics (2^k,) in memory, and the largest. `peaks` takes the largest of each BLOCK."""
         values, top = buffer(self.messages, dtype=self.dtype), variable(full(-np.inf, self.dtype))
         for first, block in self.blocks:
             for i, value in enumerate(block):
                 values[first + i] = value
-            top[()] = maximum(pairwise(maximum, block), top[()])
+            for i in range(0, len(block), BLOCK):
+                top[()] = maximum(peak := pairwise(maximum, block[i : i + BLOCK]), top[()])
+                if peaks is not None:
+                    peaks[first + i >> _BLOCK_BITS] = peak
         return values, top[()]
+
+    def near_top(self, depth: Vec) -> tuple[Vec, Blocks]:
+        """The largest metric, and exp2(metric - largest) of blocks within `depth` of it in any lane."""
+        peaks = buffer(self.messages // BLOCK, dtype=self.dtype)
+        values, top = self.stored(peaks)
+        # The blocks are listed first: a branch on each would be mispredicted too often.
+        live, count = buffer(len(peaks) + 1, dtype=np.int64, wide=False), buffer(dtype=np.int64, wide=False)
+        count[()] = scalar(0, np.int64)
+        for block in loop(len(peaks)):
+            live[count[()]] = scalar(BLOCK, np.int64) * block
+            count[()] += (peaks[block] > top - depth).any().astype(np.int64)
+        firsts = (live[place] for place in loop(count[()]))
+        return top, ((m, [exp2(values[m + i], less=top, rough=True) for i in range(BLOCK)]) for m in firsts)
 
 
 def each(like: Array, term: Callable[[Index], Vec]) -> Metrics:
@@ -52,15 +69,17 @@ def sides(terms: Metrics, combine: Combine = add) -> Sides:
     """
     nothing = full(0 if combine is add else -np.inf, terms.dtype)
     columns = [variable(nothing) for _ in range(2 * BLOCK)]
+    rows = buffer(terms.messages // BLOCK or 1, dtype=terms.dtype)
+    for row in loop(len(rows), unroll=4):
+        rows[row] = nothing  # blocks may be left out
     for first, block in terms.blocks:
         if len(block) == terms.messages:
             return _few_sides(block, combine)
-        rows = buffer(terms.messages // len(block), dtype=terms.dtype)
         rows[first >> len(block).bit_length() - 1] = pairwise(combine, block)
         for column, value in zip(columns, block, strict=False):
             column[()] = combine(value, column[()])
     low_bits = _few_sides([column[()] for column in columns[: len(block)]], combine)
-    return low_bits + sides(each(rows, rows.__getitem__), combine)
+    return low_bits + sides(each(rows.reshape(terms.messages // len(block)), rows.__getitem__), combine)
 
 
 def _few_sides(terms: list[Vec], combine: Combine) -> Sides:

@@ -93,6 +93,11 @@ class Vec:
         first = builder().insert_element(blank, self.ir, ir.IntType(32)(0))
         return Vec(builder().shuffle_vector(first, blank, llvm_type(np.int32, True)(None)), self.dtype)
 
+    def any(self) -> Vec:
+        """Whether a condition holds in some lane, as a scalar."""
+        lanes = builder().bitcast(self.ir, ir.IntType(LANES))
+        return Vec(builder().icmp_unsigned("!=", lanes, lanes.type(0)), self.dtype)
+
     def astype(self, dtype: DTypeLike) -> Vec:
         """The value converted. Floats truncate towards zero."""
         old, new = self.dtype, np.dtype(dtype)

@@ -116,7 +116,8 @@ def _curves(points: Sequence[Record]) -> Section:
         if len(labels) > room * _CURVES:
             section.parts.append("The remaining curves are in the table only.")
         room = max(room - math.ceil(len(labels) / _CURVES), 0)
-        section.parts.append(tables.points_table(group))
+        ordered = [point for curve in curves.values() for point in sorted(curve, key=lambda p: p["snr_db"])]
+        section.parts.append(tables.points_table(ordered))
     return section
 
 

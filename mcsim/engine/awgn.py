@@ -8,11 +8,13 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.engine.layout import by_message, table
 from mcsim.engine.structure import compact, correlator, dense16
-from mcsim.kernels.awgn import Awgn, AwgnOverlap, Bounded, Factored, Linear, Signs
+from mcsim.kernels.awgn import Awgn, AwgnOverlap, Factored, Linear, Screened, Signs
 from mcsim.kernels.codes import Code, Dense
 from mcsim.kernels.functions import LOG2_E
 from mcsim.link.link import Link
+from mcsim.link.rule import Rule
 
+_DEPTH = 20  # bits below a threshold at which a codeword no longer matters
 _MANY = 128  # codewords, from which a route with a higher fixed cost pays
 
 
@@ -44,22 +46,26 @@ class AwgnTables:
 
     true_likelihood = likelihood
 
-    def quick_likelihood(self, log_prior: Floats) -> Linear | Bounded | Factored:
-        """The same for the channel's own samples, whose size is known. docs/internals.md has the bounds."""
-        link, linear, (count, dimensions) = self._link, self.likelihood(log_prior), self._directions.shape
-        if self._dtype != np.float32:
+    def quick_likelihood(self, rule: Rule) -> Linear | Screened | Factored:
+        """The same, for hard decisions on the channel's own float32 samples. See docs/internals.md."""
+        link, linear, (count, dimensions) = (
+            self._link,
+            self.likelihood(rule.log_prior),
+            self._directions.shape,
+        )
+        if count < _MANY:
             return linear
         if isinstance(self.code, Dense):
-            if count >= _MANY:
-                longest = np.sqrt(self._energies.max()) + np.sqrt(dimensions / 2) + 6.5
-                code, unit = dense16(self._directions, longest)
-                linear = linear._replace(code=code, gain=linear.gain * np.float32(unit))
-        elif self._short_signs and np.ptp(link.powers[:-1]) == 0:
+            longest = np.sqrt(self._energies.max()) + np.sqrt(dimensions / 2) + 6.5
+            code, unit = dense16(self._directions, longest)
+            linear = linear._replace(code=code, gain=linear.gain * np.float32(unit))
+        if link.scenario.rule not in ("uep", "map"):
+            return linear
+        if self._short_signs and np.ptp(link.powers[:-1]) == 0:
             all_ack = table(self._directions[-1] * linear.gain[-1], np.float32)
-            prior = by_message(np.exp(log_prior), np.float32)
+            prior = by_message(np.exp(rule.log_prior), np.float32)
             return Factored(linear, prior, np.float32(self._energies[0] * LOG2_E), all_ack)
-        unexpected = link.prior[log_prior * LOG2_E < -60].sum()
-        return Bounded(linear) if dimensions <= 64 and unexpected < 1e-18 else linear
+        return Screened(linear, np.float32(_DEPTH + np.abs(rule.thresholds).max() * LOG2_E))
 
     def smoother(self) -> None:
         """The noise variance is known."""

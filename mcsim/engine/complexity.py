@@ -13,7 +13,7 @@ from mcsim.engine.layout import to_lanes
 from mcsim.engine.setup import Setup
 from mcsim.engine.stream import stream_key
 from mcsim.engine.trace import trials
-from mcsim.kernels.awgn import Bounded, Factored, Linear
+from mcsim.kernels.awgn import Factored, Linear, Screened
 from mcsim.kernels.codes import Binary, Code, Dense, Dense16
 from mcsim.kernels.likelihoods import Coherent, Correlator, Smoother
 from mcsim.kernels.receivers import Likelihood
@@ -76,7 +76,7 @@ def _setup(link: Link, snr_db: float) -> Setup:
 
 
 def _likelihood(likelihood: Likelihood, count: int, antennas: int, correlation: int) -> int:
-    if isinstance(likelihood, Linear | Bounded | Factored):
+    if isinstance(likelihood, Linear | Screened | Factored):
         return correlation + count
     if isinstance(likelihood, Correlator):
         (size, rank), pools = likelihood.smoother.data.shape, likelihood.energy.shape[1]
@@ -110,7 +110,9 @@ def _correlation(code: Code, count: int, n: int) -> int:
 
 
 def _signed_sums(places: int) -> int:
-    return 0 if places == 1 else 2**places + _signed_sums(places // 2) + _signed_sums(places - places // 2)
+    return (
+        0 if places == 1 else (1 << places) + _signed_sums(places // 2) + _signed_sums(places - places // 2)
+    )
 
 
 def _rule(rule: str, k: int) -> tuple[int, int, int]:

@@ -82,12 +82,12 @@ class Setup:
 
     def _quick_receiver(self) -> AnyReceiver:
         link, tables = self.link, self.tables
-        if not isinstance(tables, AwgnTables) or link.scenario.dtx is not None:
+        if not isinstance(tables, AwgnTables) or self.dtype != np.float32 or link.scenario.dtx is not None:
             return self.receiver
-        one_energy = np.ptp(link.powers) == 0 and not link.duplicates
+        one_energy = np.ptp(link.powers) == 0
         if link.scenario.rule == "ml" and one_energy and link.k > 4 and isinstance(tables.code, Hadamard):
             return PeakSearch(tables.code)
-        return self.receiver._replace(likelihood=tables.quick_likelihood(rule(link).log_prior))
+        return self.receiver._replace(likelihood=tables.quick_likelihood(rule(link)))
 
     @cached_property
     def silence(self) -> Experiment:

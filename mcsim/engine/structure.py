@@ -12,7 +12,7 @@ from mcsim.kernels.codes import Binary, Code, Dense, Dense16, Fold, Hadamard
 from mcsim.kernels.vector import LANES
 from mcsim.link.prior import bit_count
 
-_TILE = 16
+_TILE = 8
 _HADAMARD_BITS = 3
 _PLACES = 7  # symbols to a table of partial sums: at n = 32 the tables then fit the first-level cache
 _BINARY_FROM = 256  # codewords; with fewer, filling the tables costs more than it saves
@@ -95,7 +95,7 @@ def _structured(matrix: Floats, dtype: DTypeLike) -> Code | None:
         groups = [np.flatnonzero(legs == leg) for leg in range(2**order)]
         if max(map(len, groups)) <= _PLACES:
             folded, entries = fold(groups, slice(None, None, 2 << order), (False, True))
-            return Hadamard(folded, table(entries, np.int32), np.dtype(dtype).type(-1))
+            return Hadamard(folded, table(entries, np.int32))
     if len(matrix) >= _BINARY_FROM and len(repeats) <= _BINARY_UP_TO:
         groups = np.array_split(np.arange(len(repeats)), -(-len(repeats) // _PLACES))
         folded, entries = fold(groups, slice(None), (False,))

@@ -9,7 +9,9 @@ import pytest
 
 import mcsim
 from mcsim import Scenario, ScenarioWarning, simulate
-from tests.helpers import FADING, assert_agree
+from mcsim.engine.simulate import measure, plan
+from mcsim.request import Run
+from tests.helpers import FADING, assert_agree, link_of
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference_points.json").read_text())
 COUNTABLE = [row for row in REFERENCE if row["nack"] > 1e-5]
@@ -111,6 +113,25 @@ def test_intervals_hold_the_true_rate_95_times_in_100(keys, snr_db, estimator, s
             for run in runs
         ]
         assert 0.92 <= np.mean(held) <= 0.98, metric
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"k": 8, "n": 44, "shaping": "step"},
+        {"k": 8, "n": 44, "rule": "ml"},
+        {"k": 7, "kind": "low-rank", "shaping": "entropy"},
+    ],
+    ids=str,
+)
+def test_short_cuts_on_the_codebooks_own_span_change_no_rate(keys):
+    """Counting takes them, and the tilted estimator does not."""
+    link = link_of(**keys)
+    counted, tilted = (
+        measure(plan(link, [-3], Run(rel_error=0.01, estimator=way)), None)[0] for way in ("count", "tilted")
+    )
+    for metric in ("ack", "nack", "block"):
+        assert_agree(getattr(tilted, metric), getattr(counted, metric).rate, getattr(counted, metric).se)
 
 
 def test_untrustworthy_weights_fall_back_to_counting():

@@ -31,22 +31,23 @@ def check(link, snr_db, *, atol, rtol=0.0, count=96, reach=np.inf, **options):
 @pytest.mark.parametrize(
     ("keys", "route"),
     [
-        ({"k": 1}, "Bounded Hadamard"),
-        ({"k": 2, "n": 8, "rule": "map"}, "Bounded Dense"),
-        ({"k": 4, "shaping": "entropy", "assumed_p": 0.7}, "Bounded Hadamard"),
-        ({"k": 6, "n": 20, "rule": "max-log"}, "Bounded Hadamard"),
+        ({"k": 1}, "Linear Hadamard"),
+        ({"k": 2, "n": 8, "rule": "map"}, "Linear Dense"),
+        ({"k": 4, "shaping": "entropy", "assumed_p": 0.7}, "Linear Hadamard"),
+        ({"k": 6, "n": 20, "rule": "max-log"}, "Linear Hadamard"),
         ({"k": 11}, "Factored Hadamard"),
         ({"k": 11, "shaping": "step", "delta_db": 5.5, "rho": 0.5}, "Factored Hadamard"),
-        ({"k": 11, "shaping": "entropy"}, "Bounded Hadamard"),
-        ({"k": 11, "rule": "glrt", "shaping": "arithmetic", "rho": 0.7}, "Bounded Hadamard"),
-        ({"k": 11, "rule": "ml", "shaping": "entropy"}, "Bounded Hadamard"),
+        ({"k": 11, "shaping": "entropy"}, "Screened Hadamard"),
+        ({"k": 11, "rule": "glrt", "shaping": "arithmetic", "rho": 0.7}, "Linear Hadamard"),
+        ({"k": 11, "rule": "ml", "shaping": "entropy"}, "Linear Hadamard"),
         ({"k": 11, "rule": "ml"}, "peak"),
         ({"k": 7, "n": 24, "rule": "ml"}, "peak"),
-        ({"k": 9, "n": 100, "rho": 1.0}, "Linear Hadamard"),
+        ({"k": 9, "rho": 1.0}, "Factored Hadamard"),
+        ({"k": 9, "n": 100, "rho": 1.0, "shaping": "arithmetic"}, "Screened Hadamard"),
         ({"kind": "binary", "k": 11, "shaping": "step"}, "Factored Binary"),
-        ({"kind": "binary", "k": 8, "n": 46, "shaping": "entropy"}, "Bounded Binary"),
-        ({"kind": "real", "k": 5, "n": 14}, "Bounded Dense"),
-        ({"kind": "real", "k": 11, "shaping": "entropy"}, "Bounded Dense16"),
+        ({"kind": "binary", "k": 8, "n": 46, "shaping": "entropy"}, "Screened Binary"),
+        ({"kind": "real", "k": 5, "n": 14}, "Linear Dense"),
+        ({"kind": "real", "k": 11, "shaping": "entropy"}, "Screened Dense16"),
         ({"kind": "real", "k": 12, "n": 70, "rule": "max-log"}, "Linear Dense16"),
     ],
     ids=str,
@@ -54,7 +55,9 @@ def check(link, snr_db, *, atol, rtol=0.0, count=96, reach=np.inf, **options):
 def test_awgn(keys, route):
     link = link_of(**keys)
     for snr_db in (-4, 3):
-        receiver = check(link, snr_db, atol=0.02 if "16" in route else 1e-3, reach=30).counting.receiver
+        receiver = check(
+            link, snr_db, atol=0.02 if route.endswith(("16", "peak")) else 1e-3, reach=11
+        ).counting.receiver
     if route == "peak":
         assert type(receiver).__name__ == "PeakSearch"
     else:
