@@ -71,4 +71,4 @@ def _complement_root(w: Tensor) -> Tensor:
 
 
 def _log_det(root: Tensor) -> Tensor:
-    return 2 * torch.real(root.diagonal(dim1=-2, dim2=-1)).log().sum(-1)
+    return root.diagonal(dim1=-2, dim2=-1).real.log().sum(-1).mul(2)

@@ -21,12 +21,13 @@ class Encoder(Learner):
         self._bfloat16 = torch.cpu._is_avx512_bf16_supported()
 
     def forward(self, bits: Tensor) -> Tensor:
-        return self._finish(self.transformer(bits), 1.0)
+        outputs = self._quantised(self.transformer(bits), 1.0)
+        return outputs if self._settings.learn_powers else normalise(outputs)
 
     def codewords(self, progress: float) -> Tensor:
         table = self.transformer.table(bfloat16=self.training and self._bfloat16)
         rows = table.index_select(0, torch.tensor(self.layout.index).flatten()).view(2**self.layout.k, -1)
-        return self._finish(rows[:, : self.layout.n], progress if self._settings.is_tilted else 1.0)
+        return self._quantised(rows[:, : self.layout.n], progress if self._settings.is_tilted else 1.0)
 
     def powers(self, codewords: Tensor, source: Source) -> Tensor:
         if not self._settings.learn_powers:
@@ -34,7 +35,5 @@ class Encoder(Learner):
         energies = codewords.square().sum(1)
         return energies / (source.prior @ energies)
 
-    def _finish(self, outputs: Tensor, progress: float) -> Tensor:
-        if self._settings.learn_powers:
-            return outputs
-        return normalise(quantise(outputs, progress) if self._settings.binary else outputs)
+    def _quantised(self, outputs: Tensor, progress: float) -> Tensor:
+        return quantise(outputs, progress) if self._settings.binary else outputs

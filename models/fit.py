@@ -13,7 +13,7 @@ import torch
 from mcsim.errors import InputError
 from mcsim.models import checkpoint
 from mcsim.models.learner import Learner
-from mcsim.models.losses import Estimate, paper_loss, tilted_loss
+from mcsim.models.losses import Estimate, crowding, paper_loss, tilted_loss
 from mcsim.models.settings import Settings
 from mcsim.models.source import Source
 from mcsim.scenario import Scenario
@@ -89,7 +89,8 @@ class Fit:
                 estimates[source] = loss(channel, source.prior, source.ratio, self.settings.batch // count)
         except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
             raise self._diverged() from None
-        torch.autograd.backward([estimate.loss for estimate in estimates.values()])
+        penalties = [crowding(codewords)] if self.settings.binary and self._tilted else []
+        torch.autograd.backward([*penalties, *(estimate.loss for estimate in estimates.values())])
         norm = torch.nn.utils.clip_grad_norm_(self.learner.parameters(), 1.0)
         errors = float(np.mean([estimate.ack + estimate.nack for estimate in estimates.values()]))
         if not math.isfinite(norm + errors) or errors > max(_GUESSING, 10 * self.history.least_errors):

@@ -13,6 +13,7 @@ from mcsim.models.channels import Awgn, Channel
 _FLOOR = -40.0  # of a log-likelihood under the best one: lower would only breed slow denormals
 _BLOCK = 2**19  # likelihoods at a time, to stay in cache
 SHORTLIST = 512  # at most about this many messages are paired up in a step
+_CROWDED_PAIRS, _CROWDING_WEIGHT = 128, 5e-4
 _BOUNDARY_WIDTH = 2.0  # in log-likelihood ratio: narrower is truer to the receiver, but noisier
 
 
@@ -55,6 +56,16 @@ def tilted_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Es
         else:
             loss = loss + risks.amin(1).sum()
     return Estimate(loss / (costs * errors).sum().clamp(min=1e-30), *_rates(errors, prior))
+
+
+def crowding(codewords: Tensor) -> Tensor:
+    """A penalty on binary codewords (2^k, n) that differ in one sign or none.
+
+    The risk alone may merge rare messages, which costs little at SNR_th but leaves an error floor.
+    """
+    signs = codewords.detach().sign()
+    u, v = torch.nonzero((signs @ signs.T.contiguous() >= signs.shape[1] - 2).triu_(1))[:_CROWDED_PAIRS].T
+    return _CROWDING_WEIGHT * (codewords[u] * codewords[v]).sum()
 
 
 def _draw_pairs(channel: Channel, prior: Tensor, batch: int) -> tuple[Tensor, Tensor, Tensor]:
