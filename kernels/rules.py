@@ -18,7 +18,7 @@ from mcsim.kernels.vector import Vec, full, maximum, minimum, pairwise, scalar, 
 Sides = list[tuple[Vec, Vec]]  # for each bit, a value on the NACK side and one on the ACK side
 Combine = Callable[[Vec, Vec], Vec]
 _BLOCK_BITS = 3
-BLOCK = 2**_BLOCK_BITS  # messages that are read from memory together
+BLOCK = 1 << _BLOCK_BITS  # messages that are read from memory together
 
 
 class Metrics(NamedTuple):

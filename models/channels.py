@@ -58,7 +58,8 @@ class Rayleigh:
         both = torch.cat([self._filters[m] for m in torch.unravel_index(pairs, 2 * [len(self._filters)])], 2)
         spans = torch.linalg.solve_triangular(_complement_root(both).mH, both, upper=True, left=False)[index]
         gains = torch.randn(len(u), self._rx, spans.shape[2], dtype=spans.dtype) / 2**0.5
-        return gains @ spans.mT + torch.randn(len(u), self._rx, spans.shape[1], dtype=spans.dtype)
+        noise = torch.randn(len(u), self._rx, spans.shape[1], dtype=spans.dtype)
+        return torch.baddbmm(noise, gains, spans.mT)
 
 
 Channel = Awgn | Rayleigh
