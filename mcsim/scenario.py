@@ -205,7 +205,7 @@ def _tidy(key: str, value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     word = str(value).strip().lower()
-    if key == "dtx" and word in ("off", "false"):
+    if key in ("dtx", "rnti", "dmrs_id") and word in ("off", "false"):
         return None
     if isinstance(value, bool) and key != "hopping":
         raise InputError(

@@ -8,8 +8,9 @@ from typing import Any, Literal
 
 from scipy.special import betainc, ndtr
 
-from mcsim.campaigns.results import Row
+from mcsim.campaigns.results import Row, distinctions
 from mcsim.engine.tally import METRICS, Z_95
+from mcsim.errors import InputError
 from mcsim.reports.text import keys_text, rate_text, threshold_text
 from mcsim.request import Limits
 
@@ -29,6 +30,8 @@ def check(
     new: Sequence[Row], baseline: Sequence[Row] | None, limits: Limits, alpha: float = FALSE_ALARMS
 ) -> list[Finding]:
     """A finding for each entry of either store. With no baseline, limits alone are checked."""
+    if baseline is None:
+        _require_limits(new, limits)
     by_content, by_name = _index(baseline or [], _content), _index(baseline or [], _description)
     partners = [by_content.get(_content(row)) or by_name.get(_description(row), []) for row in new]
     tests = [
@@ -50,19 +53,40 @@ def check(
         return ("moved", "; ".join(moved)) if moved else ("pass", "")
 
     findings = [
-        Finding(_name(row), *finding(row, a, b)) for row, a, b in zip(new, partners, tests, strict=True)
+        Finding(name, *finding(row, a, b))
+        for name, row, a, b in zip(_names(new), new, partners, tests, strict=True)
     ]
-    known = {key(row) for row in new for key in (_content, _description)}
-    gone = [old for old in baseline or [] if not {_content(old), _description(old)} & known]
-    return findings + [Finding(_name(old), "missing", "the new store has no such entry") for old in gone]
+    paired = {_content(old) for olds in partners for old in olds}
+    gone = [old for old in baseline or [] if _content(old) not in paired]
+    return findings + [Finding(name, "missing", "the new store has no such entry") for name in _names(gone)]
+
+
+def _require_limits(rows: Sequence[Row], limits: Limits) -> None:
+    """A check of nothing must not pass."""
+    given = {
+        key
+        for one in (limits, *(row.entry.limits for row in rows))
+        for key, value in one
+        if value is not None
+    }
+    if not any(bool(row.reading) == (key != "max_snr_th_db") for row in rows for key in given):
+        raise InputError(
+            "There is nothing to check against. Name a baseline, or a limit that fits the store."
+        )
 
 
 def _index(rows: Sequence[Row], key: Any) -> dict[Any, list[Row]]:
     """The best measured comes last."""
     index: dict[Any, list[Row]] = {}
-    for row in sorted(rows, key=lambda row: (row.finished, row.record["trials"])):
+    for row in sorted(rows, key=lambda row: (row.finished, -_width(row), row.record["trials"])):
         index.setdefault(key(row), []).append(row)
     return index
+
+
+def _width(row: Row) -> float:
+    if row.reading:
+        return row.reading.relative_error
+    return math.inf if row.record["high_db"] is None else row.record["high_db"] - row.record["low_db"]
 
 
 def _content(row: Row) -> tuple[Any, ...]:
@@ -79,10 +103,11 @@ def _keys(row: Row) -> dict[str, Any]:
     return keys | {key: PureWindowsPath(keys[key]).name for key in ("codebook", "prior") if key in keys}
 
 
-def _name(row: Row) -> str:
-    subject = row.entry.subject
-    where = f"{subject[0]:g} dB" if row.reading else f"SNR_th for {subject[0]:g} and {subject[1]:g}"
-    return f"{keys_text(_keys(row))}: {where}"
+def _names(rows: Sequence[Row]) -> Iterator[str]:
+    for row, more in zip(rows, distinctions(rows), strict=True):
+        subject = row.entry.subject
+        where = f"{subject[0]:g} dB" if row.reading else f"SNR_th for {subject[0]:g} and {subject[1]:g}"
+        yield f"{keys_text(_keys(row) | more) or 'the default scenario'}: {where}"
 
 
 def _tests(new: Row, old: Row) -> Iterator[tuple[float, str]]:
@@ -107,7 +132,7 @@ def _counts(row: Row, metric: str) -> tuple[float, float]:
     assert reading
     if rate["rate"] is None:
         return 0, 0
-    if reading.progress.note == "negligible":
+    if reading.progress.negligible:
         return 0, 1 / rate["high"]
     if reading.progress.estimator == "count":
         return reading.progress.tally[metric].independent(reading.burst(metric))

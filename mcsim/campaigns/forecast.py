@@ -48,9 +48,10 @@ def _pilot(pool: Pool, entry: Entry) -> float:
         return growth * search(link, rough, partial(run_point, pool)).seconds
     assert entry.snr_db is not None
     goal = Goal(*request.stop_rules())
-    point = Point(link, entry.snr_db, goal, Progress(request.estimator), pause_at=1)
-    run_point(pool, point)  # compiles
+    for snr_db in (entry.snr_db + 1e-6, entry.snr_db):  # one compiles, and one times the making of tables
+        first = Point(link, snr_db, goal, Progress(request.estimator), pause_at=1)
+        run_point(pool, first)
     point = Point(link, entry.snr_db, replace(goal, seconds=_PILOT_SECONDS), Progress(request.estimator))
     run_point(pool, point)
     tally = point.progress.tally
-    return tally.seconds * max(point.reading.expected_trials / tally.trials, 1)
+    return first.progress.tally.seconds + tally.seconds * max(point.reading.expected_trials / tally.trials, 1)

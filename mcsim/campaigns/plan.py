@@ -44,14 +44,7 @@ def entries(campaign: Mapping[str, Any]) -> list[Entry]:
         except InputError as error:
             raise InputError(f"In sweep {place}: {error}" if table else str(error)) from None
         limits.check_points(total := total + len(sweep.scenarios) * len(sweep.snrs) * len(sweep.requests))
-    _refuse(
-        {
-            key
-            for key in top
-            if all(key in sweep.idle or key in table for sweep, table in zip(sweeps, tables, strict=True))
-        }
-        - set().union(*tables)
-    )
+    _refuse(set(top).intersection(*(sweep.idle for sweep in sweeps)))
     return [entry for sweep in sweeps for entry in _entries(sweep)]
 
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from mcsim.campaigns.check import check
-from mcsim.campaigns.results import Row
+from mcsim.campaigns.results import Row, labelled
 from mcsim.reports import plots, tables
 from mcsim.reports.page import Listing, Section
 from mcsim.reports.tables import Table
@@ -17,40 +17,16 @@ from mcsim.request import Limits
 _CURVES = 8  # to a figure
 _BARS = 30  # thresholds to a figure
 _MOST_FIGURES = 24
+_RECEIVER = {"rule", "receiver", "knowledge", "combining"}
 # The keys in which a design may differ from the NR baseline that it is set against.
-_DESIGN = {
-    "codebook",
-    "shaping",
-    "delta_db",
-    "rule",
-    "ratio",
-    "receiver",
-    "knowledge",
-    "combining",
-    "dmrs",
-    "n",
-}
-_DESIGN |= {"assumed_p", "assumed_rho"}
-_COSTLY = {
-    "k",
-    "n",
-    "channel",
-    "codebook",
-    "rule",
-    "receiver",
-    "knowledge",
-    "combining",
-    "rx",
-    "prbs",
-    "symbols",
-    "dmrs",
-}
+_DESIGN = _RECEIVER | {"codebook", "shaping", "delta_db", "ratio", "dmrs", "assumed_p", "assumed_rho"}
+_COSTLY = _RECEIVER | {"k", "n", "channel", "codebook", "rx", "prbs", "symbols", "dmrs"}
 
 
 def sections(
     rows: Sequence[Row], baseline: Sequence[Row] | None, runs: Sequence[tuple[str, str, Record]]
 ) -> list[Section]:
-    points, found = _records(rows, points=True), _records(rows, points=False)
+    points, found = (labelled([row for row in rows if bool(row.reading) == kind]) for kind in (True, False))
     configuration = Section("Configuration")
     for started, campaign, versions in runs:
         configuration.parts += [
@@ -75,25 +51,6 @@ def summary(rows: Sequence[Row]) -> str:
     points, unfinished = sum(bool(row.reading) for row in rows), sum(not row.finished for row in rows)
     state = f"{unfinished:,} not finished" if unfinished else "all finished"
     return f"{points:,} points and {len(rows) - points:,} thresholds, {state}."
-
-
-def _records(rows: Sequence[Row], *, points: bool) -> list[Record]:
-    """Their scenarios also name whatever else tells two entries apart."""
-    rows = [row for row in rows if bool(row.reading) == points]
-    contents: dict[Any, set[str]] = {}
-    for row in rows:
-        contents.setdefault(row.entry.scenario, set()).add(row.entry.content)
-    requests = [
-        key for key in ("seed", "estimator") if len({getattr(row.entry.request, key) for row in rows}) > 1
-    ]
-
-    def keys(row: Row) -> dict[str, Any]:
-        edited = {"contents": row.entry.content[:6]} if len(contents[row.entry.scenario]) > 1 else {}
-        return (
-            dict(row.record["scenario"]) | {key: getattr(row.entry.request, key) for key in requests} | edited
-        )
-
-    return [row.record | {"scenario": keys(row)} for row in rows]
 
 
 def _by_setting(records: Sequence[Record]) -> list[list[Record]]:
@@ -134,7 +91,8 @@ def _thresholds(found: Sequence[Record]) -> Section:
 
 
 def _conditions(found: Record) -> tuple[Any, ...]:
-    keys = tuple(item for item in found["scenario"].items() if item[0] not in _DESIGN)
+    free = _DESIGN if found["scenario"]["channel"] == "awgn" else _DESIGN | {"n"}  # which follows from dmrs
+    keys = tuple(item for item in found["scenario"].items() if item[0] not in free)
     return keys, found["ack_target"], found["nack_target"]
 
 

@@ -1,5 +1,6 @@
 """A store's entries as results. It needs no kernel, and none of the files that the campaign read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from mcsim.engine.reading import Goal, Progress, Reading
 from mcsim.engine.result import Threshold
 from mcsim.link.receiver import is_optimal
 from mcsim.request import Search
+from mcsim.scenario import Scenario
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,27 @@ def row(store: Store, entry: Entry) -> Row:
 def rows(path: str | Path) -> list[Row]:
     with open_store(path) as store:
         return [row(store, entry) for entry in store.entries()]
+
+
+def distinctions(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    """For each row, what beside its scenario tells it from others: seed, estimator or a file's contents."""
+    contents: dict[Scenario, set[str]] = {}
+    for row in rows:
+        contents.setdefault(row.entry.scenario, set()).add(row.entry.content)
+    keys = [
+        key for key in ("seed", "estimator") if len({getattr(row.entry.request, key) for row in rows}) > 1
+    ]
+    return [
+        {key: getattr(entry.request, key) for key in keys}
+        | ({"contents": entry.content[:6]} if len(contents[entry.scenario]) > 1 else {})
+        for entry in (row.entry for row in rows)
+    ]
+
+
+def labelled(rows: Sequence[Row]) -> list[dict[str, Any]]:
+    """Records for tables and figures, with the distinctions among their scenario keys."""
+    pairs = zip(rows, distinctions(rows), strict=True)
+    return [row.record | {"scenario": row.record["scenario"] | more} for row, more in pairs]
 
 
 def load(store: str | Path) -> list[dict[str, Any]]:

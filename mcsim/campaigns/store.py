@@ -31,8 +31,8 @@ CREATE TABLE entries (
 );
 CREATE INDEX entries_by_identity ON entries (identity);
 CREATE TABLE tallies (
-    identity TEXT PRIMARY KEY, estimator TEXT NOT NULL, note TEXT NOT NULL,
-    trials INTEGER NOT NULL, seconds REAL NOT NULL, sums BLOB NOT NULL, curve BLOB
+    identity TEXT PRIMARY KEY, estimator TEXT NOT NULL, negligible INTEGER NOT NULL,
+    abandoned INTEGER NOT NULL, trials INTEGER NOT NULL, seconds REAL NOT NULL, sums BLOB NOT NULL, curve BLOB
 );
 CREATE TABLE thresholds (identity TEXT PRIMARY KEY, tolerance_db REAL NOT NULL, figures TEXT NOT NULL);
 CREATE TABLE runs (
@@ -84,12 +84,12 @@ class Store:
         self._database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
     def progress(self, identity: str) -> Progress | None:
-        query = "SELECT estimator, note, trials, seconds, sums, curve FROM tallies WHERE identity = ?"
-        if not (row := self._database.execute(query, [identity]).fetchone()):
+        row = self._database.execute("SELECT * FROM tallies WHERE identity = ?", [identity]).fetchone()
+        if not row:
             return None
-        estimator, note, trials, seconds, sums, curve = row
-        detail = curve and Curve(_array(curve, 2, -1))
-        return Progress(estimator, Tally(trials, _array(sums, len(Tally().sums)), seconds, detail), note)
+        _, estimator, negligible, abandoned, trials, seconds, sums, curve = row
+        tally = Tally(trials, _array(sums, len(Tally().sums)), seconds, curve and Curve(_array(curve, 2, -1)))
+        return Progress(estimator, tally, bool(negligible), abandoned)
 
     def put_progress(self, identity: str, progress: Progress) -> None:
         tally = progress.tally
@@ -97,8 +97,9 @@ class Store:
             None if array is None else array.astype("<f8").tobytes()
             for array in (tally.sums, tally.detail and tally.detail.sums)
         )
-        row = identity, progress.estimator, progress.note, tally.trials, tally.seconds, *blobs
-        self._database.execute("REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+        state = progress.estimator, progress.negligible, progress.abandoned
+        row = identity, *state, tally.trials, tally.seconds, *blobs
+        self._database.execute("REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def threshold(self, identity: str) -> tuple[float, dict[str, Any]] | None:
         """The tolerance to which it was found, and its figures."""
@@ -125,14 +126,15 @@ class Store:
         """Take in another store. Tallies start from trial 0, so the longer holds the shorter."""
         for (identity,) in other._database.execute("SELECT identity FROM tallies"):
             ours, theirs = self.progress(identity), other.progress(identity)
-            if theirs and (not ours or _reach(theirs) > _reach(ours)):
+            if theirs and (not ours or theirs.reach > ours.reach):
                 self.put_progress(identity, theirs)
         for (identity,) in other._database.execute("SELECT identity FROM thresholds"):
             held, offered = self.threshold(identity), other.threshold(identity)
             if offered and (not held or offered[0] < held[0]):
                 self.put_threshold(identity, *offered)
-        known = {(entry.identity, entry.scenario): entry for entry in [*other.entries(), *self.entries()]}
-        self.put_entries(known.values())
+        # Entries that differ only in how far they go are one, but no limit may be lost.
+        both = [*other.entries(), *self.entries()]
+        self.put_entries({(entry.identity, entry.scenario, entry.limits): entry for entry in both}.values())
         for run in other.runs():
             self.put_run(*run)
 
@@ -192,10 +194,6 @@ def _check(path: Path, database: sqlite3.Connection, *, may_be_new: bool) -> Non
         raise InputError(
             f"{path} has format {version}, and this mcsim reads up to {FORMAT_VERSION}. Upgrade mcsim."
         )
-
-
-def _reach(progress: Progress) -> tuple[bool, int]:
-    return progress.note == "fallback", progress.tally.trials
 
 
 @lru_cache(256)

@@ -15,7 +15,7 @@ from mcsim.cli import campaign, codebook, offline, paper, rates
 from mcsim.cli.output import say
 from mcsim.errors import InputError, ScenarioWarning
 
-_BAD_INPUT, _INTERRUPTED = 2, 130
+_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 _SWITCHES = re.compile(r"((true|false|on|off|yes|no|0|1),?)+", re.IGNORECASE)
 
 app = App(
@@ -25,6 +25,7 @@ app = App(
     help_format="plaintext",
     default_parameter=Parameter(negative=(), show_default=False),
     result_action="return_value",
+    suppress_keyboard_interrupt=False,
 )
 _COMMANDS: tuple[Callable[..., Any], ...] = (
     *(rates.simulate, rates.threshold, rates.complexity),
@@ -57,7 +58,10 @@ def main() -> None:
         status = run(sys.argv[1:])
         sys.stdout.flush()
     except BrokenPipeError:  # as under `| head`
-        os._exit(0)
+        os._exit(_BROKEN_PIPE)
+    except OSError as error:  # files have their own messages, so this is standard output
+        say(f"error: {error}. Check where the output goes, and that there is room.")
+        os._exit(_BAD_INPUT)
     if status == _INTERRUPTED:
         os._exit(status)  # a thread may be deep in LLVM or in a long chunk
     sys.exit(status)

@@ -113,11 +113,12 @@ def export(
 
     if output:
         _check_output(output, export.SUFFIXES, store)
-    records = [row.record for row in results.rows(store)]
+    rows = results.rows(store)
+    records = [row.record for row in rows]
     if output:
         export.export(records, output)
     if json or not output:
-        show(records, tables.store_tables, as_json=json)
+        show(records, lambda _: tables.store_tables(results.labelled(rows)), as_json=json)
 
 
 def merge(
@@ -211,9 +212,8 @@ def duration(text: str) -> float:
     """Seconds, from text such as 8h or 1h30m."""
     parts = re.findall(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)", text.lower())
     whole = "".join(number + unit for number, unit in parts) == text.lower().replace(" ", "")
-    if not (whole and all(unit in _UNITS for _, unit in parts)) or not (
-        seconds := sum(float(n) * _UNITS[u] for n, u in parts)
-    ):
+    known = all(unit in _UNITS and (unit or len(parts) == 1) for _, unit in parts)  # 1h30 is unclear
+    if not (whole and known and (seconds := sum(float(n) * _UNITS[u] for n, u in parts))):
         raise InputError(f"Cannot read the budget {text!r}. Give a time such as 8h, 1h30m or 90s.")
     return seconds
 

@@ -51,8 +51,11 @@ def inspect(
 ) -> None:
     """A codebook's powers and distances, and where its errors come from."""
     stops = {"trials": trials, "rel_error": rel_error, "seconds": seconds}
-    scenario, options = _scenario(source, keys, estimator=estimator, seed=seed, **stops)
-    snr, run = None if snr_db is None else one_snr(snr_db), Run.of(options)
+    scenario, options = _scenario(source, keys, snr_db=snr_db, estimator=estimator, seed=seed, **stops)
+    wanted = options.pop("snr_db")
+    if wanted is None and any(stops.values()):
+        raise InputError("Trials are run only at an SNR. Add --snr-db.")
+    snr, run = None if wanted is None else one_snr(wanted), Run.of(options)
     check_plot(plot)
 
     from mcsim.engine.inspect import inspect

@@ -23,7 +23,7 @@ from mcsim.cli.output import check_plot, show
 from mcsim.cli.progress import Meter
 from mcsim.errors import InputError
 from mcsim.reports import tables
-from mcsim.request import Run, Search, one_snr, snr_points
+from mcsim.request import Run, Search, snr_points
 from mcsim.scenario import choices, sweep
 
 Target = Annotated[float | None, Parameter(help="the error rate to meet [ACK 0.01, NACK 0.001]")]
@@ -133,7 +133,7 @@ def complexity(
     keys: Keys = None,
 ) -> None:
     """The MACs of each receiver, beside the paper's formulas and the ML decoder."""
-    given, options = given_keys(file, keys, tolerance_db=tolerance_db, seed=seed)
+    given, options = given_keys(file, keys, snr_db=snr_db, tolerance_db=tolerance_db, seed=seed)
     scenarios = sweep(given)
     if "receiver" not in given:
         scenarios = [
@@ -141,10 +141,8 @@ def complexity(
             for scenario in scenarios
             for receiver in (("noncoherent", "flat") if scenario.dmrs == "none" else choices("receiver"))
         ]
-    request, snr = (
-        Search.of(options | {"tolerance_db": options["tolerance_db"] or 0.05}),
-        one_snr(snr_db or 0),
-    )
+    snr = max(snr_points(options.pop("snr_db") or 0))  # the highest needs the most modes
+    request = Search.of(options | {"tolerance_db": options["tolerance_db"] or 0.05})
     check_plot(plot)
 
     from mcsim.engine import complexity, gains

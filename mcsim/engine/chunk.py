@@ -23,6 +23,7 @@ from mcsim.kernels import trials as kernels
 from mcsim.kernels.receivers import Replay
 from mcsim.kernels.vector import LANES
 from mcsim.link.link import Link
+from mcsim.link.prior import marginals
 from mcsim.request import Estimator
 
 _DECODER_BATCH = 4096
@@ -93,10 +94,12 @@ def _run(link: Link, chunk: Chunk) -> Outcome:
 
 
 def shared_setup(link: Link, snr_db: float) -> Setup:
-    """The tables of a point, kept while this thread works on it, and shared with the others that do."""
+    """The tables of a point, shared by all threads. Each keeps its last few, since points take turns."""
     with _setups_lock:
         setup = _setups.get((link, snr_db)) or Setup(link, snr_db, precise=link.decoder is not None)
-        _setups[link, snr_db] = _held.setup = setup
+        _setups[link, snr_db] = setup
+    others = [held for held in getattr(_held, "setups", []) if held is not setup]
+    _held.setups = [setup, *others[:2]]
     return setup
 
 
@@ -111,7 +114,8 @@ def _choose(setup: Setup, wanted: Estimator) -> tuple[Estimator, bool]:
     if wanted == "auto" and not tilt.pays(link, lambda: setup.tilt.total):
         return "count", False
     if setup.tilt.total < tilt.SMALLEST_TOTAL:
-        return "count", tilt.true_likelihood(link)
+        # Z bounds the errors, and a rate is those over the bits of its kind.
+        return "count", tilt.true_likelihood(link) and bool(marginals(link.prior).sum(axis=1).min() > 1e-15)
     return "tilted", False
 
 

@@ -27,6 +27,11 @@ class Crossing:
     high_db: float
 
 
+def near_targets(targets: dict[str, float], rel_error: float, trials: int) -> Goal:
+    """A goal that spends no precision on a rate far under its target."""
+    return Goal(trials, rel_error, None, tuple(targets), tuple(target / 8 for target in targets.values()))
+
+
 class Walk:
     """The coarse points of one receiver, shared by the searches for its ACK and its NACK crossing."""
 
@@ -110,8 +115,5 @@ class Walk:
 
     def _rate(self, snr_db: float, metric: str) -> Rate:
         if snr_db not in self._seen:
-            floors = tuple(target / 8 for target in self._targets.values())
-            self._seen[snr_db] = self._probe(
-                snr_db, Goal(_MOST_TRIALS, _COARSE, None, tuple(self._targets), floors)
-            )
+            self._seen[snr_db] = self._probe(snr_db, near_targets(self._targets, _COARSE, _MOST_TRIALS))
         return self._seen[snr_db].reading.rate(metric) or Rate(0.0, 0.0, 0.0, 1.0)

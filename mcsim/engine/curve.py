@@ -7,8 +7,9 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.engine.tally import add_sums
+from mcsim.scenario import MAX_RATIO, MIN_RATIO
 
-RATIOS = np.logspace(-4, 4, 161)
+RATIOS = np.geomspace(MIN_RATIO, MAX_RATIO, 241)  # 20 to a decade
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,8 +47,8 @@ class Point:
 
     def add(self, outcome: Outcome) -> None:
         """Take in the next chunk."""
-        note = "negligible" if outcome.negligible else self.progress.note
-        self.progress = Progress(outcome.estimator, self.progress.tally + outcome.tally, note)
+        tally, abandoned = self.progress.tally + outcome.tally, self.progress.abandoned
+        self.progress = Progress(outcome.estimator, tally, outcome.negligible, abandoned)
         self.review()
         if self.goal.seconds and self.started and self.progress.tally.trials:
             self.timed_out = time.monotonic() - self.started >= self.goal.seconds
@@ -57,8 +57,11 @@ class Point:
         """Start over by counting if tilted weights have had their chance and are still untrusted."""
         reading, tally = self.reading, self.progress.tally
         patience = _PATIENCE if reading.bounded else max(_PATIENCE, 8 * largest_chunk(self.link))
-        if not reading.trusted and tally.trials >= min(patience, self.goal.trials):
-            self.progress = Progress("count", Tally(seconds=tally.seconds), "fallback")
+        chance, afresh = min(patience, self.goal.trials), Tally(seconds=tally.seconds)
+        if not reading.trusted and tally.trials >= chance:
+            self.progress = Progress("count", afresh, abandoned=tally.trials)
+        elif 0 < self.progress.abandoned < chance:  # an earlier run's limit on trials cut their chance short
+            self.progress = Progress("tilted", afresh)
 
     def result(self) -> Result:
         return self.reading.result("time" if self.timed_out else "interrupted")

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal
 
 from mcsim import limits
 from mcsim.engine.result import Result
@@ -33,7 +32,13 @@ class Progress:
 
     estimator: Estimator
     tally: Tally = field(default_factory=Tally)
-    note: Literal["", "fallback", "negligible"] = ""
+    negligible: bool = False  # the errors are provably too rare for float64
+    abandoned: int = 0  # tilted trials that were thrown away as untrusted, after which it counts
+
+    @property
+    def reach(self) -> tuple[int, bool, int]:
+        """Orders the states of one point as a run passes through them."""
+        return self.abandoned or self.tally.trials, bool(self.abandoned), self.tally.trials
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ class Reading:
     @property
     def met(self) -> str | None:
         """Why no more trials are needed, time aside, if none are."""
-        if self.progress.note == "negligible":
+        if self.progress.negligible:
             return "negligible"
         if not self.trusted:
             return None
@@ -100,9 +105,9 @@ class Reading:
         """`otherwise` is the status if trials have run and the goal is not met."""
         progress, rates = self.progress, {metric: self.rate(metric) for metric in METRICS}
         status = self.met or (otherwise if progress.tally.trials else "not-run")
-        if progress.note == "negligible":
+        if progress.negligible:
             rates |= dict.fromkeys(("ack", "nack", "block"), Rate(0.0, 0.0, 0.0, _NEGLIGIBLE))
-        elif progress.note == "fallback":
+        elif progress.abandoned:
             status += ", fallback"
         elif progress.tally.trials and not self.trusted:
             status += ", untrusted"

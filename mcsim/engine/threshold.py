@@ -1,5 +1,6 @@
 """SNR_th: the lowest SNR at which both the ACK and the NACK target are met."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,20 +9,21 @@ from typing import Any
 from mcsim import limits
 from mcsim.engine import tilt, tradeoff
 from mcsim.engine.chunk import Observer
-from mcsim.engine.crossing import Crossing, Walk
-from mcsim.engine.curve import RATIOS
+from mcsim.engine.crossing import Crossing, Walk, near_targets
 from mcsim.engine.drive import Watcher, run_point
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Threads
 from mcsim.engine.reading import Goal, Progress
 from mcsim.engine.resolve import resolve
 from mcsim.engine.result import Interrupted, Threshold
+from mcsim.errors import ScenarioWarning
 from mcsim.link.link import Decoder, Link
 from mcsim.request import Search
-from mcsim.scenario import Scenario
+from mcsim.scenario import MAX_RATIO, MIN_RATIO, Scenario
 
 Runner = Callable[[Point], None]  # takes a point to its goal
 _ROUGH_DB = 0.2
+_MOST_TRIALS = 10**9  # on a floor or a ratio
 
 
 def threshold(
@@ -112,8 +114,7 @@ class _Search:
         }
 
     def _floor(self) -> dict[str, Any]:
-        floors = tuple(target / 8 for target in self._targets.values())
-        point = self._probe(limits.MAX_SNR_DB, Goal(10**9, 0.02, None, tuple(self._targets), floors))
+        point = self._probe(limits.MAX_SNR_DB, near_targets(self._targets, 0.02, _MOST_TRIALS))
         return {
             "status": "floor",
             "ack_floor": point.reading.rate("ack"),
@@ -137,16 +138,18 @@ class _Search:
                 break
             # The balanced crossing lies between the two unbalanced ones.
             snr_db = sum(one.snr_db for one in found.values()) / len(found) if found else limits.MAX_SNR_DB
-            floors = tuple(target / 8 for target in self._targets.values())
-            point = self._probe(
-                snr_db, Goal(10**9, error, None, tuple(self._targets), floors), tradeoff.observe
-            )
+            point = self._probe(snr_db, near_targets(self._targets, error, _MOST_TRIALS), tradeoff.observe)
             self._use_ratio(point.progress.tally.detail.balance(*self._targets.values()))
             snr_db = snr_db + 0.5 if found else 0.0
+        if (ratio := self._link.scenario.ratio) in (MIN_RATIO, MAX_RATIO):
+            message = (
+                f"ratio = auto stopped at its limit of {ratio:g}, so one target is met with room to spare."
+            )
+            warnings.warn(message, ScenarioWarning, stacklevel=2)
         return min(snr_db, limits.MAX_SNR_DB)
 
     def _use_ratio(self, ratio: float) -> None:
-        ratio = float(f"{min(max(ratio, RATIOS[0]), RATIOS[-1]):.3g}")
+        ratio = float(f"{min(max(ratio, MIN_RATIO), MAX_RATIO):.3g}")
         self._link = replace(self._given, scenario=self._given.scenario.replace(ratio=ratio))
 
     def _probe(self, snr_db: float, goal: Goal, observer: Observer | None = None) -> Point:

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from datetime import date, time
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,8 @@ def _tidy(key: str, value: Any, folder: Path) -> Any:
         return _tidy_table(value, folder)
     if isinstance(value, list):
         return [_tidy(key, item, folder) for item in value]
+    if isinstance(value, date | time):
+        raise InputError(f'{key} = {value} reads as a date or a time. Put it in "quotes".')
     if not isinstance(value, str):
         return value
     if "\ufffd" in value:

@@ -122,7 +122,9 @@ def curves(
 
 def thresholds(found: Sequence[Record]) -> Figure:
     """SNR_th and P_max of each scenario."""
-    shared, labels = split_keys([one["scenario"] for one in found])
+    shared, labels = split_keys(
+        [one["scenario"] | {key: one[key] for key in ("ack_target", "nack_target")} for one in found]
+    )
     figure, (axes,) = panels(1, title=shared, width=8)
     figure.set_figheight(1.8 + 0.3 * len(found))
     looks = styles(["SNR_th", "P_max"], linestyle="")

@@ -168,7 +168,7 @@ def _error_tables(found: Record) -> list[Table]:
     ]
     tables.append(Table("Commonest errors", ["sent", "decided", "per trial", "share"], rows))
     if rows := [
-        [f"{r['ratio']:.3g}", rate_text(r["ack"]), rate_text(r["nack"])] for r in found["tradeoff"][40:101:10]
+        [f"{r['ratio']:.3g}", rate_text(r["ack"]), rate_text(r["nack"])] for r in found["tradeoff"][80:141:10]
     ]:
         tables.append(Table("Other decision ratios", ["ratio", "ACK error", "NACK error"], rows))
     return tables

@@ -82,7 +82,8 @@ def threshold_text(record: Record) -> str:
         return f"{centre:.1f} ({low:.1f} to {high:.1f})"
     reach = max(high - centre, centre - low)
     digits = 2 + (reach < 0.0095)
-    return f"{db_text(centre, digits)} ±{reach:.{digits}f}"
+    note = " (unfinished)" if record["status"] == "unfinished" else ""
+    return f"{db_text(centre, digits)} ±{reach:.{digits}f}{note}"
 
 
 def count_text(count: float) -> str:

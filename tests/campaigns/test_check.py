@@ -12,6 +12,7 @@ from scipy import stats
 
 from mcsim.campaigns import plan, results, runner
 from mcsim.campaigns.check import FALSE_ALARMS, check
+from mcsim.campaigns.report import sections
 from mcsim.campaigns.store import open_store
 from mcsim.engine.pool import Threads
 from mcsim.link import nr
@@ -133,3 +134,42 @@ def test_the_nightly_example_still_meets_its_baseline(cli):
     assert "45 of 45 passed" in cli(f"check new.db {baseline}")
     Path("copy.db").write_bytes(baseline.read_bytes())
     assert "; 0 new trials" in cli(f"run {EXAMPLES / 'nightly.toml'} --store copy.db")
+
+
+def test_a_merge_loses_no_limit(cli):
+    store(cli, "a.db", "k = 4\n[[sweep]]\nsnr_db = -6\nmax_nack = 1e-6\n[[sweep]]\nsnr_db = [-6, -5]")
+    cli("merge a.db -o b.db")
+    assert "over-limit" in cli("check b.db", status=1)
+
+
+def test_a_check_of_nothing_is_refused(cli):
+    store(cli, "a.db", "k = 4\nsnr_db = -3")
+    for flags in ("", "--max-snr-th-db -50"):
+        assert "nothing to check against" in cli(f"check a.db {flags}", status=2)
+
+
+def test_the_most_precise_baseline_entry_is_the_partner(cli):
+    campaign = 'codebook = "book.npy"\nsnr_db = 4\n[[sweep]]\n[[sweep]]\nestimator = "count"\ntrials = 1e6'
+    np.save("book.npy", bits := nr.encode(4, 32))
+    store(cli, "old.db", campaign)
+    bits[:, :3] = 0
+    np.save("book.npy", bits)
+    store(cli, "new.db", campaign)
+    assert cli("check new.db old.db --json", status=1)[0]["outcome"] == "moved"
+
+
+def test_a_file_is_missed_though_another_has_its_name(cli):
+    for folder, n in (("v1", 0), ("v2", 3)):
+        Path(folder).mkdir()
+        np.save(f"{folder}/book.npy", nr.encode(4, 32) * (np.arange(32) >= n))
+    store(cli, "old.db", 'codebook = ["v1/book.npy", "v2/book.npy"]\nsnr_db = -3')
+    store(cli, "new.db", 'codebook = "v1/book.npy"\nsnr_db = -3')
+    assert [one["outcome"] for one in cli("check new.db old.db --json", status=1)] == ["pass", "missing"]
+
+
+def test_gains_are_over_a_baseline_of_the_same_length(tmp_path):
+    keys = {"k": 4, "n": [32, 64], "rule": ["ml", "uep"], "threshold": True, "tolerance_db": 0.05}
+    table = sections(measured(tmp_path / "a.db", keys), None, [])[2].parts[-1]
+    first, short, second, long = (float(row[-1].split()[0]) for row in table.rows)
+    assert (first, second) == (0, 0)
+    assert long == pytest.approx(short, abs=0.15)

@@ -13,6 +13,7 @@ from scipy.io import loadmat
 import mcsim
 from mcsim.campaigns.store import open_store
 from mcsim.cli.campaign import duration
+from mcsim.engine import chunk
 from mcsim.link import nr
 from tests.helpers import timeless
 
@@ -196,6 +197,33 @@ def test_budgets_are_read_as_people_write_them():
         90,
         172800,
     ]
-    for text in ("", "soon", "-1h", "0s", "5 weeks"):
+    for text in ("", "soon", "-1h", "0s", "5 weeks", "1h30"):
         with pytest.raises(mcsim.InputError):
             duration(text)
+
+
+def test_a_fallback_forced_by_few_trials_does_not_outlast_them(cli):
+    base = "k = 4\nsnr_db = 8\n"
+    (short,) = run(cli, base + "trials = 100", "short.db")
+    assert short["status"] == "trials, fallback"
+    shutil.copy("short.db", "extended.db")
+    fresh = run(cli, base + "trials = 2e5", "fresh.db")
+    assert fresh[0]["estimator"] == "tilted"
+    assert timeless(run(cli, base + "trials = 2e5", "extended.db")) == timeless(fresh)
+    cli("merge short.db -o fresh.db")
+    assert cli("export fresh.db --json") == fresh
+
+
+def test_points_that_take_turns_keep_their_tables(cli, monkeypatch):
+    made, make = [], chunk.Setup
+    monkeypatch.setattr(chunk, "Setup", lambda *where, **more: made.append(where) or make(*where, **more))
+    run(cli, 'k = 4\nsnr_db = [-3, -2, -1]\ntrials = 3e6\nestimator = "count"', flags="--jobs 1")
+    assert len(made) == 3
+
+
+def test_rows_that_differ_in_seed_alone_say_so(cli):
+    run(cli, "k = 4\nsnr_db = -3\nseed = [1, 2]\nmax_ack = 0.5")
+    assert "seed=2" in cli("export a.db")
+    assert [one["name"] for one in cli("check a.db --json")] == [
+        f"k=4, n=32, seed={s}: -3 dB" for s in (1, 2)
+    ]

@@ -169,3 +169,13 @@ def test_ctrl_c_under_the_progress_bar_shows_what_was_measured():
     assert (begun["status"], waiting["status"]) == ("interrupted", "not-run")
     assert begun["ack"]["rate"] > 0
     assert waiting["ack"]["rate"] is None
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_lost_output_is_never_a_success():
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "mcsim", "inspect", "--k", "4", "--json"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: ")
+    assert "Traceback" not in done.stderr

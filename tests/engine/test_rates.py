@@ -196,3 +196,8 @@ def test_dtx_is_held_at_its_rate_and_costs_acks(keys):
     assert gated.ack.low > plain.ack.high
     assert gated.nack.rate <= plain.nack.rate
     assert plain.dtx is None
+
+
+def test_few_errors_in_even_fewer_bits_are_not_negligible():
+    (result,) = simulate(Scenario(k=2, p=1e-300, rule="map"), 0, trials=1000)
+    assert result.ack is None

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 
 import mcsim
-from mcsim import Scenario, threshold
+from mcsim import Scenario, ScenarioWarning, threshold
 from tests.helpers import FADING, assert_agree
 
 
@@ -75,3 +75,9 @@ def test_a_target_that_is_never_missed_has_no_crossing():
     found = threshold(Scenario(k=4, ratio=1e-4), nack_target=0.01)
     assert found.snr_nack_db is None
     assert found.snr_th_db == found.snr_ack_db
+
+
+def test_a_ratio_that_ends_at_its_limit_is_reported():
+    with pytest.warns(ScenarioWarning, match="limit of 1e-06"):
+        found = threshold(Scenario(k=4, ratio="auto"), nack_target=1e-12, tolerance_db=0.1)
+    assert found.snr_ack_db < found.snr_nack_db

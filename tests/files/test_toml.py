@@ -31,8 +31,9 @@ def test_paths_are_taken_from_the_files_folder(save, trained, tmp_path, monkeypa
         ('prior = "logs\\new.csv"', "single quotes"),
         ('prior = "März.csv"'.encode("cp1252"), "UTF-8"),
         ("k = " + "[" * 2000, "not valid TOML"),
+        ("snr_db = 10:01:12", "reads as a date or a time"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_faults_are_named(save, text, message):
     with pytest.raises(InputError, match=message):
