@@ -1,9 +1,11 @@
 """Whole trials in float32 NumPy and BLAS, tuned as far as we can take them.
 
-The bias rides in the matrix product, exponentials are in base 2 and in place, the bitwise sums go through
-a two-level tree, and the caller picks the best batch size and whether to clamp.
-Noise is NumPy's fastest with an exact tail.
+The bias rides in the matrix product, exponentials are in place, the bitwise sums go through a two-level
+tree, and the caller picks the best batch size and `Exponential`. Noise is NumPy's fastest with an exact tail.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,15 +17,27 @@ from mcsim.link.receiver import channel_model
 from mcsim.link.rule import rule
 
 Singles = NDArray[np.float32]
-_LOG2_E = np.log2(np.e)
+
+
+class Exponential(NamedTuple):
+    """NumPy's exp2 is the faster with AVX-512 and far the slower without. Both crawl where they underflow."""
+
+    function: np.ufunc
+    clamp: bool
+
+    @property
+    def per_nat(self) -> float:
+        return 1 / math.log(self.function(1))
+
+
+EXPONENTIALS = [Exponential(function, clamp) for function in (np.exp, np.exp2) for clamp in (False, True)]
 
 
 class Baseline:
     """Rules uep and ml. Metrics are (2^k, batch), so that every pass runs along the batch."""
 
-    def __init__(self, link: Link, batch: int) -> None:
-        self.clamp = False  # NumPy's exp2 is slow where it underflows
-        self.link, self.batch, self.rule = link, batch, rule(link)
+    def __init__(self, link: Link, batch: int, exp: Exponential) -> None:
+        self.link, self.batch, self.rule, self._exp = link, batch, rule(link), exp
         self.rng = np.random.Generator(np.random.SFC64(0))
         self._cumulative = np.cumsum(link.prior)[:-1]
         self._bits = np.ascontiguousarray(message_bits(link.k).T.astype(bool))
@@ -55,9 +69,9 @@ class Baseline:
 
     def _uep(self, metrics: Singles) -> NDArray[np.bool_]:
         metrics -= metrics.max(axis=0)
-        if self.clamp:
-            np.maximum(metrics, -100, out=metrics)
-        np.exp2(metrics, out=metrics)
+        if self._exp.clamp:
+            np.maximum(metrics, -70, out=metrics)
+        self._exp.function(metrics, out=metrics)
         parts = [metrics]
         if self._high:
             grid = metrics.reshape(2**self._high, -1, self.batch)
@@ -74,12 +88,17 @@ class Baseline:
 class Awgn(Baseline):
     """With `reduced`, noise is drawn on the codebook's own span alone, as the kernels do."""
 
-    def __init__(self, link: Link, snr_db: float, batch: int, *, reduced: bool = False) -> None:
-        super().__init__(link, batch)
+    def __init__(
+        self, link: Link, snr_db: float, batch: int, exp: Exponential, *, reduced: bool = False
+    ) -> None:
+        super().__init__(link, batch, exp)
         x = link.symbols.view(np.float64) * np.sqrt(2 * 10 ** (snr_db / 10))  # for noise of variance 1
         x = compact(x) if reduced else x
         bias = self.rule.log_prior - np.sum(x**2, axis=1) / 2
-        self._x, self._table = x.astype(np.float32), (np.column_stack([x, bias]) * _LOG2_E).astype(np.float32)
+        self._x, self._table = (
+            x.astype(np.float32),
+            (np.column_stack([x, bias]) * exp.per_nat).astype(np.float32),
+        )
         self._y, self._metrics = (np.ones((rows, batch), np.float32) for rows in (x.shape[1] + 1, len(x)))
 
     def metrics(self, sent: NDArray[np.intp]) -> Singles:
@@ -92,15 +111,15 @@ class Awgn(Baseline):
 class Fading(Baseline):
     """The noncoherent receiver on the same few modes as the kernels keep."""
 
-    def __init__(self, link: Link, snr_db: float, batch: int) -> None:
-        super().__init__(link, batch)
+    def __init__(self, link: Link, snr_db: float, batch: int, exp: Exponential) -> None:
+        super().__init__(link, batch, exp)
         model = channel_model(link, link.channel.covariance, 10 ** (snr_db / 10))
         x = np.sqrt(model.snr) * link.symbols
         lower = np.linalg.cholesky(np.eye(model.modes.shape[1]) + np.add(*model.grams()))
         rows = np.linalg.solve(lower, (x[:, :, None] * model.modes).conj().swapaxes(1, 2))  # (2^k, r, N)
-        self._rows = (rows.reshape(-1, x.shape[1]) * np.sqrt(_LOG2_E / 2)).astype(np.complex64)
+        self._rows = (rows.reshape(-1, x.shape[1]) * np.sqrt(exp.per_nat / 2)).astype(np.complex64)
         log_det = 2 * np.log(np.diagonal(lower, axis1=1, axis2=2).real).sum(axis=1)
-        self._bias = ((self.rule.log_prior - link.rx * log_det) * _LOG2_E).astype(np.float32)[:, None]
+        self._bias = ((self.rule.log_prior - link.rx * log_det) * exp.per_nat).astype(np.float32)[:, None]
         self._x, self._modes = np.ascontiguousarray(x.T, np.complex64), model.modes.astype(np.complex64)
 
     def metrics(self, sent: NDArray[np.intp]) -> Singles:

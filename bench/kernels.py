@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from llvmlite.binding import get_host_cpu_name
+from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 from numba import config
 from threadpoolctl import threadpool_info
 
@@ -22,7 +22,8 @@ from mcsim.link.link import Link
 from mcsim.link.nr import qpsk
 from mcsim.request import Run
 
-_CHAINS, _TURNS = 6 if config.CPU_NAME == "haswell" else 12, 4_000_000
+_WIDE = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features().flatten())
+_CHAINS, _TURNS = 12 if _WIDE else 6, 4_000_000  # as many as the registers hold
 _PHILOX, _NORMAL_PAIR = 40, 23  # multiplications
 
 
@@ -79,9 +80,9 @@ def trials_in(link: Link, snr_db: float, duration: float) -> int:
 def tuned_baseline(case: Case) -> tuple[baseline.Baseline, int]:
     """NumPy at its best settings, and the trials that it runs in about 0.2 s."""
     make = partial(baseline.Awgn, reduced=case.reduced) if case.link.is_awgn else baseline.Fading
-    models = [make(case.link, case.snr_db, 2**power) for power in range(6, 14) for _ in range(2)]
-    for model in models[::2]:
-        model.clamp = True
+    models = [
+        make(case.link, case.snr_db, 2**power, exp) for power in range(6, 14) for exp in baseline.EXPONENTIALS
+    ]
     times = side_by_side(*(partial(model.run, 2**13) for model in models), rounds=3)
     return models[int(np.argmin(times))], 2**13 * max(1, round(0.2 / min(times)))
 

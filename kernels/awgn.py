@@ -108,9 +108,9 @@ class Awgn(NamedTuple):
 
     def _with_noise(self, rng: Stream, signal: Callable[[Index], Vec]) -> Array:
         y = buffer(len(self.signals), dtype=self.signals.dtype)
-        for d in loop(len(y), step=2, unroll=4):
-            noise = rng.normal().astype(y.dtype)
-            y[d], y[d + 1] = signal(d) + noise.re, signal(d + 1) + noise.im
+        noise = rng.normals(len(y) // 2).parts()
+        for d in loop(len(y), unroll=8):
+            y[d] = signal(d) + noise[d].astype(y.dtype)
         return y
 
 

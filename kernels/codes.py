@@ -3,6 +3,7 @@
 Inside kernels b0 is the lowest bit of a message's index, so bit j of the index is b_j.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -50,7 +51,8 @@ class Dense16(NamedTuple):
 def _product(tiles: Array, z: Array, multiply_add: Callable[[Vec, Vec, Vec], Vec]) -> Blocks:
     count, n, tile = tiles.shape
     width = min(tile, (64 if has("avx512f") else 16) // z.dtype.itemsize)  # half the registers
-    run = next(run for run in (16, 8, 4, 2, 1) if n % run == 0)
+    # With few registers, LLVM would reorder a longer run and spill it.
+    run = math.gcd(n, 16 if has("avx512f") else 2)
     for t in loop(count):
         block = []
         for first in range(0, tile, width):

@@ -29,17 +29,18 @@ class Fading(NamedTuple):
         x, y = self.signal(sent), self._samples()
         w = self._complex(self.modes.shape[1])
         if self.specular is not None:
-            turn = self._normal(rng)
+            turn = rng.normals(1)[0].astype(y.dtype)
             turn = turn * (1 / intrinsic("sqrt", turn.dot(turn, 1e-30)))
         for antenna in loop(len(y)):
+            white = rng.normals(len(w) + len(x))
             for j in loop(len(w), unroll=4):
-                w[j] = self._normal(rng) * self.gains[antenna]
+                w[j] = white[j].astype(y.dtype) * self.gains[antenna]
             for site in loop(len(self.sites)):
                 h = inner(self.modes[site], w)
                 if self.specular is not None:
                     h = h.plus(turn, self.specular[antenna, site])
                 for e in self._elements(site):
-                    y[antenna, e] = self._normal(rng).plus(x[e], h)
+                    y[antenna, e] = white.tail(len(w))[e].astype(y.dtype).plus(x[e], h)
         return y
 
     def between(self, rng: Stream, u: Vec, v: Vec) -> Array:
@@ -53,9 +54,10 @@ class Fading(NamedTuple):
         shared = self.cholesky(gram, 0) if self.mixing is None else None
         for antenna in loop(len(y)):
             lower = self.cholesky(gram, antenna) if shared is None else shared
+            white = rng.normals(len(w) + len(xu))
             for done in loop(2 * r):  # w = L^-H white, by back substitution
                 i = 2 * r - 1 - done
-                rest = variable(self._normal(rng))
+                rest = variable(white[i].astype(y.dtype))
                 for later in loop(done):
                     rest[()] = rest[()].plus(-lower[i + 1 + later, i].conj(), w[i + 1 + later])
                 w[i] = rest[()] * lower[i, i].re
@@ -64,7 +66,7 @@ class Fading(NamedTuple):
                     inner(self.modes[site], w.reshape(2, r)[side]) * self.gains[antenna] for side in (0, 1)
                 )
                 for e in self._elements(site):
-                    y[antenna, e] = self._normal(rng).plus(xu[e], hu).plus(xv[e], hv)
+                    y[antenna, e] = white.tail(len(w))[e].astype(y.dtype).plus(xu[e], hu).plus(xv[e], hv)
         return y
 
     def observe(self, y: Array) -> Array:
@@ -125,9 +127,6 @@ class Fading(NamedTuple):
 
     def _elements(self, site: Index) -> list[Vec]:
         return [self.sites[site, repeat] for repeat in range(self.sites.shape[1])]
-
-    def _normal(self, rng: Stream) -> Complex:
-        return rng.normal().astype(self.signals.dtype)
 
     def _samples(self) -> Array:
         return self._complex(len(self.gains), len(self.signals))

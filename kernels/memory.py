@@ -11,7 +11,7 @@ from llvmlite import ir
 from numpy.typing import DTypeLike
 
 from mcsim.kernels.emit import allocate, builder, call, has
-from mcsim.kernels.vector import LANES, Complex, Vec, full, lane_numbers, llvm_type, scalar
+from mcsim.kernels.vector import LANES, Complex, Vec, full, lane_numbers, llvm_type, scalar, where
 
 Index = int | Vec
 Table = Any  # a NumPy array where it is built, and an Array inside a kernel
@@ -83,6 +83,8 @@ class Array:
             row = self.reshape(LANES).vectors()[()].view(np.int32)  # one shuffle in place of 16 loads
             picked = call("llvm.x86.avx512.permvar.si.512", row.ir.type, [row.ir, index.ir])
             return Vec(picked, row.dtype).view(self.dtype)
+        elif size == LANES and self.dtype.itemsize == 4 and has("avx2"):
+            return _permute_halves(self.reshape(LANES).vectors()[()], index)
         if has("avx512f") and self.dtype.itemsize == 4:
             words, i32 = llvm_type(np.int32, True), ir.IntType(32)
             base = builder().bitcast(self.pointer, i32.as_pointer())
@@ -109,6 +111,17 @@ class Array:
 
     def _element(self) -> Any:
         return builder().bitcast(self.pointer, llvm_type(self.dtype, self.wide).as_pointer())
+
+
+def _permute_halves(row: Vec, index: Vec) -> Vec:
+    """row[index] on AVX2, whose shuffle reaches only 8 lanes."""
+
+    def pick(half: Vec) -> Vec:
+        low, high = (call("llvm.x86.avx2.permd", half.ir.type, [half.ir, at.ir]) for at in index.split())
+        return Vec(low, half.dtype).join(Vec(high, half.dtype)).view(row.dtype)
+
+    low, high = map(pick, row.view(np.int32).split())
+    return where(index << 28 < 0, high, low)
 
 
 def buffer(*shape: int, dtype: DTypeLike, is_complex: bool = False, wide: bool = True) -> Array:

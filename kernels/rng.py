@@ -9,21 +9,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.kernels.emit import has
+from mcsim.kernels.flow import loop
 from mcsim.kernels.functions import half_circle, log2
-from mcsim.kernels.memory import Array, Table, variable
+from mcsim.kernels.memory import Array, Table, buffer, variable
 from mcsim.kernels.vector import Complex, Vec, fma, intrinsic, where
 
 
 def philox(counter: Sequence[Vec], key: Sequence[Vec]) -> list[Vec]:
     """Philox4x32-10 (Salmon et al., 2011) of four uint32 words under two."""
     # Words sit in 64-bit lanes, where the CPU's widening multiply wants them; upper halves are junk.
-    a, b, c, d = (word.astype(np.uint64) for word in counter)
-    k0, k1 = (word.astype(np.uint64) for word in key)
+    words, keys = ([word.astype(np.uint64) for word in part] for part in (counter, key))
+    if has("avx512f"):
+        words = _rounds(*words, *keys)
+    else:  # half the lanes at a time fit the registers
+        halves = zip(*(word.broadcast().split() for word in words), strict=True)
+        words = list(map(Vec.join, *(_rounds(*half, *keys) for half in halves)))
+    return [word.astype(np.uint32) for word in words]
+
+
+def _rounds(*state: Vec) -> list[Vec]:
+    a, b, c, d, k0, k1 = state
     for _ in range(10):
         p, q = (a & 0xFFFFFFFF) * 0xD2511F53, (c & 0xFFFFFFFF) * 0xCD9E8D57
         a, b, c, d = (q >> 32) ^ b ^ k0, q, (p >> 32) ^ d ^ k1, p
         k0, k1 = k0 + 0x9E3779B9, k1 + 0xBB67AE85
-    return [word.astype(np.uint32) for word in (a, b, c, d)]
+    return [a, b, c, d]
 
 
 class Stream:
@@ -46,14 +57,24 @@ class Stream:
         """A float32 in (0, 1)."""
         return ((self.word() >> 8) | 1).view(np.int32).astype(np.float32) * 2.0**-24
 
-    def normal(self) -> Complex:
-        """CN(0, 1) in float32, by Box-Muller. The radius takes 43 bits, so the tail runs to 7.8 sigma."""
-        first, second = self.word().view(np.int32), self.word().view(np.int32)
-        fine = fma((second & 0xFFF).astype(np.float32), 2.0**-43, 2.0**-44)
-        uniform = fma((first & 0x7FFFFFFF).astype(np.float32), 2.0**-31, fine)
-        radius = intrinsic("sqrt", log2(uniform) * -np.log(2))
-        direction = half_circle(((second & -0x1000) | 0x800).astype(np.float32) * 2.0**-31)
-        return direction * (radius.view(np.int32) ^ (first & -(2**31))).view(np.float32)
+    def normals(self, count: int) -> Array:
+        """CN(0, 1) (count,) in float32, by Box-Muller. Radii take 43 bits, so the tail runs to 7.8 sigma.
+
+        Each stage has a loop of its own: a CPU overlaps the turns of a short loop, but not of a long one.
+        """
+        signs, values = buffer(count, dtype=np.int32), buffer(count, dtype=np.float32, is_complex=True)
+        for i in loop(count):
+            first, second = self.word().view(np.int32), self.word().view(np.int32)
+            fine = fma((second & 0xFFF).astype(np.float32), 2.0**-43, 2.0**-44)
+            uniform = fma((first & 0x7FFFFFFF).astype(np.float32), 2.0**-31, fine)
+            signs[i] = first & -(2**31)
+            values[i] = Complex(uniform, ((second & -0x1000) | 0x800).astype(np.float32) * 2.0**-31)
+        for i in loop(count):
+            values.parts()[2 * i] = log2(values[i].re) * -np.log(2)
+        for i in loop(count):
+            radius = intrinsic("sqrt", values[i].re).view(np.int32) ^ signs[i]
+            values[i] = half_circle(values[i].im) * radius.view(np.float32)
+        return values
 
 
 def _rotate(word: Vec, bits: int) -> Vec:

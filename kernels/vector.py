@@ -85,13 +85,22 @@ class Vec:
     def wide(self) -> bool:
         return isinstance(self.ir.type, ir.VectorType)
 
-    def broadcast(self) -> Vec:
+    def broadcast(self, lanes: int = LANES) -> Vec:
         """The value in every lane."""
         if self.wide:
             return self
-        blank = ir.Constant(llvm_type(self.dtype, True), ir.Undefined)
+        blank = ir.Constant(ir.VectorType(self.ir.type, lanes), ir.Undefined)
         first = builder().insert_element(blank, self.ir, ir.IntType(32)(0))
-        return Vec(builder().shuffle_vector(first, blank, llvm_type(np.int32, True)(None)), self.dtype)
+        return Vec(_shuffle(first, blank, [0] * lanes), self.dtype)
+
+    def split(self) -> list[Vec]:
+        """The lower and the upper lanes, for CPUs with narrow registers. They take arithmetic and `join`."""
+        return [
+            Vec(_shuffle(self.ir, self.ir, range(at, at + LANES // 2)), self.dtype) for at in (0, LANES // 2)
+        ]
+
+    def join(self, upper: Vec) -> Vec:
+        return Vec(_shuffle(self.ir, upper.ir, range(LANES)), self.dtype)
 
     def any(self) -> Vec:
         """Whether a condition holds in some lane, as a scalar."""
@@ -137,7 +146,12 @@ def _alike(*operands: Operand) -> list[Vec]:
     """Operands of one type and width. Numbers adapt; a mix of types is a bug in the kernel."""
     (dtype,) = {operand.dtype for operand in operands if isinstance(operand, Vec)}
     values = [operand if isinstance(operand, Vec) else scalar(operand, dtype) for operand in operands]
-    return [value.broadcast() for value in values] if any(value.wide for value in values) else values
+    lanes = next((value.ir.type.count for value in values if value.wide), None)
+    return [value.broadcast(lanes) for value in values] if lanes else values
+
+
+def _shuffle(a: Any, b: Any, lanes: Sequence[int]) -> Any:
+    return builder().shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
 
 
 def intrinsic(name: str, *operands: Operand) -> Vec:

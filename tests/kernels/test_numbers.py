@@ -88,9 +88,9 @@ def draw(key, first, words, normals):
         rng = Stream(key, first + batch * LANES + lane_numbers(np.int64))
         for i in range(words.shape[1]):
             words.vectors()[batch, i] = rng.word()
-        for i in loop(normals.shape[1], step=2):
-            value = rng.normal()
-            normals.vectors()[batch, i], normals.vectors()[batch, i + 1] = value.re, value.im
+        values = rng.normals(normals.shape[1] // 2).parts()
+        for i in loop(len(values)):
+            normals.vectors()[batch, i] = values[i]
 
 
 @given(st.integers(0, 10**15))
@@ -112,7 +112,7 @@ def test_stream_matches_its_twin(first):
 def normal_of(words, out):
     rng = Stream.__new__(Stream)
     rng.word = iter([words.vectors()[0], words.vectors()[1]]).__next__
-    value = rng.normal()
+    value = rng.normals(1)[0]
     out.vectors()[0], out.vectors()[1] = value.re, value.im
 
 
