@@ -5,7 +5,7 @@ to be missed at the SNRs below (V18.4.0, 30 kHz, 20 MHz). We count per bit. Impa
 and timing errors are not simulated, and a real receiver spends some of the margin on them.
 """
 
-import sys
+import argparse
 
 import mcsim
 
@@ -16,9 +16,15 @@ RECEIVERS = {
 }
 TEST = {"k": 4, "p": 0.5, "prbs": 4, "symbols": 1, "channel": "TDLC300", "doppler_hz": 100, "dmrs_id": 0}
 
-tolerance_db = float(sys.argv[1]) if len(sys.argv) > 1 else 0.05
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--rx", type=int, nargs="+", choices=REQUIRED_DB, default=REQUIRED_DB)
+parser.add_argument("--tolerance-db", type=float, default=0.05)
+options = parser.parse_args()
+tolerance_db = options.tolerance_db
+
 print("antennas  receiver     required    ours  margin  DTX to ACK")
-for rx, required_db in REQUIRED_DB.items():
+for rx in options.rx:
+    required_db = REQUIRED_DB[rx]
     for name, keys in RECEIVERS.items():
         link = mcsim.Scenario(**TEST, **keys, rx=rx, rule="ml", dtx=0.01)
         # Format 2 has no NACK-to-ACK requirement, so that target is set out of the way.

@@ -24,7 +24,9 @@ LAYERS = {
 }
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/tutorial.md", "docs/commands.md", "docs/campaigns.md"])
+@pytest.mark.parametrize(
+    "name", ["README.md", "docs/tutorial.md", "docs/commands.md", "docs/campaigns.md", "docs/models.md"]
+)
 def test_examples_in_the_docs_run(cli, name):
     ran = 0
     for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / name).read_text(), re.DOTALL):
@@ -42,7 +44,7 @@ def test_examples_in_the_docs_run(cli, name):
     ("script", "arguments", "shown"),
     [
         ("ladder", [], "transformer"),
-        ("conformance", ["0.5"], "noncoherent"),
+        ("conformance", ["--rx", "2", "--tolerance-db", "0.5"], "noncoherent"),
         ("neural_decoder", [], "neural  ACK error"),
     ],
 )

@@ -55,7 +55,7 @@ def claims_table(claims: Sequence[Record]) -> Table:
     title = f"{sum(one['agrees'] for one in claims)} of {len(claims)} claims agree"
     note = (
         "A claim agrees if our 95% interval comes within half a unit of its last printed digit, or within "
-        "0.1 dB (0.05 for a plain number). A figure without an interval is exact."
+        "0.1 dB (5% for a plain number). A figure without an interval is exact."
     )
     return Table(title, ["claim", "paper", "ours", "agrees"], rows, note, words=1)
 

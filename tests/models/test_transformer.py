@@ -7,6 +7,7 @@ from mcsim.models.encoder import Encoder  # noqa: E402
 from mcsim.models.learner import quantise  # noqa: E402
 from mcsim.models.lookup import Layout  # noqa: E402
 from mcsim.models.settings import Training  # noqa: E402
+from mcsim.models.source import normalise  # noqa: E402
 from mcsim.models.transformer import Transformer  # noqa: E402
 
 NAMES = {
@@ -34,7 +35,7 @@ def test_the_table_gives_what_a_pass_over_every_message_gives(layout):
     encoder = Encoder(layout, Training()).eval()
     with torch.no_grad():
         direct = encoder(torch.tensor(message_bits(layout.k)).float())
-        assert torch.allclose(encoder.codewords(1.0), direct, atol=1e-4)
+        assert torch.allclose(normalise(encoder.codewords(1.0)), direct, atol=1e-4)
     assert torch.allclose(direct.square().sum(1), torch.tensor(layout.n / 2))
 
 
