@@ -119,6 +119,6 @@ def _span(text: str) -> list[float]:
         raise InputError(
             f"snr_db {text} is outside the limits of {limits.MIN_SNR_DB:g} to {limits.MAX_SNR_DB:g} dB."
         )
-    if steps < 0:
-        raise InputError(f"snr_db {text} steps away from its end. The order is start:step:stop.")
+    if start != stop and steps < 1 - 1e-9:
+        raise InputError(f"snr_db {text} steps past its end, or away from it. The order is start:step:stop.")
     return [start + i * step for i in range(math.floor(min(steps, limits.MAX_POINTS) + 1e-9) + 1)]

@@ -149,6 +149,7 @@ _NEEDS: dict[str, tuple[_Test, str]] = {
 }
 
 _CLASHES: list[tuple[_Test, str]] = [
+    (lambda s: 0 < s.delay_spread_ns < 1e-3, "delay_spread_ns is in nanoseconds. For 300 ns, give 300."),
     (lambda s: s.hopping and s.symbols == 1, "Hopping needs two symbols. Set symbols = 2, or drop hopping."),
     (
         lambda s: s.dmrs == "none" and s.receiver not in ("noncoherent", "flat"),
@@ -204,6 +205,8 @@ def _tidy(key: str, value: Any) -> Any:
         value = value.item()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if key in ("codebook", "prior") and not isinstance(value, str | None):
+        raise InputError(f"{key} must name a file. Save an array with numpy.save, and give its path.")
     word = str(value).strip().lower()
     if key in ("dtx", "rnti", "dmrs_id") and word in ("off", "false"):
         return None

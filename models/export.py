@@ -9,6 +9,7 @@ import onnx
 import torch
 
 from mcsim.errors import InputError
+from mcsim.files.codebook import FORMAT_VERSION
 from mcsim.files.encoder import freeze
 from mcsim.files.output import replacing
 from mcsim.link.codebook import Codebook
@@ -33,7 +34,10 @@ def write_onnx(path: Path, encoder: Encoder) -> None:
 def write_lookup(path: Path, layout: Layout, codebook: Codebook) -> None:
     """An .npz in which message m's codeword is `table[index[m]]`, flattened, and its power `powers[m]`."""
     with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez_compressed(file, table=layout.reduce(codebook), index=layout.index, powers=codebook.powers)
+        table, index = layout.reduce(codebook), layout.index
+        np.savez_compressed(
+            file, format_version=FORMAT_VERSION, table=table, index=index, powers=codebook.powers
+        )
 
 
 def _trace(encoder: Encoder, example: torch.Tensor) -> onnx.ModelProto:

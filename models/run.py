@@ -70,4 +70,5 @@ def _measure(fit: Fit, codebook: Codebook, tolerance_db: float) -> Threshold:
         scenario = scenario.replace(shaping="codebook")
     if "ratio" in scenario.to_dict() and "ratio" not in scenario.model_fields_set:
         scenario = scenario.replace(ratio="auto")
-    return find_threshold(resolve(scenario, codebook), tolerance_db=tolerance_db, seed=fit.settings.seed)
+    link, jobs = resolve(scenario, codebook), torch.get_num_threads()
+    return find_threshold(link, tolerance_db=tolerance_db, seed=fit.settings.seed, jobs=jobs)

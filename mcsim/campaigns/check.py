@@ -180,8 +180,12 @@ def _over(row: Row, limits: Limits) -> Iterator[str]:
             ("block", limits.max_block),
         ):
             if limit and (record[metric]["high"] or 1) > limit:
-                yield f"{_NAMES[metric]} {rate_text(record[metric])} is not shown to be under {limit:g}"
+                yield f"{_NAMES[metric]} {rate_text(record[metric])} {_verdict(record[metric]['low'], limit)}"
     elif (limit := limits.max_snr_th_db) is not None:
         no_crossing = -math.inf if record["status"] == "below-range" else math.inf
         if (no_crossing if record["high_db"] is None else record["high_db"]) > limit:
-            yield f"SNR_th {threshold_text(record)} is not shown to be under {limit:g} dB"
+            yield f"SNR_th {threshold_text(record)} {_verdict(record['low_db'], limit)} dB"
+
+
+def _verdict(low: float | None, limit: float) -> str:
+    return f"is {'above' if low is not None and low > limit else 'not shown to be under'} {limit:g}"

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.campaigns.results import flat
+from mcsim.campaigns.results import Row, flat, labelled
 from mcsim.files.output import replacing
 
 SUFFIXES = (".csv", ".json", ".mat")
 
 
-def export(records: Sequence[dict[str, Any]], path: Path) -> None:
-    table = [flat(record) for record in records]
+def export(rows: Sequence[Row], path: Path) -> None:
+    records, table = [row.record for row in rows], [flat(record) for record in labelled(rows)]
     columns = {
         name: [row.get(name) for row in table] for name in dict.fromkeys(key for row in table for key in row)
     }

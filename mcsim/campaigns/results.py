@@ -74,7 +74,7 @@ def labelled(rows: Sequence[Row]) -> list[dict[str, Any]]:
 
 def load(store: str | Path) -> list[dict[str, Any]]:
     """A store's results as flat records, as in its CSV export: `pandas.DataFrame(load(path))`."""
-    return [flat(one.record) for one in rows(store)]
+    return [flat(record) for record in labelled(rows(store))]
 
 
 def flat(record: dict[str, Any]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from mcsim.cli.output import say
 from mcsim.errors import InputError, ScenarioWarning
 
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_NUMBERS = re.compile(r"-?[\d.][-\d.,:]*")
 _SWITCHES = re.compile(r"((true|false|on|off|yes|no|0|1),?)+", re.IGNORECASE)
 
 app = App(
@@ -68,9 +69,11 @@ def main() -> None:
 
 
 def _tidied(arguments: Sequence[str]) -> list[str]:
-    """Flags in any letter case, and --hopping as a switch that may also take a list."""
-    tidy = []
+    """Flags in any letter case, lists of numbers with spaces, and --hopping as a switch or with a list."""
+    tidy: list[str] = []
     for argument, following in zip(arguments, [*arguments[1:], ""], strict=False):
+        if tidy and _NUMBERS.fullmatch(argument) and _NUMBERS.fullmatch(tidy[-1]):
+            argument = f"{tidy.pop().rstrip(',')},{argument}"
         if argument.startswith("--"):
             name, equals, value = argument.partition("=")
             argument = name.lower().replace("_", "-") + equals + value

@@ -1,5 +1,6 @@
 """The commands that work on campaigns and their stores."""
 
+import math
 import re
 import time
 from collections.abc import Mapping, Sequence
@@ -116,7 +117,7 @@ def export(
     rows = results.rows(store)
     records = [row.record for row in rows]
     if output:
-        export.export(records, output)
+        export.export(rows, output)
     if json or not output:
         show(records, lambda _: tables.store_tables(results.labelled(rows)), as_json=json)
 
@@ -239,9 +240,9 @@ def _forecast(entries: Sequence["Entry"], store: Path, jobs: int | None) -> None
     from mcsim.campaigns.forecast import core_seconds
     from mcsim.campaigns.results import row
     from mcsim.campaigns.store import open_store
-    from mcsim.engine.pool import Threads
+    from mcsim.engine.pool import thread_count
 
-    cores = Threads(jobs).jobs
+    cores = thread_count(jobs)
     with (
         TemporaryDirectory() as folder,
         open_store(store if store.exists() else Path(folder, "empty"), write=not store.exists()) as opened,
@@ -250,5 +251,5 @@ def _forecast(entries: Sequence["Entry"], store: Path, jobs: int | None) -> None
     print_tables([tables.plan_table([row.record for row in rows])])
     left = [row for row in rows if not row.finished]
     seconds = core_seconds([row.entry for row in left], [row.record["seconds"] for row in left]) / cores
-    estimate = timedelta(seconds=round(seconds)) if seconds < 1e9 else f"{seconds / 3.156e7:.0f} years"
-    print(f"{len(left):,} of {len(rows):,} to run: about {estimate} on {cores} threads, compiling aside.")
+    estimate = timedelta(seconds=math.ceil(seconds)) if seconds < 1e9 else f"{seconds / 3.156e7:.0f} years"
+    print(f"{len(left):,} of {len(rows):,} to run: about {estimate} with --jobs {cores}, compiling aside.")

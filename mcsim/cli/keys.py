@@ -54,6 +54,8 @@ def given_keys(file: Path | None, flags: Keys, /, **options: Any) -> tuple[dict[
     """
     from mcsim.files.toml import read_toml
 
+    if file and file.suffix.lower() in (".onnx", ".npz", ".npy", ".mat", ".csv"):
+        raise InputError(f"{file} is no TOML file of keys. If it is a codebook, use: --codebook {file}")
     keys = read_toml(file) if file else {}
     if "sweep" in keys:
         raise InputError(

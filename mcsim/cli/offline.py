@@ -22,6 +22,7 @@ Output = Annotated[
 Binary = Annotated[bool, Parameter(help="keep to QPSK symbols")]
 LearnPowers = Annotated[bool, Parameter(help="learn each codeword's power too")]
 Steps = Annotated[str | None, Parameter(help="of AdamW [2000]")]
+Threads = Annotated[int | None, Parameter(help="threads [all cores]")]
 Batch = Annotated[int | None, Parameter(help="received words a step [1024]")]
 
 
@@ -47,6 +48,7 @@ def train(
     batch: Batch = None,
     learning_rate: Annotated[float | None, Parameter(help="at its peak [0.001]")] = None,
     seed: Seed = None,
+    jobs: Threads = None,
     json: Json = False,
     keys: Keys = None,
 ) -> None:
@@ -60,7 +62,13 @@ def train(
 
     from mcsim.models.train import train
 
-    _run(lambda log: train(scenario, settings, output, log, onnx=onnx, lookup=lookup), settings.batch, json)
+    _run(
+        lambda log: train(scenario, settings, output, log, onnx=onnx, lookup=lookup),
+        settings.batch,
+        jobs,
+        json,
+    )
+    say(f"wrote {', '.join(str(path) for path in (output, onnx, lookup) if path)}")
 
 
 def design(
@@ -78,6 +86,7 @@ def design(
     batch: Batch = None,
     learning_rate: Annotated[float | None, Parameter(help="at its peak [0.02]")] = None,
     seed: Seed = None,
+    jobs: Threads = None,
     json: Json = False,
     keys: Keys = None,
 ) -> None:
@@ -92,7 +101,8 @@ def design(
 
     from mcsim.models.design import design
 
-    _run(lambda log: design(scenario, settings, output, log), settings.batch, json)
+    _run(lambda log: design(scenario, settings, output, log), settings.batch, jobs, json)
+    say(f"wrote {output}")
 
 
 def _require(*packages: str) -> None:
@@ -101,7 +111,13 @@ def _require(*packages: str) -> None:
             raise InputError(f'This command needs {package}. In the clone, run: pip install ".[train]"')
 
 
-def _run(make: Callable[["_Log"], dict[str, Any]], batch: int, as_json: bool) -> None:
+def _run(make: Callable[["_Log"], dict[str, Any]], batch: int, jobs: int | None, as_json: bool) -> None:
+    import torch
+
+    from mcsim.engine.pool import thread_count
+
+    if jobs is not None:
+        torch.set_num_threads(thread_count(jobs))
     with Meter() as meter:
         about = make(_Log(meter, batch))
     show([about], tables.thresholds_table, as_json=as_json)

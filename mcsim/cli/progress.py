@@ -63,4 +63,5 @@ class Meter:
         if point.goal.seconds:
             share = max(share, (now - (point.started or now)) / point.goal.seconds)
         left = done * (1 / share - 1) / speed if speed and share else None
-        self.show(f"{label}{point.snr_db:g} dB", min(share, 1), speed, left and max(left, 0))
+        stage = "" if done else ", calibrating DTX" if point.link.scenario.dtx else ", preparing"
+        self.show(f"{label}{point.snr_db:g} dB{stage}", min(share, 1), speed, left and max(left, 0))

@@ -141,8 +141,9 @@ def _with_decoder(
             link.decoder(samples.for_user(link, flat, 10 ** (-setup.snr_db / 10)), setup.snr_db)
         )
     if bits.shape != (chunk.count, link.k) or not np.isin(bits, (0, 1)).all():
+        fault = "values other than 0 and 1" if bits.shape == (chunk.count, link.k) else f"shape {bits.shape}"
         raise InputError(
-            f"The decoder returned shape {bits.shape} for {chunk.count} trials. "
+            f"The decoder returned {fault} for {chunk.count} trials. "
             f"It must return ({chunk.count}, {link.k}) hard bits: 1 for ACK, 0 for NACK."
         )
     messages[: chunk.count, 0] = bits @ (1 << np.arange(link.k))

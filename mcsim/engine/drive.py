@@ -1,6 +1,5 @@
 """Keeps a pool busy with the chunks of some points, and adds up what comes back in chunk order."""
 
-import time
 from collections import deque
 from collections.abc import Callable, Generator
 from contextlib import closing, suppress
@@ -21,7 +20,6 @@ class _Turn:
     def __init__(self, point: Point) -> None:
         self.point = point
         self.jobs: deque[tuple[list[Chunk], Job]] = deque()
-        point.started = time.monotonic()
         point.review()
 
     def next_chunks(self, grain: float) -> list[Chunk]:

@@ -23,7 +23,7 @@ class Point:
     seed: int = 0
     stream: str = ""
     observer: Observer | None = None
-    started: float | None = None  # on the monotonic clock
+    started: float | None = None  # when its first chunk came back, on the monotonic clock
     timed_out: bool = False
     pause_at: int = limits.MAX_TRIALS  # trials at which to give other points a turn
 
@@ -50,7 +50,8 @@ class Point:
         tally, abandoned = self.progress.tally + outcome.tally, self.progress.abandoned
         self.progress = Progress(outcome.estimator, tally, outcome.negligible, abandoned)
         self.review()
-        if self.goal.seconds and self.started and self.progress.tally.trials:
+        self.started = self.started or time.monotonic()
+        if self.goal.seconds and self.progress.tally.trials:
             self.timed_out = time.monotonic() - self.started >= self.goal.seconds
 
     def review(self) -> None:

@@ -33,17 +33,21 @@ class Pool(Protocol):
     def submit(self, link: Link, chunks: Sequence[Chunk]) -> Job: ...
 
 
+def thread_count(jobs: int | None) -> int:
+    if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= _MOST_JOBS):
+        raise InputError(
+            f"jobs = {jobs!r} is not allowed. Give 1 to {_MOST_JOBS}, or leave it for all cores."
+        )
+    return jobs or int(cpu_count())
+
+
 class Threads:
     """joblib's threads on this machine. Kernels release the GIL, so they run side by side."""
 
     grain = 0.03
 
     def __init__(self, jobs: int | None) -> None:
-        if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= _MOST_JOBS):
-            raise InputError(
-                f"jobs = {jobs!r} is not allowed. Give 1 to {_MOST_JOBS}, or leave it for all cores."
-            )
-        self.jobs: int = jobs or cpu_count()
+        self.jobs = thread_count(jobs)
         self._line: SimpleQueue[tuple[Future[list[Outcome]], Link, Sequence[Chunk]] | None] = SimpleQueue()
         self._open: set[Future[list[Outcome]]] = set()
 

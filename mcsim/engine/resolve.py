@@ -2,14 +2,17 @@
 
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
 from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, ScenarioWarning
-from mcsim.files.codebook import locate_codebook, read_codebook
+from mcsim.files.codebook import locate_codebook, read_about, read_codebook
 from mcsim.files.prior import read_prior
 from mcsim.link.codebook import Codebook
 from mcsim.link.grid import symbols_per_prb
@@ -40,7 +43,8 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None, *, decoder: De
         raise InputError("dtx and ratio = auto tune a built-in receiver. With your own decoder, drop them.")
     sized = s.model_copy(update={"k": codebook.k, "n": codebook.n})
     link = Link(sized, codebook.codewords, np.asarray(powers / (prior @ powers)), prior, assumed, decoder)
-    _warn(link)
+    for message in _oddities(link):
+        warnings.warn(message, ScenarioWarning, stacklevel=3)
     return link
 
 
@@ -49,12 +53,27 @@ def load_codebook(scenario: Scenario, k: int | None) -> Codebook:
     n = scenario.n if scenario.channel == "awgn" else _allocation(scenario)
     if scenario.codebook != "nr":
         path = str(locate_codebook(scenario.codebook))
+        if "shaping" not in scenario.model_fields_set and path.lower().endswith(".onnx"):
+            _warn_of_lost_shaping(Path(path))
         return _file_codebook(path, k, n, _stamp(path))
     if k is not None and k > limits.MAX_K_NR:
         raise InputError(
             f"The NR small-block code ends at k = {limits.MAX_K_NR}. For k = {k} bring a codebook."
         )
     return _nr_codebook(k or limits.MAX_K_NR, n or 32)
+
+
+def _warn_of_lost_shaping(encoder: Path) -> None:
+    """An encoder holds no powers, but the codebook that `train` wrote beside it does."""
+    with suppress(InputError, KeyError, TypeError):
+        if (shaping := read_about(encoder.with_suffix(".npz"))["scenario"]["shaping"]) not in (
+            "codebook",
+            "none",
+        ):
+            message = (
+                f"{encoder.name} was trained with {shaping} shaping, and holds no powers. Give it a shaping."
+            )
+            warnings.warn(message, ScenarioWarning, stacklevel=5)
 
 
 def _stamp(path: str) -> tuple[int, ...]:
@@ -110,16 +129,14 @@ def _what_fits(n: int) -> str:
     return "No allocation does: n is 16 x prbs x symbols, or 24 x prbs x symbols with dmrs = none."
 
 
-def _warn(link: Link) -> None:
+def _oddities(link: Link) -> Iterator[str]:
+    """What will run, but may not be what was meant."""
     if link.duplicates:
-        warnings.warn(
+        yield (
             f"{link.duplicates} of {2**link.k} codewords are duplicates that no receiver can tell apart, "
-            "so the errors have a floor. Ties are broken at random.",
-            ScenarioWarning,
-            stacklevel=4,
+            "so the errors have a floor. Ties are broken at random."
         )
     if link.k < 3 and not link.is_awgn:
-        message = (
-            "Format 2 carries 3 bits or more in the standard. Fewer are simulated on its grid all the same."
-        )
-        warnings.warn(message, ScenarioWarning, stacklevel=4)
+        yield "Format 2 carries 3 bits or more in the standard. Fewer are simulated on its grid all the same."
+    if link.scenario.hopping and len(np.unique(link.grid.subcarrier)) < len(link.grid.subcarrier):
+        yield "The two hops overlap, so hopping gains little. Move first_prb or second_prb."

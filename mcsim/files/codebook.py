@@ -2,18 +2,20 @@
 
 import json
 import os
+import re
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError, ScenarioWarning, suggest
 from mcsim.files import containers
 from mcsim.files.cells import split_rows, stem
 from mcsim.files.containers import choose, named, read_arrays
 from mcsim.files.encoder import freeze
-from mcsim.files.layout import as_matrix, orient, to_codebook
+from mcsim.files.layout import as_matrix, is_message_count, orient, to_codebook
 from mcsim.files.output import check_writable, replacing
 from mcsim.files.shipped import shipped_file, shipped_names
 from mcsim.files.source import AnyPath, Array, blaming, read_text, reading
@@ -88,8 +90,13 @@ def _is_ours(arrays: dict[str, Array]) -> bool:
 def _from_arrays(arrays: dict[str, Array], k: int | None, n: int | None) -> Codebook:
     is_ours = _is_ours(arrays)
     powers = named(arrays, _POWERS)
+    if is_ours and {"table", "index"} <= arrays.keys():
+        with blaming("This look-up table is damaged", "Write it again."):
+            arrays = {"codewords": arrays["table"][arrays["index"]].reshape(len(arrays["index"]), -1)}
     others = {name: array for name, array in arrays.items() if array is not powers}
     matrix = as_matrix(choose(others, ["codewords", "codebook"], axes=2))
+    if powers is None:
+        _warn_of_unread_powers(others, matrix)
     if not is_ours and len(matrix) > 2 and matrix.shape[1] > 1 and _is_index(matrix[:, 0]):
         matrix = matrix[:, 1:]
     if is_ours or (powers is not None and powers.size == len(matrix) != matrix.shape[1]):
@@ -99,7 +106,23 @@ def _from_arrays(arrays: dict[str, Array], k: int | None, n: int | None) -> Code
     return to_codebook(orient(matrix, k, n), powers)
 
 
+def _warn_of_unread_powers(arrays: dict[str, Array], matrix: Array) -> None:
+    counts = [(size,) for size in matrix.shape if is_message_count(size)]
+    for name, array in arrays.items():
+        if (
+            array.dtype.kind == "f"
+            and array.squeeze().shape in counts
+            and array.size < matrix.size
+            and not _is_index(array.ravel())
+        ):
+            message = (
+                f"The array {name} is not read. If it holds powers, make them linear and name it powers."
+            )
+            warnings.warn(message, ScenarioWarning, stacklevel=4)
+
+
 def _from_table(table: Table, k: int | None, n: int | None) -> Codebook:
+    _refuse_bit_strings(table.values)
     matrix, stems, powers = table.values, np.array([stem(name) for name in table.names], str), None
     is_power = np.isin(stems, _POWERS)
     if is_power.any() and len(set(stems)) <= 3:  # more kinds of name than power, I and Q make a title
@@ -108,9 +131,27 @@ def _from_table(table: Table, k: int | None, n: int | None) -> Codebook:
         real, imaginary = (np.flatnonzero(stems == part) for part in parts)
         if len(real) == len(imaginary) == len(stems) / 2 > 0:
             return to_codebook(matrix[:, np.column_stack([real, imaginary]).ravel()], powers)
+    _refuse_side_columns(table.names)
     if powers is not None:
         return to_codebook(as_matrix(matrix), powers)
     return to_codebook(orient(_without_short_index(matrix, n), k, n))
+
+
+def _refuse_bit_strings(values: Array) -> None:
+    if np.iscomplexobj(values) or not (values.max() >= 10 and (values == values.round()).all()):
+        return
+    if all(re.match(r"[01.]+(e|$)", f"{value:.15g}") for value in np.unique(values)):
+        raise InputError("Its cells look like strings of bits. Put one bit in each column.")
+
+
+def _refuse_side_columns(names: list[str]) -> None:
+    """Among numbered columns, one with a name of its own is no part of the codeword."""
+    numbered = [stem(name) for name in names if re.search(r"\d", name)]
+    for name in names:
+        if 2 * len(numbered) > len(names) and stem(name) not in ("", *numbered, *_POWERS):
+            raise InputError(
+                f"Column {name} is not a symbol. Drop it, or name it power if it is linear power."
+            )
 
 
 def _without_short_index(matrix: Array, n: int | None) -> Array:

@@ -19,6 +19,7 @@ from mcsim.reports.text import Record, split_keys
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 _MARKERS = ("o", "s", "^", "D", "P", "X", "*")
 _NAMES = {"ack": "ACK error rate", "nack": "NACK error rate", "block": "Block error rate"}
+_DEEPEST = 1e-18  # under the highest rate: a longer axis would squash the part that matters
 TARGETS = {"ack": 0.01, "nack": 0.001}
 
 
@@ -108,6 +109,9 @@ def curves(
                 one, [p["snr_db"] for p in points], [p[metric] for p in points], looks[label]
             )
         one.set(xlabel="SNR (dB)", ylabel=_NAMES[metric], yscale="log")
+        highest = max((p[metric]["high"] or 0 for points in groups.values() for p in points), default=0)
+        if one.get_ylim()[0] < highest * _DEEPEST:
+            one.set_ylim(highest * _DEEPEST, max(3 * highest, 3 * target))
     looks["target"] = {"color": "0.3", "linestyle": "--", "linewidth": 0.9}
     if bounds:
         looks["upper bound: no error seen"] = {
@@ -187,7 +191,7 @@ def inspection(found: Record) -> Figure:
             look | {"markersize": 2},
         )
         for row in curve:
-            if np.log10(row["ratio"]).round(6) % 1 == 0:
+            if np.log10(row["ratio"]).round(6) in range(-3, 4):
                 axes[2].annotate(f"  {row['ratio']:g}", (row["ack"]["rate"], row["nack"]["rate"]), fontsize=8)
         axes[2].set(
             xlabel=_NAMES["ack"], ylabel=_NAMES["nack"], xscale="log", yscale="log", title="By decision ratio"

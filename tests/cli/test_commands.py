@@ -179,3 +179,22 @@ def test_lost_output_is_never_a_success():
     assert done.returncode == 2
     assert done.stderr.startswith("error: ")
     assert "Traceback" not in done.stderr
+
+
+def test_a_list_of_numbers_may_have_spaces(cli):
+    points = cli("simulate --k 4 --snr-db -2 0, 2 --trials 1e4 --json")
+    assert [point["snr_db"] for point in points] == [-2, 0, 2]
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "said"),
+    [
+        ("inspect tf-k4-binary.onnx", 0, "trained with step shaping"),
+        ("inspect --k 4 --channel flat --hopping --first-prb 50", 0, "hops overlap"),
+        ("inspect --k 4 --channel TDL-C --delay-spread-ns 300e-9", 2, "in nanoseconds"),
+        ("inspect --k 4 --trials 1e4", 2, "Add --snr-db"),
+        ("simulate book.npy --snr-db 0", 2, "--codebook book.npy"),
+    ],
+)
+def test_likely_slips_are_pointed_out(cli, line, status, said):
+    assert said in cli(line, status)

@@ -284,3 +284,9 @@ def test_importing_is_cheap():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout
     assert not {"scipy.io", "h5py", "onnxruntime", "onnx", "torch"} & set(modules.split())
+
+
+def test_a_vector_that_may_be_powers_is_not_passed_over_in_silence(tmp_path):
+    np.savez(tmp_path / "a.npz", codewords=Codebook.nr(4, 24).codewords, powers_db=np.linspace(0, 3, 16))
+    with pytest.warns(ScenarioWarning, match="powers_db is not read"):
+        read_codebook(tmp_path / "a.npz")

@@ -166,3 +166,17 @@ def test_a_damaged_cell_is_never_read(save, row, column, damage):
     cells[row][column] = damage
     with pytest.raises(InputError):
         read_codebook(save(real(",", cells)))
+
+
+@pytest.mark.parametrize("cut", [8, 32])
+def test_strings_of_bits_are_not_read_as_numbers(save, cut):
+    words = ["".join(map(str, row)) for row in np.random.default_rng(0).integers(2, size=(16, 32))]
+    text = "\n".join(",".join(word[i : i + cut] for i in range(0, 32, cut)) for word in words)
+    with pytest.raises(InputError, match="one bit in each column"):
+        read_codebook(save(text, "a.csv"))
+
+
+def test_named_side_columns_are_not_read_as_symbols(save):
+    rows = [",".join(map(str, row)) for row in np.random.default_rng(0).normal(size=(16, 6))]
+    with pytest.raises(InputError, match="Column power_db"):
+        read_codebook(save("\n".join(["x0,x1,x2,x3,power_db,papr", *rows]), "a.csv"))

@@ -38,6 +38,9 @@ def test_the_exports_freeze_to_the_trained_codebook_with_its_learnt_powers(tmp_p
     with np.load(paths["lookup"]) as file:
         rows = file["table"][file["index"]].reshape(16, 32)
     np.testing.assert_allclose(rows.view(complex), trained.codewords, atol=1e-5)
+    expanded = read_codebook(paths["lookup"])
+    np.testing.assert_allclose(expanded.codewords, trained.codewords, atol=1e-5)
+    np.testing.assert_allclose(expanded.powers, trained.powers, rtol=1e-4)
 
 
 def test_a_resumed_run_ends_where_an_unbroken_one_does(tmp_path, log, monkeypatch):
