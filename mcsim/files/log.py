@@ -1,5 +1,6 @@
 """Logs of HARQ-ACK words: counting them, and fitting a prior to the counts."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -72,6 +73,9 @@ def _check_names(names: list[str], width: int) -> None:
     """Refuse a header like ue,b0,b1, which shows that a column of 0s and 1s is not part of the word."""
     if len(names) in (width, width + 1):
         check_header(names, width)
+    *before, last = re.split("[,;|]", ",".join(names))  # rows of one cell do not show the delimiter
+    if len(before) == width and stem(last).startswith(("prob", "prior", "count", "weight")):
+        raise InputError(f"Column {last} is empty. Fill it, or drop it from the header of a log.")
     stems = Counter(map(stem, names))
     if len(names) == width and len(stems) > 1 and max(stems.values()) > 1:
         raise InputError(

@@ -176,3 +176,8 @@ def test_a_fit_is_a_prior_that_rules_nothing_out(counts):
 def test_faults_are_named(save, text, k, message):
     with pytest.raises(InputError, match=message):
         read_prior(save(text), k=k)
+
+
+def test_a_table_that_has_lost_its_probabilities_is_no_log(save):
+    with pytest.raises(InputError, match="probability is empty"):
+        read_prior(save("word,probability\nNN,\nNA,\nAN,\nAA,\n", "a.csv"))
