@@ -95,7 +95,7 @@ def test_tilted_and_counted_rates_agree(keys):
     [
         ({"k": 4, "rho": 0.5}, -4, "count", {"trials": 100_000}),
         ({"k": 4, "rho": 0.5}, 3, "tilted", {"trials": 4000}),
-        (FADING | {"receiver": "flat"}, -8, "count", {"trials": 10_000}),
+        (FADING | {"receiver": "flat"}, -8, "count", {"trials": 60_000}),
         (FADING | {"receiver": "flat"}, -5, "tilted", {"rel_error": 0.02}),
     ],
     ids=str,
@@ -113,6 +113,17 @@ def test_intervals_hold_the_true_rate_95_times_in_100(keys, snr_db, estimator, s
             for run in runs
         ]
         assert 0.92 <= np.mean(held) <= 0.98, metric
+
+
+@pytest.mark.parametrize("trials", [100, 1000, 10_000])
+def test_intervals_on_few_errors_err_on_the_wide_side(trials):
+    scenario = Scenario(k=4, rho=0.9, rule="ml")
+    (truth,) = simulate(scenario, -3, rel_error=0.001, seed=1000)
+    rates = [
+        simulate(scenario, -3, trials=trials, estimator="count", seed=seed, jobs=1)[0].nack
+        for seed in range(400)
+    ]
+    assert np.mean([rate.low <= truth.nack.rate <= rate.high for rate in rates]) >= 0.92
 
 
 @pytest.mark.parametrize(
