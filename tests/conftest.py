@@ -1,4 +1,5 @@
 import json
+import os
 import shlex
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from hypothesis import settings
 
 from mcsim.cli import run
 
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 settings.register_profile("mcsim", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("mcsim")
 

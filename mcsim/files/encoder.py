@@ -1,6 +1,7 @@
 """Freezing an ONNX encoder: running it on every message."""
 
 import math
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -33,6 +34,7 @@ def freeze(path: Path, k: int | None) -> Array:
 
 
 def _session(path: Path) -> Any:
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # by default it reports its use over the network
     import onnxruntime
 
     check_size(
