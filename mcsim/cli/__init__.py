@@ -1,5 +1,7 @@
 """The command line. Commands import their engine when they run, so that help is quick."""
 
+import atexit
+import gc
 import os
 import re
 import signal
@@ -54,6 +56,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and would starve the kernels
+    atexit.register(gc.freeze)  # collecting Numba's objects at exit would take a fifth of a short run
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         status = run(sys.argv[1:])
