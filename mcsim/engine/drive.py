@@ -29,7 +29,7 @@ class _Turn:
             return []
         first = self.jobs[-1][0][-1].first + self.jobs[-1][0][-1].count if self.jobs else tally.trials
         expected = point.reading.expected_trials
-        if self.jobs and first > 1.1 * expected:
+        if self.jobs and first >= expected:
             return []
         more = min(grain * tally.trials / (tally.seconds or 1), expected - first)
         chunks, end = [], min(first + max(more, 1), point.goal.trials, point.pause_at)
