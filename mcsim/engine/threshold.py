@@ -132,7 +132,8 @@ class _Search:
         """Set the ratio that balances the two rates where they meet their targets, and return that SNR."""
         snr_db = 0.0
         self._use_ratio(self._request.nack_target / self._request.ack_target)  # the paper's rule
-        for error in (0.06, min(max(self._request.tolerance_db / 2, 0.005), 0.06)):
+        final_error = min(max(self._request.tolerance_db / 2, 0.005), 0.12)
+        for error in (max(final_error, 0.06), final_error):
             found = self._crossings(snr_db, _ROUGH_DB)
             if found is not None and not found:
                 break

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Floats, Ints
 from mcsim.engine.curve import RATIOS, Curve
 from mcsim.engine.point import Point
 from mcsim.engine.setup import Setup
@@ -35,29 +35,27 @@ def rates(point: Point) -> list[tuple[float, Rate | None, Rate | None]]:
 
 def _sums(setup: Setup, part: Trials, estimator: Estimator) -> Floats:
     k, size = setup.link.k, len(RATIOS)
-    # The ratio at which each bit turns from NACK to ACK. A tie falls to either side by turns.
-    turn = (
-        part["llr"] / LOG2_E
-        - rule(setup.link).prior_llr
-        + 1e-4 * (-1) ** np.arange(len(part["llr"]))[:, None]
-    )
+    llr, masses = (np.asfortranarray(part[name]) for name in ("llr", "masses"))  # short rows are slow
+    turn = llr / LOG2_E - rule(setup.link).prior_llr  # the ratio at which a bit turns from NACK to ACK
+    turn[0::2] += 1e-4  # a tie falls to either side by turns
+    turn[1::2] -= 1e-4
     if setup.receiver.dtx_level is not None:
         turn[part["evidence"][:, 0] <= setup.receiver.dtx_level] = np.inf
     spacing = np.log(RATIOS[1] / RATIOS[0])
-    bins = np.clip(np.floor((turn - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int16)
+    bins = np.clip(np.floor((turn - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int64)
     if estimator == "tilted":
         nacks, acks = marginals(setup.link.prior).sum(axis=1)[:, None] * np.ones(len(bins))
     else:
-        nacks, acks = part["masses"].reshape(-1, 2, k).sum(axis=2).T
-    ack = _stepped(size - bins, part["masses"][:, k:], acks)[::-1]
-    return np.array([ack, _stepped(bins, part["masses"][:, :k], nacks)])
+        nacks, acks = masses[:, :k].sum(axis=1), masses[:, k:].sum(axis=1)
+    ack = _stepped(size - bins, masses[:, k:], acks)[::-1]
+    return np.array([ack, _stepped(bins, masses[:, :k], nacks)])
 
 
-def _stepped(bins: NDArray[np.int16], masses: Floats, n: Floats) -> Floats:
+def _stepped(bins: Ints, masses: Floats, n: Floats) -> Floats:
     """`Sums` (ratios, 6) where a bit's mass counts as an error from its bin onwards."""
     size = len(RATIOS)
     sums = np.zeros((size + 1, 6))
-    sums[0, 3:5] = n.sum(), n @ n
+    sums[0, 3:5] = n.sum(), np.sum(n**2)  # a dot product would wake BLAS's threads
     rows = np.flatnonzero(((bins < size) & (masses > 0)).any(axis=1))
     order = np.argsort(bins[rows], axis=1, kind="stable")
     bins, masses = np.take_along_axis(bins[rows], order, 1), np.take_along_axis(masses[rows], order, 1)
