@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from bench.kernels import cases, count, trials_in
@@ -30,19 +32,28 @@ def command(*arguments: str, **environment: str) -> tuple[float, float]:
     return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
 
 
+def _halves(run: Callable[[int], object], trials: int) -> None:
+    with ThreadPoolExecutor(2) as threads:
+        list(threads.map(run, [trials // 2] * 2))
+
+
 def main() -> None:
     rows = []
     for case in (cases()[i] for i in (0, 2, 5, 7)):
-        run = partial(count, case.link, case.snr_db, trials_in(case.link, case.snr_db, 1.5))
-        one, two = side_by_side(partial(run, 1), partial(run, 2), rounds=5)
-        rows.append([case.name, f"{one / two:.2f}"])
-    report("Two cores", ["case", "over one core"], rows)
+        run, trials = partial(count, case.link, case.snr_db), trials_in(case.link, case.snr_db, 1.5)
+        one, two, apart = side_by_side(
+            partial(run, trials, 1), partial(run, trials, 2), partial(_halves, run, trials), rounds=9
+        )
+        rows.append([case.name, f"{one / two:.2f}", f"{one / apart:.2f}"])
+    note = "Two unrelated runs at once show what this machine's second core is worth."
+    report("Two cores over one", ["case", "one run", "two unrelated runs"], rows, note)
 
     rows = []
     with tempfile.TemporaryDirectory() as cache:
         for name, arguments in (
             ("first run, which compiles", "--trials 1e3"),
             ("second run", "--trials 1e3"),
+            ("third run", "--trials 1e3"),
             ("k=11, 1e6 trials", "--trials 1e6"),
             ("k=11, 1e8 trials", "--trials 1e8"),
             ("TDL-C k=11, 1e6 trials", "--trials 1e6 --channel TDL-C"),
