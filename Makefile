@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Compiling modules that are never imported would take most of the time.
+INSTALL := $(BIN)/pip install -q --no-compile
 
 .PHONY: run test lint bench
 
@@ -8,14 +10,14 @@ run: .venv/core
 	$(BIN)/python examples/ladder.py out/ladder.png
 
 test: .venv/test
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8
+	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 # mypy does not follow setup.cfg's package map, so it reads an installed copy.
 lint: .venv/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build
-	$(BIN)/pip install -q --no-deps --target build/tree .
+	$(INSTALL) --no-deps --target build/tree .
 	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p mcsim
 
 bench: .venv/test
@@ -24,10 +26,10 @@ bench: .venv/test
 .venv/core: setup.cfg
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mcsim needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 # torch is pinned to the release that trained the shipped models.
 .venv/test: .venv/core
-	$(BIN)/pip install -q -e '.[test,train,cluster]' 'torch==2.13.0'
+	$(INSTALL) -e '.[test,train,cluster]' 'torch==2.13.0'
 	touch $@

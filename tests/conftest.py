@@ -13,6 +13,11 @@ settings.register_profile("mcsim", derandomize=True, deadline=None, max_examples
 settings.load_profile("mcsim")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, so that no worker is left alone with it at the end."""
+    items.sort(key=lambda item: item.path.name != "test_paper.py")
+
+
 @pytest.fixture
 def known_answers():
     """Reads a known-answer file from ../shared, which the repository does not hold."""
