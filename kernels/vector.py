@@ -79,7 +79,7 @@ class Vec:
         return intrinsic("fabs", self)
 
     def __bool__(self) -> bool:
-        raise TypeError("a kernel value is not known at compile time: use where() or when()")
+        raise TypeError("a kernel value is not known at compile time: use where()")
 
     @property
     def wide(self) -> bool:
