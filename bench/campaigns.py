@@ -1,5 +1,7 @@
 """What a campaign costs over `simulate`, and how it grows."""
 
+import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from importlib.util import find_spec
@@ -9,20 +11,24 @@ from tempfile import TemporaryDirectory
 
 from bench.process import command
 from bench.timing import report, side_by_side
-from mcsim import Scenario, simulate
+from mcsim import Scenario, load, simulate
 from mcsim.campaigns.plan import entries
 from mcsim.cli.campaign import fill
 
-_LONG = {"snr_db": [-1, 0], "trials": 3e7, "estimator": "count"}
+_LONG = {"snr_db": [-1, 0], "trials": 1e7, "estimator": "count"}
 
 
 def _overheads(folder: Path) -> None:
     stores = (folder / f"{i}.db" for i in count())
 
-    def campaign(scheduler: str | None) -> None:
-        fill(next(stores), _LONG, entries(_LONG), None, None if scheduler else 2, scheduler)
+    def plain() -> float:
+        return sum(point.seconds for point in simulate(Scenario(), **_LONG, jobs=2))
 
-    ways = {"simulate": partial(simulate, Scenario(), **_LONG, jobs=2), "campaign": partial(campaign, None)}
+    def campaign(scheduler: str | None) -> float:
+        fill(store := next(stores), _LONG, entries(_LONG), None, None if scheduler else 2, scheduler)
+        return sum(point["seconds"] for point in load(store))
+
+    ways = {"simulate": plain, "campaign": partial(campaign, None)}
     with ExitStack() as stack:
         if find_spec("distributed"):
             from distributed import LocalCluster
@@ -31,11 +37,19 @@ def _overheads(folder: Path) -> None:
                 n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
             )
             ways["campaign on Dask"] = partial(campaign, stack.enter_context(cluster).scheduler_address)
-        times = side_by_side(*ways.values(), rounds=5)
-    rows = [
-        [name, f"{took:.2f}", f"{took / times[0] - 1:+.1%}"] for name, took in zip(ways, times, strict=True)
-    ]
-    report("Two long points on two cores", ["", "seconds", "over simulate"], rows)
+        times = side_by_side(*ways.values(), rounds=9)
+        rows = [
+            [name, f"{took:.2f}", f"{took / times[0] - 1:+.1%}", f"{_idle_share(way):.1%}"]
+            for (name, way), took in zip(ways.items(), times, strict=True)
+        ]
+    report("Two long points on two cores", ["", "seconds", "over simulate", "workers idle"], rows)
+
+
+def _idle_share(run: Callable[[], float]) -> float:
+    """Of two workers, in a run that returns its seconds of computing. A host's changing speed cancels."""
+    start = time.perf_counter()
+    computing = run()
+    return 1 - computing / (2 * (time.perf_counter() - start))
 
 
 def _growth(folder: Path) -> None:
