@@ -5,8 +5,7 @@ def test_reproduce_simulates_every_figure_and_weighs_every_claim(cli):
     claims = {claim["claim"]: claim for claim in cli("reproduce --quick --json")}
     assert Path("paper.html").read_text().count("<img") == 13
     assert all(claim["low"] <= claim["ours"] <= claim["high"] for claim in claims.values())
-    assert [claim["agrees"] for name, claim in claims.items() if name.startswith("SNR_th of NR")] == [
-        True
-    ] * 4
+    ladder = [claim for name, claim in claims.items() if name.startswith("SNR_th of")]
+    assert [claim["agrees"] for claim in ladder] == [True] * 5  # the transformer's only at this tolerance
     assert claims["Gain of the transformer over NR, dB"]["low"] > 0
     assert not claims["Fading: further gain of UEP, dB"]["agrees"]
