@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.engine.structure import compact
 from mcsim.link.link import Link
 from mcsim.link.prior import message_bits
 from mcsim.link.receiver import channel_model
 from mcsim.link.rule import rule
+from mcsim.tables.structure import compact
 
 Singles = NDArray[np.float32]
 

@@ -11,16 +11,16 @@ from threadpoolctl import threadpool_info
 from bench import baseline
 from bench.timing import report, seconds, side_by_side
 from mcsim import Scenario
-from mcsim.engine.resolve import resolve
-from mcsim.engine.simulate import measure, plan
-from mcsim.kernels.compile import kernel
-from mcsim.kernels.flow import loop
-from mcsim.kernels.memory import Array, variable
-from mcsim.kernels.vector import LANES, fma
+from mcsim.files.resolve import resolve
+from mcsim.kernels.vectors.compile import kernel
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.memory import Array, variable
+from mcsim.kernels.vectors.vector import LANES, fma
 from mcsim.link.codebook import Codebook
 from mcsim.link.link import Link
 from mcsim.link.nr import qpsk
 from mcsim.request import Run
+from mcsim.studies.simulate import measure, plan
 
 _WIDE = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features().flatten())
 _CHAINS, _TURNS = 12 if _WIDE else 6, 4_000_000  # as many as the registers hold

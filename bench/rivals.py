@@ -14,7 +14,7 @@ import numpy as np
 from bench.kernels import count, trials_in
 from bench.timing import report, side_by_side
 from mcsim import Scenario, simulate
-from mcsim.engine.resolve import resolve
+from mcsim.files.resolve import resolve
 from mcsim.link import nr
 
 _SNR_DB, _BATCH, _BATCHES = 2.2, 2048, 20

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.codes import Binary, Blocks, Code, Factor, Hadamard, as_int32
-from mcsim.kernels.flow import accumulate, loop
-from mcsim.kernels.functions import exp2
-from mcsim.kernels.memory import Array, Index, Table, buffer
 from mcsim.kernels.rng import Stream
 from mcsim.kernels.rules import Metrics
-from mcsim.kernels.vector import Vec, fma, full, maximum, pairwise, where
+from mcsim.kernels.vectors.flow import accumulate, loop
+from mcsim.kernels.vectors.functions import exp2
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer
+from mcsim.kernels.vectors.vector import Vec, fma, full, maximum, pairwise, where
 
 
 class Linear(NamedTuple):

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from mcsim.kernels.emit import has
-from mcsim.kernels.flow import loop
-from mcsim.kernels.functions import dot_pairs, exp2, pack
-from mcsim.kernels.memory import Array, Index, Table, buffer, filled
-from mcsim.kernels.vector import Vec, fma, full, intrinsic, pairwise, where
+from mcsim.kernels.vectors.emit import has
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.functions import dot_pairs, exp2, pack
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
+from mcsim.kernels.vectors.vector import Vec, fma, full, intrinsic, pairwise, where
 
 Blocks = Iterator[tuple[Index, list[Vec]]]  # the index of a codeword, and correlations from it onwards
 

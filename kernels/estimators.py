@@ -8,15 +8,15 @@ import numpy as np
 
 from mcsim.kernels.awgn import Awgn, AwgnOverlap, Linear
 from mcsim.kernels.codes import as_int32
-from mcsim.kernels.compile import kernel
 from mcsim.kernels.fading import Fading, FadingOverlap
-from mcsim.kernels.flow import loop
-from mcsim.kernels.functions import exp2, exp2_floor
 from mcsim.kernels.likelihoods import Noncoherent
-from mcsim.kernels.memory import Array, Index, Table, buffer, variable
 from mcsim.kernels.rng import Alias, Stream
 from mcsim.kernels.rules import Sides, Soft, each, sides, soft_from_sums
-from mcsim.kernels.vector import (
+from mcsim.kernels.vectors.compile import kernel
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.functions import exp2, exp2_floor
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.vectors.vector import (
     LANES,
     Vec,
     fma,

@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mcsim.kernels.codes import as_int32
-from mcsim.kernels.flow import accumulate, inner, loop
-from mcsim.kernels.functions import log2
-from mcsim.kernels.memory import Array, Index, Table, buffer, variable
 from mcsim.kernels.rng import Stream
-from mcsim.kernels.vector import Complex, Vec, full, intrinsic, maximum
+from mcsim.kernels.vectors.flow import accumulate, inner, loop
+from mcsim.kernels.vectors.functions import log2
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.vectors.vector import Complex, Vec, full, intrinsic, maximum
 
 
 class Fading(NamedTuple):

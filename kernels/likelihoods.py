@@ -7,11 +7,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mcsim.kernels.codes import Code
-from mcsim.kernels.flow import accumulate, inner, loop
-from mcsim.kernels.functions import LOG2_E
-from mcsim.kernels.memory import Array, Index, Table, buffer, variable
 from mcsim.kernels.rules import Metrics, each
-from mcsim.kernels.vector import Complex, Vec, fma, full
+from mcsim.kernels.vectors.flow import accumulate, inner, loop
+from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.vectors.vector import Complex, Vec, fma, full
 
 
 class Projector(NamedTuple):

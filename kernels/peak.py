@@ -8,11 +8,11 @@ from operator import add
 import numpy as np
 
 from mcsim.kernels.codes import Hadamard, as_int32, both_signs, partial_sums, transform
-from mcsim.kernels.emit import call
-from mcsim.kernels.flow import loop
-from mcsim.kernels.functions import halves, pack
-from mcsim.kernels.memory import Array, variable
-from mcsim.kernels.vector import Vec, full, intrinsic, maximum, pairwise, scalar, where
+from mcsim.kernels.vectors.emit import call
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.functions import halves, pack
+from mcsim.kernels.vectors.memory import Array, variable
+from mcsim.kernels.vectors.vector import Vec, full, intrinsic, maximum, pairwise, scalar, where
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import numpy as np
 
 from mcsim.kernels.awgn import Factored, Linear, Screened
 from mcsim.kernels.codes import Hadamard
-from mcsim.kernels.flow import loop
 from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent, Smoother
-from mcsim.kernels.memory import Array, Index, Table, filled
 from mcsim.kernels.peak import peak
 from mcsim.kernels.rules import SOFT_RULES, Soft, argmax
-from mcsim.kernels.vector import Vec, full, pairwise, where
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.memory import Array, Index, Table, filled
+from mcsim.kernels.vectors.vector import Vec, full, pairwise, where
 
 Likelihood = Linear | Screened | Factored | Noncoherent | Coherent | Correlator
 _DITHER = 2.0**-12  # moves a threshold up or down by the toss of a coin, so that ties favour no side

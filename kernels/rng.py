@@ -1,7 +1,7 @@
 """Counter-based random numbers: a trial's draws depend on the key and its own number alone.
 
 Philox4x32-10 turns (key, trial) into 128 bits. They seed xoshiro128++, which gives the trial's words
-at a third of Philox's cost. A change to any draw must raise `mcsim.engine.stream.STREAM_VERSION`.
+at a third of Philox's cost. A change to any draw must raise `mcsim.tables.stream.STREAM_VERSION`.
 """
 
 from collections.abc import Sequence
@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.emit import has
-from mcsim.kernels.flow import loop
-from mcsim.kernels.functions import half_circle, log2
-from mcsim.kernels.memory import Array, Table, buffer, variable
-from mcsim.kernels.vector import Complex, Vec, fma, intrinsic, where
+from mcsim.kernels.vectors.emit import has
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.functions import half_circle, log2
+from mcsim.kernels.vectors.memory import Array, Table, buffer, variable
+from mcsim.kernels.vectors.vector import Complex, Vec, fma, intrinsic, where
 
 
 def philox(counter: Sequence[Vec], key: Sequence[Vec]) -> list[Vec]:

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.kernels.codes import Blocks, as_int32
-from mcsim.kernels.flow import loop
-from mcsim.kernels.functions import exp2, log2
-from mcsim.kernels.memory import Array, Index, buffer, variable
-from mcsim.kernels.vector import Vec, full, maximum, minimum, pairwise, scalar, where
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.functions import exp2, log2
+from mcsim.kernels.vectors.memory import Array, Index, buffer, variable
+from mcsim.kernels.vectors.vector import Vec, full, maximum, minimum, pairwise, scalar, where
 
 Sides = list[tuple[Vec, Vec]]  # for each bit, a value on the NACK side and one on the ACK side
 Combine = Callable[[Vec, Vec], Vec]

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.compile import kernel
 from mcsim.kernels.estimators import Channel, Counting, Posterior, Sent, Tilted
-from mcsim.kernels.flow import loop
-from mcsim.kernels.memory import Array, Index, Table, buffer, filled
 from mcsim.kernels.receivers import AnyReceiver, Decision, Receiver
 from mcsim.kernels.rng import Stream
-from mcsim.kernels.vector import LANES, Vec, lane_numbers, maximum, where
+from mcsim.kernels.vectors.compile import kernel
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
+from mcsim.kernels.vectors.vector import LANES, Vec, lane_numbers, maximum, where
 
 
 class Experiment(NamedTuple):

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mcsim.campaigns.results import load
-    from mcsim.engine.analytic import channel_mse, one_bit
-    from mcsim.engine.decode import decode
     from mcsim.engine.result import Result, Threshold
-    from mcsim.engine.simulate import simulate
     from mcsim.engine.tally import Rate
-    from mcsim.engine.threshold import threshold
     from mcsim.errors import InputError, ScenarioWarning
     from mcsim.scenario import Scenario
+    from mcsim.studies.analytic import channel_mse, one_bit
+    from mcsim.studies.decode import decode
+    from mcsim.studies.simulate import simulate
+    from mcsim.studies.threshold import threshold
 
 __version__ = "0.1.0"
 __all__ = [
@@ -38,12 +38,12 @@ _HOMES = {
     "errors": ("InputError", "ScenarioWarning"),
     "scenario": ("Scenario",),
     "campaigns.results": ("load",),
-    "engine.analytic": ("channel_mse", "one_bit"),
-    "engine.decode": ("decode",),
+    "studies.analytic": ("channel_mse", "one_bit"),
+    "studies.decode": ("decode",),
     "engine.result": ("Result", "Threshold"),
     "engine.tally": ("Rate",),
-    "engine.simulate": ("simulate",),
-    "engine.threshold": ("threshold",),
+    "studies.simulate": ("simulate",),
+    "studies.threshold": ("threshold",),
 }
 
 

@@ -1,9 +1,7 @@
 """The scenario: its keys, declared once for TOML files, flags and Python keywords."""
 
-import math
 import os
 from collections.abc import Callable, Mapping
-from itertools import product
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
@@ -100,7 +98,7 @@ class Scenario(BaseModel):
         """A copy with some keys changed; None resets one. Keys left without meaning are dropped."""
         changes = canonical_keys(changes)
         keys = {key: value for key, value in (self._given() | changes).items() if value is not None}
-        idle = _idle_keys(keys) - changes.keys()
+        idle = idle_keys(keys) - changes.keys()
         return type(self)(**{key: value for key, value in keys.items() if key not in idle})
 
     def to_dict(self) -> dict[str, Any]:
@@ -174,7 +172,7 @@ def _means(key: str, scenario: Scenario) -> bool:
     return key not in _NEEDS or _NEEDS[key][0](scenario)
 
 
-def _idle_keys(keys: Mapping[str, Any]) -> set[str]:
+def idle_keys(keys: Mapping[str, Any]) -> set[str]:
     """The given keys that have no meaning beside the others."""
     unchecked = Scenario.__new__(Scenario)
     unchecked._validate(keys)
@@ -220,33 +218,6 @@ def _tidy(key: str, value: Any) -> Any:
                 return name
         raise InputError(f"Unknown {key} {value!r}. {suggest(word, names)}")
     return word if (key, word) in (("ratio", "auto"), ("codebook", "nr")) else value
-
-
-def sweep(keys: Mapping[str, Any]) -> list[Scenario]:
-    """The distinct scenarios that lists of values multiply out to.
-
-    A key is dropped where it has no meaning, and is an error if it has one nowhere.
-    """
-    scenarios, idle = expand(keys)
-    refuse_idle(idle)
-    return scenarios
-
-
-def expand(keys: Mapping[str, Any]) -> tuple[list[Scenario], set[str]]:
-    """As `sweep`, but returns the keys that had a meaning nowhere in place of refusing them."""
-    lists = {key: v if isinstance(v, list | tuple) else [v] for key, v in canonical_keys(keys).items()}
-    for key, values in lists.items():
-        if not values:
-            raise InputError(f"The list for {key} is empty. Give it a value, or drop it.")
-    limits.check_points(math.prod(map(len, lists.values())))
-    scenarios: dict[Scenario, None] = {}
-    always_idle = set(lists)
-    for values in product(*lists.values()):
-        given = dict(zip(lists, values, strict=True))
-        idle = _idle_keys(given)
-        always_idle &= idle
-        scenarios[Scenario(**{key: value for key, value in given.items() if key not in idle})] = None
-    return list(scenarios), always_idle
 
 
 def refuse_idle(keys: set[str]) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mcsim.engine.resolve import resolve
 from mcsim.errors import ScenarioWarning
 from mcsim.files.output import check_writable
+from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.models.fit import Fit, Observer
 from mcsim.models.losses import tilted_loss

@@ -10,9 +10,9 @@ from scipy.stats import entropy
 from torch import Tensor
 
 from mcsim import limits
-from mcsim.engine.resolve import resolve
 from mcsim.errors import InputError
 from mcsim.files.prior import read_prior
+from mcsim.files.resolve import resolve
 from mcsim.link.channel import low_rank
 from mcsim.link.codebook import Codebook
 from mcsim.link.grid import symbols_per_prb

@@ -8,12 +8,12 @@ import time
 import numpy as np
 
 from mcsim import Scenario
-from mcsim.engine.layout import bit_reversal
-from mcsim.engine.resolve import resolve
-from mcsim.engine.stream import stream_key
-from mcsim.engine.trace import trials
+from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.link.nr import qpsk
+from mcsim.tables.packing import bit_reversal
+from mcsim.tables.stream import stream_key
+from mcsim.tables.trace import trials
 
 FADING = {"k": 4, "channel": "TDL-C", "shaping": "step"}
 KEY = stream_key("tests")

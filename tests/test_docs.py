@@ -16,11 +16,13 @@ LAYERS = {
     "kernels": set(),
     "link": set(),
     "files": {"link"},
-    "engine": {"kernels", "link", "files"},
+    "tables": {"kernels", "link"},
+    "engine": {"tables"},
+    "studies": {"engine", "files"},
     "reports": {"files"},
-    "campaigns": {"engine", "reports"},
+    "campaigns": {"studies", "reports"},
     "paper": {"campaigns"},
-    "models": {"engine", "reports"},
+    "models": {"studies", "reports"},
 }
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from mcsim import InputError, Scenario, request, scenario
 from mcsim.request import Run, Search, snr_points
-from mcsim.scenario import sweep
+from mcsim.sweeps import sweep
 
 
 @pytest.mark.parametrize("module", [scenario, request])

@@ -69,7 +69,7 @@ def _require_limits(rows: Sequence[Row], limits: Limits) -> None:
         for key, value in one
         if value is not None
     }
-    if not any(bool(row.reading) == (key != "max_snr_th_db") for row in rows for key in given):
+    if not any(bool(row.measurement) == (key != "max_snr_th_db") for row in rows for key in given):
         raise InputError(
             "There is nothing to check against. Name a baseline, or a limit that fits the store."
         )
@@ -84,8 +84,8 @@ def _index(rows: Sequence[Row], key: Any) -> dict[Any, list[Row]]:
 
 
 def _width(row: Row) -> float:
-    if row.reading:
-        return row.reading.relative_error
+    if row.measurement:
+        return row.measurement.relative_error
     return math.inf if row.record["high_db"] is None else row.record["high_db"] - row.record["low_db"]
 
 
@@ -106,7 +106,7 @@ def _keys(row: Row) -> dict[str, Any]:
 def _names(rows: Sequence[Row]) -> Iterator[str]:
     for row, more in zip(rows, distinctions(rows), strict=True):
         subject = row.entry.subject
-        where = f"{subject[0]:g} dB" if row.reading else f"SNR_th for {subject[0]:g} and {subject[1]:g}"
+        where = f"{subject[0]:g} dB" if row.measurement else f"SNR_th for {subject[0]:g} and {subject[1]:g}"
         yield f"{keys_text(_keys(row) | more) or 'the default scenario'}: {where}"
 
 
@@ -115,7 +115,7 @@ def _tests(new: Row, old: Row) -> Iterator[tuple[float, str]]:
     if not (new.finished and old.finished):
         return
     a, b = new.record, old.record
-    if not new.reading:
+    if not new.measurement:
         yield _threshold_p(a, b), f"SNR_th {threshold_text(a)}, was {threshold_text(b)}"
         return
     for metric in METRICS:
@@ -128,14 +128,14 @@ def _tests(new: Row, old: Row) -> Iterator[tuple[float, str]]:
 
 def _counts(row: Row, metric: str) -> tuple[float, float]:
     """A rate as so many independent errors in so many chances."""
-    rate, reading = row.record[metric], row.reading
-    assert reading
+    rate, measurement = row.record[metric], row.measurement
+    assert measurement
     if rate["rate"] is None:
         return 0, 0
-    if reading.progress.negligible:
+    if measurement.progress.negligible:
         return 0, 1 / rate["high"]
-    if reading.progress.estimator == "count":
-        return reading.progress.tally[metric].independent(reading.burst(metric))
+    if measurement.progress.estimator == "count":
+        return measurement.progress.tally[metric].independent(measurement.burst(metric))
     return (rate["rate"] / rate["se"]) ** 2, rate["rate"] / rate["se"] ** 2
 
 
@@ -173,7 +173,7 @@ def _normal_p(difference: float, *errors: float) -> float:
 def _over(row: Row, limits: Limits) -> Iterator[str]:
     """A limit is kept only if the whole 95% interval keeps it."""
     record = row.record
-    if row.reading:
+    if row.measurement:
         for metric, limit in (
             ("ack", limits.max_ack),
             ("nack", limits.max_nack),

@@ -11,9 +11,9 @@ from typing import Any, Self
 
 import mcsim
 from mcsim.engine.chunk import Chunk, Outcome, run_chunks
-from mcsim.engine.stream import STREAM_VERSION
 from mcsim.errors import InputError
 from mcsim.link.link import Link
+from mcsim.tables.stream import STREAM_VERSION
 
 _CONNECT_SECONDS = 4
 _RECOUNT_SECONDS = 2

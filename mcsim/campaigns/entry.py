@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.engine.stream import STREAM_VERSION
 from mcsim.link.link import Link
 from mcsim.request import Limits, Run, Search
 from mcsim.scenario import Scenario
+from mcsim.tables.stream import STREAM_VERSION
 
 # Keys that act only through the link's arrays.
 _IN_ARRAYS = {"k", "n", "p", "rho", "prior", "assumed_p", "assumed_rho", "codebook", "shaping", "delta_db"}

@@ -9,12 +9,12 @@ import numpy as np
 
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.runner import link_of
-from mcsim.engine.drive import run_point
+from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Pool, Threads
-from mcsim.engine.reading import Goal, Progress
-from mcsim.engine.threshold import search
+from mcsim.engine.scheduler import run_point
 from mcsim.request import Search
+from mcsim.studies.threshold import search
 
 _PILOT_SECONDS = 0.05
 _PATIENCE = 6.0  # seconds of pilots for each kind of entry; the rest are taken to be like those
@@ -54,4 +54,6 @@ def _pilot(pool: Pool, entry: Entry) -> float:
     point = Point(link, entry.snr_db, replace(goal, seconds=_PILOT_SECONDS), Progress(request.estimator))
     run_point(pool, point)
     tally = point.progress.tally
-    return first.progress.tally.seconds + tally.seconds * max(point.reading.expected_trials / tally.trials, 1)
+    return first.progress.tally.seconds + tally.seconds * max(
+        point.measurement.expected_trials / tally.trials, 1
+    )

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from mcsim import limits
 from mcsim.campaigns.entry import Entry, content_hash
-from mcsim.engine import tilt
-from mcsim.engine.complexity import complexity
-from mcsim.engine.resolve import resolve
 from mcsim.errors import InputError, suggest
+from mcsim.files.resolve import resolve
 from mcsim.link.rule import fixed_ratio
 from mcsim.request import Limits, Run, Search, snr_points
-from mcsim.scenario import Scenario, expand, refuse_idle
+from mcsim.scenario import Scenario, refuse_idle
+from mcsim.studies.complexity import complexity
+from mcsim.sweeps import expand
+from mcsim.tables import tilt
 
 _SHARED = ("estimator", "seed")
 _POINT_KEYS = ("snr_db", "trials", "rel_error", "max_ack", "max_nack", "max_block")

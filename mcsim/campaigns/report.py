@@ -26,7 +26,9 @@ _COSTLY = _RECEIVER | {"k", "n", "channel", "codebook", "rx", "prbs", "symbols",
 def sections(
     rows: Sequence[Row], baseline: Sequence[Row] | None, runs: Sequence[tuple[str, str, Record]]
 ) -> list[Section]:
-    points, found = (labelled([row for row in rows if bool(row.reading) == kind]) for kind in (True, False))
+    points, found = (
+        labelled([row for row in rows if bool(row.measurement) == kind]) for kind in (True, False)
+    )
     configuration = Section("Configuration")
     for started, campaign, versions in runs:
         configuration.parts += [
@@ -48,7 +50,7 @@ def sections(
 
 
 def summary(rows: Sequence[Row]) -> str:
-    points, unfinished = sum(bool(row.reading) for row in rows), sum(not row.finished for row in rows)
+    points, unfinished = sum(bool(row.measurement) for row in rows), sum(not row.finished for row in rows)
     state = f"{unfinished:,} not finished" if unfinished else "all finished"
     return f"{points:,} points and {len(rows) - points:,} thresholds, {state}."
 

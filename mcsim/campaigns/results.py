@@ -7,7 +7,7 @@ from typing import Any
 
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.store import Store, open_store
-from mcsim.engine.reading import Goal, Progress, Reading
+from mcsim.engine.measurement import Goal, Measurement, Progress
 from mcsim.engine.result import Threshold
 from mcsim.link.receiver import is_optimal
 from mcsim.request import Search
@@ -19,15 +19,15 @@ class Row:
     entry: Entry
     record: dict[str, Any]  # as `simulate --json` or `threshold --json` prints it, with the seed and identity
     finished: bool
-    reading: Reading | None  # of a point
+    measurement: Measurement | None  # of a point
 
 
-def reading(store: Store, entry: Entry) -> Reading:
+def measurement(store: Store, entry: Entry) -> Measurement:
     """Where a point stands."""
     assert entry.snr_db is not None
     assert not isinstance(entry.request, Search)
     progress = store.progress(entry.identity) or Progress(entry.request.estimator)
-    return Reading(
+    return Measurement(
         entry.scenario, entry.snr_db, Goal(*entry.request.stop_rules()), progress, is_optimal(entry.scenario)
     )
 
@@ -35,7 +35,7 @@ def reading(store: Store, entry: Entry) -> Reading:
 def row(store: Store, entry: Entry) -> Row:
     extra = {"seed": entry.request.seed, "identity": entry.identity}
     if not isinstance(entry.request, Search):
-        point = reading(store, entry)
+        point = measurement(store, entry)
         return Row(entry, point.result("unfinished").to_dict() | extra, bool(point.met), point)
     record = Threshold(
         entry.scenario, "not-run", None, ack_target=entry.subject[0], nack_target=entry.subject[1]

@@ -15,19 +15,19 @@ from typing import Any
 
 import mcsim
 from mcsim.campaigns.entry import Entry, content_hash, digest
-from mcsim.campaigns.results import reading, row
+from mcsim.campaigns.results import measurement, row
 from mcsim.campaigns.store import Store
-from mcsim.engine.drive import drive, run_point
+from mcsim.engine.measurement import Measurement
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Pool
-from mcsim.engine.reading import Reading
-from mcsim.engine.resolve import resolve
-from mcsim.engine.stream import STREAM_VERSION
-from mcsim.engine.threshold import search
+from mcsim.engine.scheduler import run_point, run_points
 from mcsim.errors import InputError
+from mcsim.files.resolve import resolve
 from mcsim.link.link import Link
 from mcsim.request import Search
 from mcsim.scenario import Scenario
+from mcsim.studies.threshold import search
+from mcsim.tables.stream import STREAM_VERSION
 
 _SAVE_SECONDS = 2.0
 
@@ -92,7 +92,7 @@ def _link(scenario: Scenario, content: str) -> Link:
     return link
 
 
-def point_of(entry: Entry, state: Reading) -> Point:
+def point_of(entry: Entry, state: Measurement) -> Point:
     return Point(link_of(entry), state.snr_db, state.goal, state.progress, entry.request.seed)
 
 
@@ -139,7 +139,7 @@ class _Runner:
 
     def _queue(self, identity: str) -> None:
         group = self._waiting[identity]
-        while group and (state := reading(self._store, group[0])).met:
+        while group and (state := measurement(self._store, group[0])).met:
             self.status.finished += 1
             group.pop(0)
         if group:
@@ -153,17 +153,17 @@ class _Runner:
             if not self._line or (width := -self._line[0][0]) <= above:
                 return None
             # Under a budget a turn doubles the trials. A point that is not yet due only fills a gap.
-            due = not self._deadline or all(width >= _width(point.reading) / 1.5 for point in self._open)
+            due = not self._deadline or all(width >= _width(point.measurement) / 1.5 for point in self._open)
             if not (due or idle):
                 return None
             entry = self._waiting[identity := heapq.heappop(self._line)[2]][0]
-            point = point_of(entry, reading(self._store, entry))
+            point = point_of(entry, measurement(self._store, entry))
             if self._deadline:
                 point.pause_at = (1 + due) * point.progress.tally.trials + 1
             self._begin(point, identity)
             return point
 
-        with closing(drive(self._pool, next_point)) as updates:
+        with closing(run_points(self._pool, next_point)) as updates:
             for point, over in updates:
                 if over:
                     self._queue(self._end(point))
@@ -217,7 +217,7 @@ class _Runner:
             raise _OutOfTime
 
 
-def _width(state: Reading) -> float:
+def _width(state: Measurement) -> float:
     """A point's claim on the budget: its relative error. One that shows no errors slowly gives way."""
     if not (trials := state.progress.tally.trials):
         return math.inf

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from mcsim.campaigns.entry import Entry, digest
 from mcsim.engine.curve import Curve
-from mcsim.engine.reading import Progress
+from mcsim.engine.measurement import Progress
 from mcsim.engine.tally import Sums, Tally
 from mcsim.errors import InputError
 from mcsim.request import Limits, Run, Search

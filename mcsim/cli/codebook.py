@@ -58,8 +58,8 @@ def inspect(
     snr, run = None if wanted is None else one_snr(wanted), Run.of(options)
     check_plot(plot)
 
-    from mcsim.engine.inspect import inspect
-    from mcsim.engine.resolve import resolve
+    from mcsim.files.resolve import resolve
+    from mcsim.studies.inspect import inspect
 
     link = resolve(scenario)
     with Meter() as meter:
@@ -82,8 +82,8 @@ def freeze(
     scenario, _ = _scenario(source, keys)
     check_writable(output, (".npz",))
 
-    from mcsim.engine.resolve import resolve
     from mcsim.files.codebook import write_codebook
+    from mcsim.files.resolve import resolve
     from mcsim.link.codebook import Codebook
 
     link = resolve(scenario)

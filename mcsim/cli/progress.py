@@ -59,7 +59,7 @@ class Meter:
         if not self._first or self._first[0] is not point or not 0 < self._first[2] <= done:
             self._first = point, now, done  # the rate leaves out compiling
         speed = (done - self._first[2]) / max(now - self._first[1], 1e-9)
-        share = done / max(point.reading.expected_trials, done, 1)
+        share = done / max(point.measurement.expected_trials, done, 1)
         if point.goal.seconds:
             share = max(share, (now - (point.started or now)) / point.goal.seconds)
         left = done * (1 / share - 1) / speed if speed and share else None

@@ -24,7 +24,8 @@ from mcsim.cli.progress import Meter
 from mcsim.errors import InputError
 from mcsim.reports import tables
 from mcsim.request import Run, Search, snr_points
-from mcsim.scenario import choices, sweep
+from mcsim.scenario import choices
+from mcsim.sweeps import sweep
 
 Target = Annotated[float | None, Parameter(help="the error rate to meet [ACK 0.01, NACK 0.001]")]
 Tolerance = Annotated[
@@ -57,9 +58,9 @@ def simulate(
     limits.check_points(len(snrs) * len(scenarios))
     check_plot(plot)
 
-    from mcsim.engine.resolve import resolve
     from mcsim.engine.result import Interrupted
-    from mcsim.engine.simulate import measure, plan
+    from mcsim.files.resolve import resolve
+    from mcsim.studies.simulate import measure, plan
 
     points = [point for scenario in scenarios for point in plan(resolve(scenario), snrs, run)]
     places = {point: f"{place}/{len(points)}  " for place, point in enumerate(points, 1)}
@@ -99,9 +100,9 @@ def threshold(
     scenarios, request = sweep(given), Search.of(options)
     check_plot(plot)
 
-    from mcsim.engine.resolve import resolve
     from mcsim.engine.result import Interrupted
-    from mcsim.engine.threshold import search_all
+    from mcsim.files.resolve import resolve
+    from mcsim.studies.threshold import search_all
 
     links = [resolve(scenario) for scenario in scenarios]
     try:
@@ -145,8 +146,8 @@ def complexity(
     request = Search.of(options | {"tolerance_db": options["tolerance_db"] or 0.05})
     check_plot(plot)
 
-    from mcsim.engine import complexity, gains
-    from mcsim.engine.resolve import resolve
+    from mcsim.files.resolve import resolve
+    from mcsim.studies import complexity, gains
 
     links = [resolve(scenario) for scenario in dict.fromkeys(scenarios)]
     records = [complexity.complexity(link, snr) for link in links]

@@ -1,1 +1,1 @@
-"""From a scenario to error rates: tables, chunks of trials, tallies and searches."""
+"""Chunks of trials, the workers that run them, their tallies and the rules that stop them."""

@@ -12,19 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Floats
-from mcsim.engine import samples, tilt
-from mcsim.engine.layout import to_lanes
-from mcsim.engine.setup import Setup
-from mcsim.engine.stream import stream_key
+from mcsim.engine import samples
 from mcsim.engine.tally import Tally
-from mcsim.engine.trace import trials
 from mcsim.errors import InputError
 from mcsim.kernels import trials as kernels
 from mcsim.kernels.receivers import Replay
-from mcsim.kernels.vector import LANES
+from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 from mcsim.request import Estimator
+from mcsim.tables import tilt
+from mcsim.tables.link_tables import LinkTables
+from mcsim.tables.packing import to_lanes
+from mcsim.tables.stream import stream_key
+from mcsim.tables.trace import trials
 
 _DECODER_BATCH = 4096
 _decoder_lock = threading.Lock()  # a user's function need not be thread-safe
@@ -34,7 +35,7 @@ class Observer(Protocol):
     """Looks at a chunk's trials one by one, and returns a record that supports `+`."""
 
     def __call__(
-        self, setup: Setup, estimator: Estimator, key: NDArray[np.uint32], first: int, count: int
+        self, tables: LinkTables, estimator: Estimator, key: NDArray[np.uint32], first: int, count: int
     ) -> Any: ...
 
 
@@ -79,41 +80,41 @@ def run_chunks(link: Link, chunks: Sequence[Chunk]) -> list[Outcome]:
 
 
 def _run(link: Link, chunk: Chunk) -> Outcome:
-    start, setup = time.perf_counter(), shared_setup(link, chunk.snr_db)
-    estimator, negligible = _choose(setup, chunk.estimator)
+    start, tables = time.perf_counter(), shared_tables(link, chunk.snr_db)
+    estimator, negligible = _choose(tables, chunk.estimator)
     key = stream_key(chunk.seed, chunk.snr_db, chunk.stream, estimator)
-    experiment = setup.experiment(estimator)
+    experiment = tables.experiment(estimator)
     if link.decoder is not None:
-        experiment = _with_decoder(setup, experiment, key, chunk)
+        experiment = _with_decoder(tables, experiment, key, chunk)
     sums = Tally().sums
     sums[:3] = _sums(experiment, key, chunk)
     if link.scenario.dtx is not None:
-        sums[3] = _sums(setup.silence, stream_key(chunk.seed, chunk.snr_db, chunk.stream, "dtx"), chunk)[1]
-    detail = chunk.observer and chunk.observer(setup, estimator, key, chunk.first, chunk.count)
+        sums[3] = _sums(tables.silence, stream_key(chunk.seed, chunk.snr_db, chunk.stream, "dtx"), chunk)[1]
+    detail = chunk.observer and chunk.observer(tables, estimator, key, chunk.first, chunk.count)
     return Outcome(estimator, Tally(chunk.count, sums, time.perf_counter() - start, detail), negligible)
 
 
-def shared_setup(link: Link, snr_db: float) -> Setup:
+def shared_tables(link: Link, snr_db: float) -> LinkTables:
     """The tables of a point, shared by all threads. Each keeps its last few, since points take turns."""
-    with _setups_lock:
-        setup = _setups.get((link, snr_db)) or Setup(link, snr_db, precise=link.decoder is not None)
-        _setups[link, snr_db] = setup
-    others = [held for held in getattr(_held, "setups", []) if held is not setup]
-    _held.setups = [setup, *others[:2]]
-    return setup
+    with _shared_lock:
+        tables = _shared.get((link, snr_db)) or LinkTables(link, snr_db, precise=link.decoder is not None)
+        _shared[link, snr_db] = tables
+    others = [held for held in getattr(_held, "tables", []) if held is not tables]
+    _held.tables = [tables, *others[:2]]
+    return tables
 
 
-_setups: WeakValueDictionary[tuple[Link, float], Setup] = WeakValueDictionary()
-_setups_lock, _held = threading.Lock(), threading.local()
+_shared: WeakValueDictionary[tuple[Link, float], LinkTables] = WeakValueDictionary()
+_shared_lock, _held = threading.Lock(), threading.local()
 
 
-def _choose(setup: Setup, wanted: Estimator) -> tuple[Estimator, bool]:
-    link = setup.link
+def _choose(tables: LinkTables, wanted: Estimator) -> tuple[Estimator, bool]:
+    link = tables.link
     if wanted == "count" or tilt.obstacle(link):
         return "count", False
-    if wanted == "auto" and not tilt.pays(link, lambda: setup.tilt.total):
+    if wanted == "auto" and not tilt.pays(link, lambda: tables.tilt.total):
         return "count", False
-    if setup.tilt.total < tilt.SMALLEST_TOTAL:
+    if tables.tilt.total < tilt.SMALLEST_TOTAL:
         # Z bounds the errors, and a rate is those over the bits of its kind.
         return "count", tilt.true_likelihood(link) and bool(marginals(link.prior).sum(axis=1).min() > 1e-15)
     return "tilted", False
@@ -128,17 +129,17 @@ def _sums(experiment: kernels.Experiment, key: NDArray[np.uint32], chunk: Chunk)
 
 
 def _with_decoder(
-    setup: Setup, experiment: kernels.Experiment, key: NDArray[np.uint32], chunk: Chunk
+    tables: LinkTables, experiment: kernels.Experiment, key: NDArray[np.uint32], chunk: Chunk
 ) -> kernels.Experiment:
     """The experiment with the user's decisions on this chunk's samples in place of a receiver."""
-    link, messages = setup.link, np.zeros((_DECODER_BATCH, 1), np.int32)
+    link, messages = tables.link, np.zeros((_DECODER_BATCH, 1), np.int32)
     assert link.decoder is not None
     flat = np.concatenate(
         [part["samples"] for part in trials(experiment, key, chunk.first, chunk.count, ["samples"])]
     )
     with _decoder_lock:
         bits = np.asarray(
-            link.decoder(samples.for_user(link, flat, 10 ** (-setup.snr_db / 10)), setup.snr_db)
+            link.decoder(samples.for_user(link, flat, 10 ** (-tables.snr_db / 10)), tables.snr_db)
         )
     if bits.shape != (chunk.count, link.k) or not np.isin(bits, (0, 1)).all():
         fault = "values other than 0 and 1" if bits.shape == (chunk.count, link.k) else f"shape {bits.shape}"

@@ -4,12 +4,12 @@ import time
 from dataclasses import dataclass
 
 from mcsim import limits
-from mcsim.engine import tilt
 from mcsim.engine.chunk import Chunk, Observer, Outcome, chunk_size, largest_chunk
-from mcsim.engine.reading import Goal, Progress, Reading
+from mcsim.engine.measurement import Goal, Measurement, Progress
 from mcsim.engine.result import Result
 from mcsim.engine.tally import Tally
 from mcsim.link.link import Link
+from mcsim.tables import tilt
 
 _PATIENCE = 2**17  # tilted trials that weights get to earn trust; unbounded ones get a few seconds' worth
 
@@ -28,15 +28,15 @@ class Point:
     pause_at: int = limits.MAX_TRIALS  # trials at which to give other points a turn
 
     @property
-    def reading(self) -> Reading:
-        return Reading(
+    def measurement(self) -> Measurement:
+        return Measurement(
             self.link.scenario, self.snr_db, self.goal, self.progress, tilt.true_likelihood(self.link)
         )
 
     @property
     def over(self) -> bool:
         """Whether its turn on the workers is."""
-        return self.timed_out or self.progress.tally.trials >= self.pause_at or bool(self.reading.met)
+        return self.timed_out or self.progress.tally.trials >= self.pause_at or bool(self.measurement.met)
 
     def chunk(self, first: int) -> Chunk:
         """The chunk that starts at a trial."""
@@ -56,13 +56,13 @@ class Point:
 
     def review(self) -> None:
         """Start over by counting if tilted weights have had their chance and are still untrusted."""
-        reading, tally = self.reading, self.progress.tally
-        patience = _PATIENCE if reading.bounded else max(_PATIENCE, 8 * largest_chunk(self.link))
+        measurement, tally = self.measurement, self.progress.tally
+        patience = _PATIENCE if measurement.bounded else max(_PATIENCE, 8 * largest_chunk(self.link))
         chance, afresh = min(patience, self.goal.trials), Tally(seconds=tally.seconds)
-        if not reading.trusted and tally.trials >= chance:
+        if not measurement.trusted and tally.trials >= chance:
             self.progress = Progress("count", afresh, abandoned=tally.trials)
         elif 0 < self.progress.abandoned < chance:  # an earlier run's limit on trials cut their chance short
             self.progress = Progress("tilted", afresh)
 
     def result(self) -> Result:
-        return self.reading.result("time" if self.timed_out else "interrupted")
+        return self.measurement.result("time" if self.timed_out else "interrupted")

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from mcsim.engine.analytic import channel_mse
-from mcsim.engine.resolve import resolve
+from mcsim.files.resolve import resolve
 from mcsim.link.geometry import geometry
 from mcsim.paper import schemes as s
 from mcsim.paper.lab import Lab, Value, mean
 from mcsim.paper.schemes import Keys, at
 from mcsim.scenario import Scenario
+from mcsim.studies.analytic import channel_mse
 
 Claim = tuple[str, str, Value]  # what it is, the paper's figure or range as printed, and ours
 LADDER_DB = dict(zip(s.LADDER, ("2.2", "1.62", "0.36", "-1.26", "-1.93"), strict=True))

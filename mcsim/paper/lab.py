@@ -128,7 +128,7 @@ class Lab:
     def __init__(self, rows: Sequence[Row]) -> None:
         self._records: dict[tuple[Scenario, bool], list[Record]] = {}
         for row in rows:
-            self._records.setdefault((row.entry.scenario, bool(row.reading)), []).append(row.record)
+            self._records.setdefault((row.entry.scenario, bool(row.measurement)), []).append(row.record)
 
     def curve(self, keys: Keys) -> list[Record]:
         return self._records[_sized(keys), True]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from mcsim.engine.resolve import resolve
+from mcsim.files.resolve import resolve
 from mcsim.link.prior import FAMILY_RHO
 from mcsim.paper import schemes as s
 from mcsim.paper.claims import mse_db

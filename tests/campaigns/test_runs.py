@@ -215,8 +215,10 @@ def test_a_fallback_forced_by_few_trials_does_not_outlast_them(cli):
 
 
 def test_points_that_take_turns_keep_their_tables(cli, monkeypatch):
-    made, make = [], chunk.Setup
-    monkeypatch.setattr(chunk, "Setup", lambda *where, **more: made.append(where) or make(*where, **more))
+    made, make = [], chunk.LinkTables
+    monkeypatch.setattr(
+        chunk, "LinkTables", lambda *where, **more: made.append(where) or make(*where, **more)
+    )
     run(cli, 'k = 4\nsnr_db = [-3, -2, -1]\ntrials = 3e6\nestimator = "count"', flags="--jobs 1")
     assert len(made) == 3
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mcsim.engine.setup import Setup
-from mcsim.engine.structure import compact
-from mcsim.engine.tilt import true_likelihood
 from mcsim.kernels.trials import tally
-from mcsim.kernels.vector import LANES
+from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.prior import marginals, message_bits
 from mcsim.link.rule import believed
+from mcsim.tables.link_tables import LinkTables
+from mcsim.tables.structure import compact
+from mcsim.tables.tilt import true_likelihood
 from tests import twin
 from tests.helpers import FADING, KEY, as_complex, link_of, traced
 
@@ -25,7 +25,7 @@ TILTED = [
 
 def test_awgn_draws_messages_by_the_prior_and_adds_unit_noise():
     link, count = link_of(k=4, shaping="entropy", rho=0.4), 2**16
-    got = traced(Setup(link, 2, every_dimension=True).counting, count, "samples", "sent")
+    got = traced(LinkTables(link, 2, every_dimension=True).counting, count, "samples", "sent")
     assert stats.chisquare(np.bincount(got["sent"]), link.prior * count).pvalue > 1e-3
     noise = as_complex(link, got["samples"])[:, 0] - 10**0.1 * link.symbols[got["sent"]]
     assert np.abs(noise.mean(axis=0)).max() < 4 / np.sqrt(count)
@@ -39,7 +39,7 @@ def test_awgn_draws_messages_by_the_prior_and_adds_unit_noise():
 )
 def test_fading_samples_have_the_covariance_of_their_message(keys):
     link = link_of(**FADING | {"rx": 3} | keys)
-    got = traced(Setup(link, 5).counting, 2**15, "samples", "sent")
+    got = traced(LinkTables(link, 5).counting, 2**15, "samples", "sent")
     for message in (15, 14):
         y = as_complex(link, got["samples"])[got["sent"] == message].reshape(-1, 72)
         white = np.linalg.solve(np.linalg.cholesky(twin.joint_covariance(link, message, 10**0.5)), y.T)
@@ -59,14 +59,14 @@ def test_fewer_dimensions_keep_every_inner_product(keys, dimensions):
 @pytest.mark.parametrize("keys", TILTED, ids=str)
 def test_tilted_weights_match_their_twin(keys):
     link, snr_db = link_of(**keys), 1.0
-    setup, weights = Setup(link, snr_db, every_dimension=True), believed(link)[1]
+    tables, weights = LinkTables(link, snr_db, every_dimension=True), believed(link)[1]
     error = 2e-4 if link.is_awgn else 1e-2  # fading drops weak modes
     expected = twin.pair_weights(link, 10**0.1, weights)
     np.testing.assert_allclose(
-        setup.tilt.weights(), expected, rtol=error, atol=1e-6 * expected.sum(axis=1).max()
+        tables.tilt.weights(), expected, rtol=error, atol=1e-6 * expected.sum(axis=1).max()
     )
 
-    got = traced(setup.tilted, 64, "samples", "posterior", "masses")
+    got = traced(tables.tilted, 64, "samples", "posterior", "masses")
     y, plain_share = as_complex(link, got["samples"]), 0 if true_likelihood(link) else 0.25
     expected = twin.tilted_posterior(link, y, 10**0.1, weights, plain_share)
     assert np.all(np.abs(got["posterior"] - expected) <= 3 * error * expected + 1e-20)
@@ -78,14 +78,14 @@ def test_tilted_weights_match_their_twin(keys):
 def test_tilted_samples_follow_the_density_that_weighs_them(keys):
     """Only then does each message's mean weight come to its prior."""
     link = link_of(**keys)
-    weights = traced(Setup(link, -12, every_dimension=True).tilted, 2**17, "posterior")["posterior"]
+    weights = traced(LinkTables(link, -12, every_dimension=True).tilted, 2**17, "posterior")["posterior"]
     assert np.all(np.abs(weights.mean(axis=0) - link.prior) < 4 * stats.sem(weights))
 
 
 @pytest.mark.parametrize("estimator", ["count", "tilted"])
 def test_the_tally_adds_up_the_trials_that_are_recorded(estimator):
     link, count, first = link_of(**TILTED[0]), 1003, 2**40 + 5
-    experiment = Setup(link, -5, every_dimension=True).experiment(estimator)
+    experiment = LinkTables(link, -5, every_dimension=True).experiment(estimator)
     got = traced(experiment, count, "decided", "sent" if estimator == "count" else "posterior", first=first)
     sent = np.eye(64)[got["sent"]] if estimator == "count" else got["posterior"]
     bits, read = message_bits(6), message_bits(6)[got["decided"]]

@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mcsim.engine.layout import alias
-from mcsim.kernels import functions
-from mcsim.kernels.compile import kernel
-from mcsim.kernels.flow import loop
 from mcsim.kernels.rng import Stream, philox
-from mcsim.kernels.vector import LANES, lane_numbers
+from mcsim.kernels.vectors import functions
+from mcsim.kernels.vectors.compile import kernel
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.vector import LANES, lane_numbers
+from mcsim.tables.packing import alias
 from tests import twin
 from tests.helpers import KEY
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from mcsim.engine.setup import Setup
-from mcsim.kernels.functions import LOG2_E
+from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.prior import message_bits
+from mcsim.tables.link_tables import LinkTables
 from tests import twin
 from tests.helpers import FADING, as_complex, link_of, traced
 
@@ -14,18 +14,18 @@ REAL_GRID = {"rnti": 17, "n_id": 5, "dmrs_id": 9, "slot": 3}
 
 def check(link, snr_db, *, atol, rtol=0.0, count=96, reach=np.inf, **options):
     """LLRs agree as far out as `reach` nats, and so do the decisions that are not within `atol` of a tie."""
-    setup = Setup(link, snr_db, every_dimension=True, **options)
-    got = traced(setup.counting, count, "samples", "llr", "evidence", "decided")
+    tables = LinkTables(link, snr_db, every_dimension=True, **options)
+    got = traced(tables.counting, count, "samples", "llr", "evidence", "decided")
     llr, thresholds, evidence = twin.receive(link, as_complex(link, got["samples"]), 10 ** (snr_db / 10))
-    reach = min(reach, 600 if setup.dtype == np.float64 else 60)
+    reach = min(reach, 600 if tables.dtype == np.float64 else 60)
     slack = atol + rtol * np.abs(evidence)[:, None]
     clear = np.abs(llr - thresholds) > slack
     assert clear.mean() > 0.9
     assert np.array_equal(message_bits(link.k)[got["decided"]][clear], (llr < thresholds)[clear])
-    if hasattr(setup.counting.receiver, "likelihood"):
+    if hasattr(tables.counting.receiver, "likelihood"):
         assert np.all(np.abs((got["llr"] / LOG2_E).clip(-reach, reach) - llr.clip(-reach, reach)) <= slack)
         assert np.all(np.abs(got["evidence"] / LOG2_E - evidence[:, None]) <= slack)
-    return setup
+    return tables
 
 
 @pytest.mark.parametrize(
@@ -98,8 +98,8 @@ def test_coherent_and_noncoherent_agree_with_each_other_and_with_full_matrices(s
     llrs = []
     for receiver in ("noncoherent", "coherent"):
         link = link_of(**FADING, receiver=receiver, rule="max-log")
-        setup = check(link, snr_db, atol=1e-6, rtol=1e-9, count=32, precise=True)
-        llrs.append(traced(setup.counting, 32, "llr")["llr"])
+        tables = check(link, snr_db, atol=1e-6, rtol=1e-9, count=32, precise=True)
+        llrs.append(traced(tables.counting, 32, "llr")["llr"])
     np.testing.assert_allclose(*llrs, rtol=1e-8, atol=1e-8)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import j0
 
 from mcsim import InputError, Scenario, ScenarioWarning, channel_mse, decode
-from mcsim.engine.resolve import resolve
+from mcsim.files.resolve import resolve
 from mcsim.link import nr
 from mcsim.link.channel import low_rank
 from mcsim.link.geometry import geometry

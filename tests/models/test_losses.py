@@ -5,7 +5,7 @@ from scipy.stats import norm
 torch = pytest.importorskip("torch", reason="needs the train extra")
 
 import mcsim  # noqa: E402
-from mcsim.engine.resolve import resolve  # noqa: E402
+from mcsim.files.resolve import resolve  # noqa: E402
 from mcsim.models.channels import Awgn, Rayleigh  # noqa: E402
 from mcsim.models.losses import paper_loss, tilted_loss  # noqa: E402
 from mcsim.models.source import Source  # noqa: E402

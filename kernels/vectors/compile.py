@@ -1,0 +1,110 @@
+"""The `kernel` decorator: compile by Numba once for each shape of arguments, and cache on disk."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from mcsim.kernels.vectors.emit import builder, emitting
+from mcsim.kernels.vectors.memory import Array
+from mcsim.kernels.vectors.vector import llvm_type
+
+_SIGNATURE = numba.void(numba.uint64[::1])
+
+
+class kernel:
+    """Makes a function of kernel code callable on NumPy data. The call releases the GIL.
+
+    Arguments are nested tuples, named or not. Arrays arrive as `Array`, and NumPy scalars as `Vec`.
+    Python's own ints, strings and None stay as they are: like shapes, they are compiled in.
+    """
+
+    def __init__(self, body: Callable[..., None]) -> None:
+        self._body = body
+        self._compiled: dict[Hashable, Any] = {}
+        self._lock = threading.Lock()
+
+    def __call__(self, *arguments: Any) -> None:
+        arrays: list[np.ndarray] = []
+        entry = self._entry_for(_layout(arguments, arrays))
+        entry(np.array([array.ctypes.data for array in arrays], np.uint64))
+
+    def assembly(self, *arguments: Any) -> str:
+        """The machine code for these arguments, for tuning."""
+        entry = self._compile(_layout(arguments, []), cache=False)
+        return str(entry.inspect_asm(entry.signatures[0]))
+
+    def _entry_for(self, layout: Hashable) -> Any:
+        if layout not in self._compiled:
+            with self._lock:
+                if layout not in self._compiled:
+                    try:
+                        self._compiled[layout] = self._compile(layout, cache=True)
+                    except Exception:  # nowhere to write, a full disk or a damaged file; a real fault recurs
+                        self._compiled[layout] = self._compile(layout, cache=False)
+        return self._compiled[layout]
+
+    def _compile(self, layout: Hashable, *, cache: bool) -> Any:
+        def generate(context: Any, into: Any, signature: Any, values: Any) -> Any:
+            data = context.make_array(signature.args[0])(context, into, values[0]).data
+            with emitting(into, features=context.codegen().magic_tuple()[2]):
+                addresses = Array(data, (2**16,), np.dtype(np.uint64))
+                self._body(*_rebuild(layout, (addresses[i] for i in range(len(addresses)))))
+            return context.get_dummy_value()
+
+        body = intrinsic(lambda _, addresses: (_SIGNATURE, generate))
+        entry = FunctionType(_entry.__code__, {"__name__": __name__, "_body": body})
+        # Numba names its cache files after the function, and would miss an edit in any other file.
+        identity = repr((_sources(), self._body.__module__, self._body.__code__.co_code, layout))
+        entry.__qualname__ = f"{self._body.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
+        return numba.njit(_SIGNATURE, nogil=True, cache=cache, no_cfunc_wrapper=True)(entry)
+
+
+_body: Any = None  # each compiled copy of _entry has its own
+
+
+def _entry(addresses: Any) -> None:
+    _body(addresses)
+
+
+@cache
+def _sources() -> str:
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _layout(value: Any, arrays: list[np.ndarray]) -> Hashable:
+    """All of a value that the machine code depends on. Its data is appended to `arrays`."""
+    if isinstance(value, tuple):
+        return type(value), *(_layout(item, arrays) for item in value)
+    if isinstance(value, np.ndarray | np.generic):
+        arrays.append(array := np.asarray(value))
+        assert array.flags.c_contiguous
+        return np.ndarray, array.shape, array.dtype.str
+    assert value is None or isinstance(value, int | str), f"{value!r} would be compiled in"
+    return value
+
+
+def _rebuild(layout: Any, addresses: Iterator[Any]) -> Any:
+    """The value that a layout stands for, as kernel code sees it."""
+    if not isinstance(layout, tuple):
+        return layout
+    kind, *fields = layout
+    if kind is not np.ndarray:
+        items = [_rebuild(field, addresses) for field in fields]
+        return tuple(items) if kind is tuple else kind(*items)
+    shape, dtype = fields[0], np.dtype(fields[1])
+    real = np.empty(0, dtype).real.dtype
+    pointer = builder().inttoptr(next(addresses).ir, llvm_type(real, False).as_pointer())
+    array = Array(pointer, shape, real, is_complex=dtype.kind == "c")
+    return array if shape else array[()]
+
+
+_sources()  # now, while the files on disk are the ones that were imported

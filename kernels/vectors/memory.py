@@ -1,0 +1,147 @@
+"""Arrays in a kernel: the caller's tables, and working buffers of vectors. Shapes are compile-time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numpy.typing import DTypeLike
+
+from mcsim.kernels.vectors.emit import allocate, builder, call, has
+from mcsim.kernels.vectors.vector import LANES, Complex, Vec, full, lane_numbers, llvm_type, scalar, where
+
+Index = int | Vec
+Table = Any  # a NumPy array where it is built, and an Array inside a kernel
+
+
+@dataclass(frozen=True)
+class Array:
+    """C-ordered memory, with no bounds checks. Fewer indices than axes give a view.
+
+    Elements are scalars, or vectors if `wide`. They read as Vec, or as Complex if `is_complex`.
+    """
+
+    pointer: Any
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]  # of the real part, if complex
+    wide: bool = False
+    is_complex: bool = False
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Index | tuple[Index, ...]) -> Any:
+        view = self._view(index)
+        if view.shape:
+            return view
+        if view.is_complex:
+            return Complex(view.parts()[0], view.parts()[1])
+        return Vec(builder().load(view._element(), align=self.dtype.itemsize), self.dtype)
+
+    def __setitem__(self, index: Index | tuple[Index, ...], value: Vec | Complex) -> None:
+        view = self._view(index)
+        if isinstance(value, Complex):
+            view.parts()[0], view.parts()[1] = value.re, value.im
+        else:
+            assert (view.shape, view.is_complex, view.dtype) == ((), False, value.dtype)
+            builder().store(
+                (value.broadcast() if self.wide else value).ir, view._element(), align=self.dtype.itemsize
+            )
+
+    def reshape(self, *shape: int) -> Array:
+        return replace(self, shape=shape)
+
+    def tail(self, start: int) -> Array:
+        """self[start:]"""
+        return replace(self, pointer=self._view(start).pointer, shape=(len(self) - start, *self.shape[1:]))
+
+    def parts(self) -> Array:
+        """A complex array as a flat real one, I and Q interleaved."""
+        return replace(self, shape=(2 * math.prod(self.shape),), is_complex=False)
+
+    def vectors(self) -> Array:
+        """A caller's array (..., LANES) as an array (...) of vectors."""
+        assert self.shape[-1] == LANES
+        return replace(self, shape=self.shape[:-1], wide=True)
+
+    def at(self, word: Vec) -> Vec:
+        """The vector that starts so many 8-byte words in. x86 scales such an index for free."""
+        words = builder().bitcast(self.pointer, ir.IntType(64).as_pointer())
+        start = builder().gep(words, [word.astype(np.int64).ir], inbounds=True)
+        value: Vec = replace(self, pointer=start, shape=())[()]
+        return value
+
+    def gather(self, index: Vec) -> Vec:
+        """Each lane's own element, by its int32 index into the flattened array."""
+        size, vector = math.prod(self.shape), llvm_type(self.dtype, True)
+        if self.wide:
+            index = index * LANES + lane_numbers(np.int32)
+        elif size == LANES and self.dtype.itemsize == 4 and has("avx512f"):
+            row = self.reshape(LANES).vectors()[()].view(np.int32)  # one shuffle in place of 16 loads
+            picked = call("llvm.x86.avx512.permvar.si.512", row.ir.type, [row.ir, index.ir])
+            return Vec(picked, row.dtype).view(self.dtype)
+        elif size == LANES and self.dtype.itemsize == 4 and has("avx2"):
+            return _permute_halves(self.reshape(LANES).vectors()[()], index)
+        if has("avx512f") and self.dtype.itemsize == 4:
+            words, i32 = llvm_type(np.int32, True), ir.IntType(32)
+            base = builder().bitcast(self.pointer, i32.as_pointer())
+            arguments = [words(None), base, index.ir, full(1, bool).ir, i32(4)]
+            return Vec(call("llvm.x86.avx512.mask.gather.dpi.512", words, arguments), index.dtype).view(
+                self.dtype
+            )
+        result = vector(ir.Undefined)
+        for lane in map(ir.IntType(32), range(LANES)):
+            address = builder().gep(self.pointer, [builder().extract_element(index.ir, lane)])
+            result = builder().insert_element(result, builder().load(address), lane)
+        return Vec(result, self.dtype)
+
+    def _view(self, index: Index | tuple[Index, ...]) -> Array:
+        indices = index if isinstance(index, tuple) else (index,)
+        pointer = self.pointer
+        for axis, i in enumerate(indices):
+            if isinstance(i, int) and not 0 <= i < self.shape[axis]:
+                raise IndexError(f"index {i} of an axis of {self.shape[axis]}")
+            stride = math.prod(self.shape[axis + 1 :]) * (1 + self.is_complex) * (LANES if self.wide else 1)
+            offset = scalar(i * stride, np.int64) if isinstance(i, int) else i.astype(np.int64) * stride
+            pointer = builder().gep(pointer, [offset.ir], inbounds=True)
+        return replace(self, pointer=pointer, shape=self.shape[len(indices) :])
+
+    def _element(self) -> Any:
+        return builder().bitcast(self.pointer, llvm_type(self.dtype, self.wide).as_pointer())
+
+
+def _permute_halves(row: Vec, index: Vec) -> Vec:
+    """row[index] on AVX2, whose shuffle reaches only 8 lanes."""
+
+    def pick(half: Vec) -> Vec:
+        low, high = (call("llvm.x86.avx2.permd", half.ir.type, [half.ir, at.ir]) for at in index.split())
+        return Vec(low, half.dtype).join(Vec(high, half.dtype)).view(row.dtype)
+
+    low, high = map(pick, row.view(np.int32).split())
+    return where(index << 28 < 0, high, low)
+
+
+def buffer(*shape: int, dtype: DTypeLike, is_complex: bool = False, wide: bool = True) -> Array:
+    """Uninitialised working memory, of vectors if `wide`. One in a loop is allocated once."""
+    count = math.prod(shape) * (1 + is_complex) * (LANES if wide else 1)
+    pointer = allocate(llvm_type(dtype, False), count, count * np.dtype(dtype).itemsize)
+    return Array(pointer, shape, np.dtype(dtype), wide, is_complex)
+
+
+def variable(value: Vec | Complex) -> Array:
+    """A vector that a loop can update, read and written as `v[()]`. It ends up in a register."""
+    is_complex = isinstance(value, Complex)
+    cell = buffer(dtype=(value.re if isinstance(value, Complex) else value).dtype, is_complex=is_complex)
+    cell[()] = value
+    return cell
+
+
+def filled(value: float, *shape: int, dtype: DTypeLike) -> Array:
+    """A few working vectors that start from one value."""
+    cells = buffer(math.prod(shape), dtype=dtype)
+    for i in range(len(cells)):
+        cells[i] = full(value, dtype)
+    return cells.reshape(*shape)

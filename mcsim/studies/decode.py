@@ -1,0 +1,78 @@
+"""The scenario's receiver on a user's own samples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mcsim.arrays import Floats
+from mcsim.engine.samples import from_user
+from mcsim.errors import InputError
+from mcsim.files.resolve import resolve
+from mcsim.kernels.receivers import Receiver
+from mcsim.kernels.trials import Trace, receive
+from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.kernels.vectors.vector import LANES
+from mcsim.request import Run, one_snr
+from mcsim.scenario import Scenario
+from mcsim.tables.link_tables import LinkTables
+from mcsim.tables.packing import from_lanes, to_lanes
+from mcsim.tables.stream import stream_key
+
+_SLICE = 4096  # trials between chances for Ctrl-C
+_SATURATED = 600  # nats: past this the weaker sum is about to underflow, and max-log is exact to 1%
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    bits: NDArray[np.uint8]  # (..., k): 1 for ACK
+    llr: Floats  # (..., k): ln(S_0 / S_1), positive for NACK, with the prior in it unless the rule is ml
+    detected: NDArray[np.bool_]  # (...): False where the DTX test found nothing; the bits are then all NACK
+
+
+def decode(
+    scenario: Scenario, y: ArrayLike, snr_db: float, *, noise_var: float | None = None, seed: int = 0
+) -> Decoded:
+    """Decide on received samples, in float64. Leading axes of `y` run over transmissions.
+
+    On AWGN `y` is (..., n/2) complex or (..., n) real. On a fading channel it is the allocation's grid,
+    (..., rx, symbols, 12 prbs), DMRS included. The mean signal power is 1, so the complex noise variance is
+    10^(-snr_db/10); for any other scale give `noise_var`. `seed` breaks ties.
+    """
+    snr = one_snr(snr_db)
+    noise_var = 10 ** (-snr / 10) if noise_var is None else noise_var
+    if not (isinstance(noise_var, int | float | np.number) and 0 < noise_var < math.inf):
+        raise InputError(f"noise_var = {noise_var!r} is not allowed. Give one positive number.")
+    link, key = resolve(scenario), stream_key(Run.of({"seed": seed}).seed, "ties")
+    flat, leading = from_user(link, y, noise_var)
+    receiver = LinkTables(link, snr, precise=True).receiver
+
+    def run(receiver: Receiver, first: int) -> tuple[NDArray[np.int32], Floats, Floats]:
+        samples = to_lanes(part := flat[first : first + _SLICE])
+        # Arrays of one size, so that one compiled kernel serves every batch.
+        trace = Trace(
+            samples=np.pad(samples, ((0, _SLICE // LANES - len(samples)), (0, 0), (0, 0))),
+            decided=np.empty((_SLICE // LANES, 1, LANES), np.int32),
+            llr=np.empty((_SLICE // LANES, link.k, LANES)),
+            evidence=np.empty((_SLICE // LANES, 1, LANES)),
+        )
+        receive(receiver, link.rx * (not link.is_awgn), key, np.int64(first), np.int64(len(samples)), trace)
+        decided, llr, evidence = (
+            from_lanes(array, len(part)) for array in (trace.decided, trace.llr, trace.evidence)
+        )
+        return decided, llr / LOG2_E, evidence
+
+    parts = []
+    for first in range(0, max(len(flat), 1), _SLICE):
+        decided, llr, evidence = run(receiver, first)
+        if receiver.rule == "log-sum-exp" and np.any(large := np.abs(llr) > _SATURATED):
+            llr = np.where(large, run(receiver._replace(rule="max-log"), first)[1], llr)
+        parts.append((decided >> np.arange(link.k) & 1, np.clip(llr, -1e29, 1e29), evidence))
+    bits, llr, evidence = (np.concatenate(column) for column in zip(*parts, strict=True))
+    detected = evidence > (-np.inf if receiver.dtx_level is None else receiver.dtx_level)
+    return Decoded(
+        bits.astype(np.uint8).reshape(*leading, link.k),
+        llr.reshape(*leading, link.k),
+        detected.reshape(leading),
+    )

@@ -1,0 +1,47 @@
+"""What receivers gain over the ML decoder, and how long they take."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from mcsim.engine.scheduler import Watcher
+from mcsim.link.link import Link
+from mcsim.request import Search
+from mcsim.scenario import Scenario
+from mcsim.studies.complexity import decode_nanoseconds
+from mcsim.studies.threshold import search_all
+
+
+def over_ml(
+    links: Sequence[Link], snr_db: float, request: Search, jobs: int | None, watch: Watcher | None
+) -> list[dict[str, Any]]:
+    """For each link, the keys that `mcsim complexity --measure` adds."""
+    references = [replace(link, scenario=_ml_decoder(link.scenario)) for link in links]
+    distinct = {link.scenario: link for link in (*links, *references)}
+    found = dict(zip(distinct, search_all(list(distinct.values()), request, jobs, watch), strict=True))
+    records = []
+    for link, reference in zip(links, references, strict=True):
+        ours, theirs = found[link.scenario], found[reference.scenario]
+        gain, reach = None, None
+        if ours.snr_th_db is not None and theirs.snr_th_db is not None:
+            gain = theirs.snr_th_db - ours.snr_th_db
+            reach = math.hypot(*((one.high_db or 0) - (one.low_db or 0) for one in (ours, theirs))) / 2
+        records.append(
+            {
+                "decode_ns": decode_nanoseconds(link, snr_db),
+                "snr_th_db": ours.snr_th_db,
+                "threshold": ours.to_dict(),
+                "gain_db": gain,
+                "gain_reach_db": reach,
+            }
+        )
+    return records
+
+
+def _ml_decoder(scenario: Scenario) -> Scenario:
+    """The same transmission into the receiver of today's base stations."""
+    if scenario.channel == "awgn":
+        return scenario.replace(rule="ml")
+    receiver = "flat" if scenario.dmrs == "none" else "correlator"
+    return scenario.replace(rule="ml", receiver=receiver, combining=None)

@@ -1,0 +1,68 @@
+"""ACK against NACK errors at every decision ratio, from one run."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.arrays import Floats, Ints
+from mcsim.engine.curve import RATIOS, Curve
+from mcsim.engine.point import Point
+from mcsim.engine.tally import Rate, Sums
+from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.link.prior import marginals
+from mcsim.link.rule import rule
+from mcsim.request import Estimator
+from mcsim.tables.link_tables import LinkTables
+from mcsim.tables.trace import Trials, trials
+
+
+def observe(
+    tables: LinkTables, estimator: Estimator, key: NDArray[np.uint32], first: int, count: int
+) -> Curve:
+    """The curve of one chunk. With DTX, the level stays that of the scenario's own ratio."""
+    experiment = tables.experiment(estimator)._replace(receiver=tables.receiver)
+    total = Curve(np.zeros((2, len(RATIOS), 6)))
+    for part in trials(experiment, key, first, count, ("llr", "masses", "evidence")):
+        total += Curve(_sums(tables, part, estimator))
+    return total
+
+
+def rates(point: Point) -> list[tuple[float, Rate | None, Rate | None]]:
+    """Each ratio with its ACK and NACK rates; None where tilted weights cannot be trusted that far out."""
+    ack, nack = (
+        [point.measurement.estimate(Sums(*row), point.link.k) for row in rows]
+        for rows in point.progress.tally.detail.sums.tolist()
+    )
+    return list(zip(RATIOS.tolist(), ack, nack, strict=True))
+
+
+def _sums(tables: LinkTables, part: Trials, estimator: Estimator) -> Floats:
+    k, size = tables.link.k, len(RATIOS)
+    llr, masses = (np.asfortranarray(part[name]) for name in ("llr", "masses"))  # short rows are slow
+    turn = llr / LOG2_E - rule(tables.link).prior_llr  # the ratio at which a bit turns from NACK to ACK
+    turn[0::2] += 1e-4  # a tie falls to either side by turns
+    turn[1::2] -= 1e-4
+    if tables.receiver.dtx_level is not None:
+        turn[part["evidence"][:, 0] <= tables.receiver.dtx_level] = np.inf
+    spacing = np.log(RATIOS[1] / RATIOS[0])
+    bins = np.clip(np.floor((turn - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int64)
+    if estimator == "tilted":
+        nacks, acks = marginals(tables.link.prior).sum(axis=1)[:, None] * np.ones(len(bins))
+    else:
+        nacks, acks = masses[:, :k].sum(axis=1), masses[:, k:].sum(axis=1)
+    ack = _stepped(size - bins, masses[:, k:], acks)[::-1]
+    return np.array([ack, _stepped(bins, masses[:, :k], nacks)])
+
+
+def _stepped(bins: Ints, masses: Floats, n: Floats) -> Floats:
+    """`Sums` (ratios, 6) where a bit's mass counts as an error from its bin onwards."""
+    size = len(RATIOS)
+    sums = np.zeros((size + 1, 6))
+    sums[0, 3:5] = n.sum(), np.sum(n**2)  # a dot product would wake BLAS's threads
+    rows = np.flatnonzero(((bins < size) & (masses > 0)).any(axis=1))
+    order = np.argsort(bins[rows], axis=1, kind="stable")
+    bins, masses = np.take_along_axis(bins[rows], order, 1), np.take_along_axis(masses[rows], order, 1)
+    after = np.cumsum(masses, axis=1)
+    for column, steps in enumerate((masses, masses * (2 * after - masses), masses * n[rows, None])):
+        sums[:, column] = np.bincount(bins.ravel(), steps.ravel(), size + 1)
+    np.maximum.at(sums[:, 5], bins.ravel(), after.ravel())
+    return np.column_stack([np.cumsum(sums[:size, :5], axis=0), np.maximum.accumulate(sums[:size, 5])])

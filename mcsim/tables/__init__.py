@@ -1,0 +1,1 @@
+"""A link at an SNR, made ready for the kernels."""

@@ -1,0 +1,80 @@
+"""The cache, and other CPUs. Each case runs a copy of the package in a process of its own."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcsim
+import mcsim.kernels
+
+RATE = """
+import mcsim
+print(mcsim.simulate(mcsim.Scenario(k=3), -6, trials=20000, estimator="count")[0].ack.rate)
+"""
+ROUTES = """
+from mcsim.studies.simulate import measure, plan
+from mcsim.request import Run
+from tests.helpers import FADING, link_of
+for keys in [{"kind": "real", "k": 8}, {"rule": "ml"}, {"k": 8}, FADING]:
+    estimator = "tilted" if keys == FADING else "count"
+    (point,) = measure(plan(link_of(**keys), [-3], Run(trials=30000, estimator=estimator)), 1)
+    print(point.ack.rate, point.nack.rate)
+"""
+
+
+def run(script, folder, **environment):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", script],
+        cwd=folder,
+        env=inherited | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@pytest.fixture
+def copy(tmp_path):
+    for package, place in ((mcsim, "mcsim"), (mcsim.kernels, "mcsim/kernels")):
+        source = Path(package.__file__).parent
+        shutil.copytree(
+            source, tmp_path / place, ignore=shutil.ignore_patterns("__pycache__"), dirs_exist_ok=True
+        )
+    return tmp_path
+
+
+def test_an_edited_kernel_never_runs_from_the_cache(copy):
+    before = run(RATE, copy)
+    assert "data loaded" in run(RATE, copy, NUMBA_DEBUG_CACHE="1")
+    source = copy / "mcsim/kernels/rng.py"
+    source.write_text(source.read_text().replace("-np.log(2)", "-np.log(8)"))
+    assert float(run(RATE, copy)) > 2 * float(before)
+
+
+def test_a_damaged_cache_is_compiled_again(copy):
+    before = run(RATE, copy)
+    (cached,) = copy.rglob("*.nbc")
+    cached.write_bytes(cached.read_bytes()[:100])
+    assert run(RATE, copy) == before
+
+
+def test_it_runs_with_nowhere_to_cache(copy):
+    (blocked := copy / "mcsim/kernels/vectors/__pycache__").write_text("a file stops even root")
+    assert float(run(RATE, copy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))) > 0
+    assert not list(copy.rglob("*.nbi"))
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="needs x86")
+def test_older_cpus_give_the_same_results():
+    root = Path(__file__).parents[2]
+    native = run(ROUTES, root)
+    assert run(ROUTES, root, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+sse2,+avx2,+fma") == native
+    unfused = run(ROUTES, root, NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES="+sse2")
+    assert list(map(float, unfused.split())) == pytest.approx(list(map(float, native.split())), rel=5e-3)

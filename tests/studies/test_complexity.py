@@ -1,0 +1,183 @@
+"""MAC counts, against a twin that decodes one transmission from the kernels' tables and counts as it goes."""
+
+from collections import Counter
+from functools import reduce
+
+import numpy as np
+import pytest
+
+from mcsim.kernels import codes, likelihoods
+from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.studies.complexity import complexity
+from mcsim.tables.link_tables import LinkTables
+from mcsim.tables.packing import by_message
+from tests import twin
+from tests.helpers import FADING, as_complex, link_of, traced
+
+
+class Counting:
+    def __init__(self, link, structured):
+        self.steps, self.structured = Counter(), structured
+        self.rows = by_message(
+            link.codewords if link.is_awgn else link.grid.scramble(link.codewords), float
+        ).view(float)
+
+    def mul(self, a, b):
+        """Products, with whatever sum they then join."""
+        self.steps["macs"] += np.broadcast(a, b).size * (1 + np.iscomplexobj(a)) * (1 + np.iscomplexobj(b))
+        return a * b
+
+    def add(self, a, b):
+        self.steps["macs"] += np.broadcast(a, b).size * (1 + np.iscomplexobj(a + b))
+        return a + b
+
+    def larger(self, a, b):
+        self.steps["comparisons"] += np.broadcast(a, b).size
+        return np.maximum(a, b)
+
+    def apply(self, matrix, vector):
+        return self.mul(matrix, vector[..., None, :]).sum(axis=-1)
+
+    def dot(self, a, b):
+        return (self.mul(a.real, b.real) + self.mul(a.imag, b.imag)).sum(axis=-1)
+
+    def signed_sums(self, values):
+        if len(values) == 1:
+            return np.array([values[0], -values[0]])
+        half = len(values) // 2
+        return self.add(self.signed_sums(values[half:])[:, None], self.signed_sums(values[:half])).ravel()
+
+    def transform(self, legs):
+        if (half := len(legs) // 2) == 0:
+            return legs
+        a, b = self.transform(legs[:half]), self.transform(legs[half:])
+        return np.concatenate([self.add(a, b), self.add(a, -b)])
+
+    def correlate(self, code, z):
+        if not self.structured or isinstance(code, codes.Dense):
+            return self.apply(self.rows, z)
+        terms = self.mul(code.fold.weights, z)
+        groups = [[terms[list(place)].sum() for place in group] for group in code.fold.members]
+        if len(code.entries) == 1:
+            legs = np.array([[reduce(self.add, group)] for group in groups])
+        else:
+            table = np.concatenate([self.signed_sums(group) for group in groups])
+            legs = table[
+                code.entries.reshape(*code.entries.shape[:2], -1)[..., 0].T
+                // (2 * code.fold.weights.itemsize)
+            ]
+        if isinstance(code, codes.Binary):
+            return reduce(self.add, legs)
+        return (self.transform(legs).T[..., None] * [1, -1]).ravel()
+
+    def precision(self, smoother, y):
+        if smoother is None:
+            return 1.0
+        pilots = y[:, len(smoother.data) :]
+        residual = self.add(pilots, -self.apply(smoother.pilots, self.apply(smoother.analysis, pilots)))
+        return pilots.size / self.dot(residual, residual).sum()
+
+    def metrics(self, model, y, precision):
+        if isinstance(model, likelihoods.Correlator):
+            size, smoother = len(model.smoother.data), model.smoother
+            h = self.apply(smoother.data, self.apply(smoother.analysis, y[:, size:]))
+            combined, power = self.mul(h.conj(), y[:, :size]).sum(axis=0), self.dot(h.T, h.T)
+            score = self.mul(model.gain, self.correlate(model.code, combined.view(float)))
+            score += self.apply(
+                model.energy, power if model.energy.shape[1] > 1 else power.sum(keepdims=True)
+            )
+            return self.mul(score, precision) + model.bias
+        if not hasattr(model, "projector"):
+            return self.mul(model.gain, self.correlate(model.code, y[0].view(float))) + model.bias
+        return self.mul(sum(self.score(model, antenna) for antenna in y), precision * LOG2_E) + model.bias
+
+    def score(self, model, y):
+        code, modes, pilot_modes = model.projector
+        z = self.mul(modes, y[: modes.shape[1]])
+        data = np.array(
+            [
+                self.correlate(code, row.view(float)) + 1j * self.correlate(code, (-1j * row).view(float))
+                for row in z
+            ]
+        ).T
+        pilots = self.apply(pilot_modes, y[modes.shape[1] :])
+        if isinstance(model, likelihoods.Noncoherent):
+            t = self.mul(data, model.amplitudes[0, ..., 0]) + self.mul(pilots, model.amplitudes[0, ..., 1])
+            t = t if model.whitening is None else self.apply(model.whitening[0], t)
+            return self.dot(t, t)
+        seen, reference = self.mul(data, model.amplitudes[:, :1]), self.mul(pilots, model.amplitudes[:, 1:])
+        estimate = self.apply(model.lmmse, reference)
+        residual = self.add(seen, -self.apply(model.gram, estimate))
+        match, white = self.add(seen, residual), self.apply(model.whitening, residual)
+        return self.dot(estimate, self.add(match, reference) if model.dmrs_term else match) + self.dot(
+            white, white
+        )
+
+    def sides(self, terms, combine, start):
+        if len(terms) > 16:
+            grid = terms.reshape(-1, 8)
+            columns, rows = reduce(combine, grid, np.full(8, start)), reduce(combine, grid.T)
+            return self.sides(columns, combine, start) + self.sides(rows, combine, start)
+        low = [(reduce(combine, terms[0::2]), reduce(combine, terms[1::2]))]
+        return low + (self.sides(combine(terms[0::2], terms[1::2]), combine, start) if len(terms) > 2 else [])
+
+    def llr(self, rule, metrics):
+        if rule == "max-log":
+            nack, ack = np.array(self.sides(metrics, self.larger, -np.inf)).T
+            return self.add(nack, -ack)
+        terms = np.exp2(self.add(metrics, -reduce(self.larger, metrics, -np.inf)))
+        self.steps["exponentials"] += len(terms)
+        nack, ack = np.log2(self.sides(terms, self.add, 0.0)).T
+        self.steps["exponentials"] += 2 * len(nack)
+        return self.add(nack, -ack)
+
+    def decode(self, receiver, y):
+        precision = self.precision(receiver.smoother, y)
+        if receiver.prior_llr is None:
+            llr = self.llr(receiver.rule, self.metrics(receiver.likelihood, y, precision))
+        else:
+            each = (
+                self.llr(receiver.rule, self.metrics(receiver.likelihood, one[None], precision)) for one in y
+            )
+            llr = reduce(self.add, each, receiver.prior_llr * (1 - len(y)))
+        self.larger(llr, receiver.thresholds[0])
+        return llr / LOG2_E
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"k": 11, "shaping": "entropy"},
+        {"kind": "binary", "k": 8, "rule": "max-log"},
+        FADING,
+        FADING | {"kind": "real", "combining": "per-antenna", "knowledge": "estimated"},
+        FADING | {"receiver": "coherent", "k": 6},
+        FADING | {"receiver": "low-complexity", "rule": "max-log", "knowledge": "estimated"},
+        FADING | {"receiver": "flat", "rule": "glrt"},
+        FADING | {"receiver": "correlator", "kind": "real"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("structured", [False, True])
+def test_counts_match_an_instrumented_twin(keys, structured):
+    link = link_of(**keys)
+    tables, counter = LinkTables(link, 0, every_dimension=True), Counting(link, structured)
+    y = as_complex(link, traced(tables.counting, 1, "samples")["samples"])
+    np.testing.assert_allclose(
+        counter.decode(tables.receiver, y[0]), twin.receive(link, y, 1.0)[0][0], atol=0.05
+    )
+    found = complexity(link, 0)
+    assert found["structured_macs" if structured else "macs"] == counter.steps["macs"]
+    assert (found["exponentials"], found["comparisons"]) == (
+        counter.steps["exponentials"],
+        counter.steps["comparisons"],
+    )
+
+
+def test_the_papers_formulas():
+    cheap, ml, optimal = (
+        complexity(link_of(**FADING, receiver=name), 0)
+        for name in ("low-complexity", "correlator", "noncoherent")
+    )
+    assert (cheap["paper_macs"], ml["paper_macs"], optimal["paper_macs"]) == (9408, 4112, None)
+    assert (cheap["vs_ml"], cheap["vs_ml_combined"]) == (cheap["macs"] / 4112, cheap["macs"] / 768)

@@ -1,0 +1,54 @@
+"""Errors by bit, message, pair and decision ratio."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from mcsim import Rate, simulate
+from mcsim.request import Run
+from mcsim.studies.inspect import inspect
+from tests.helpers import assert_agree, link_of
+
+LINK = link_of(k=4, n=12, shaping="step", rho=0.3)
+
+
+@cache
+def found(estimator):
+    return inspect(LINK, 0.0, Run(trials=400_000, estimator=estimator), None, None)
+
+
+@pytest.mark.parametrize("estimator", ["count", "tilted"])
+def test_the_parts_add_up_to_the_whole(estimator):
+    whole = found(estimator)
+    assert np.mean([bit["nack"]["rate"] for bit in whole["bits"]]) == pytest.approx(
+        whole["nack"]["rate"], rel=0.01
+    )
+    by_message = sum(message["prior"] * message["block"]["rate"] for message in whole["messages"])
+    assert by_message == pytest.approx(whole["block"]["rate"], rel=0.01)
+    (own,) = (row for row in whole["tradeoff"] if np.isclose(row["ratio"], 0.1))
+    for metric in ("ack", "nack"):
+        assert own[metric] == pytest.approx(whole[metric], rel=2e-3)
+        assert whole[metric]["high"] < whole["union_bound"][metric] < 30 * whole[metric]["rate"]
+
+
+def test_both_estimators_find_the_same_parts():
+    counted, tilted = found("count"), found("tilted")
+    pairs = {(pair["sent"], pair["decided"]): pair["rate"] for pair in tilted["pairs"]}
+    both = [(pair["rate"], pairs[pair["sent"], pair["decided"]]) for pair in counted["pairs"][:8]]
+    both += [(a["block"], b["block"]) for a, b in zip(counted["messages"], tilted["messages"], strict=True)]
+    both += [(a[kind], b[kind]) for a, b in zip(counted["bits"], tilted["bits"], strict=True) for kind in a]
+    for a, b in both:
+        assert_agree(Rate(**a), b["rate"], b["se"])
+
+
+def test_the_curve_gives_the_rates_of_other_ratios():
+    for row in found("tilted")["tradeoff"][40:101:30]:
+        (direct,) = simulate(LINK.scenario.replace(ratio=row["ratio"]), 0, rel_error=0.005, seed=1)
+        assert_agree(direct.ack, row["ack"]["rate"], row["ack"]["se"])
+        assert_agree(direct.nack, row["nack"]["rate"], row["nack"]["se"])
+
+
+def test_a_mismatched_receiver_has_no_union_bound():
+    link = link_of(k=4, channel="TDL-C", shaping="step", receiver="flat")
+    assert inspect(link, -5.0, Run(trials=1000, estimator="count"), None, None)["union_bound"] is None
