@@ -14,7 +14,7 @@ from mcsim.engine.point import Point
 from mcsim.engine.pool import Pool, Threads
 from mcsim.engine.scheduler import run_point
 from mcsim.request import Search
-from mcsim.studies.threshold import search
+from mcsim.studies.search import search
 
 _PILOT_SECONDS = 0.05
 _PATIENCE = 6.0  # seconds of pilots for each kind of entry; the rest are taken to be like those

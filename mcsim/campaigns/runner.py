@@ -26,7 +26,7 @@ from mcsim.files.resolve import resolve
 from mcsim.link.link import Link
 from mcsim.request import Search
 from mcsim.scenario import Scenario
-from mcsim.studies.threshold import search
+from mcsim.studies.search import search
 from mcsim.tables.stream import STREAM_VERSION
 
 _SAVE_SECONDS = 2.0

@@ -1,30 +1,18 @@
 """SNR_th: the lowest SNR at which both the ACK and the NACK target are met."""
 
-import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from mcsim import limits
-from mcsim.engine.chunk import Observer
-from mcsim.engine.measurement import Goal, Progress
-from mcsim.engine.point import Point
 from mcsim.engine.pool import Threads
 from mcsim.engine.result import Interrupted, Threshold
 from mcsim.engine.scheduler import Watcher, run_point
-from mcsim.errors import ScenarioWarning
 from mcsim.files.resolve import resolve
 from mcsim.link.link import Decoder, Link
 from mcsim.request import Search
-from mcsim.scenario import MAX_RATIO, MIN_RATIO, Scenario
-from mcsim.studies import tradeoff
-from mcsim.studies.crossing import Crossing, Walk, near_targets
+from mcsim.scenario import Scenario
+from mcsim.studies.search import search, unfinished
 from mcsim.tables import tilt
-
-Runner = Callable[[Point], None]  # takes a point to its goal
-_ROUGH_DB = 0.2
-_MOST_TRIALS = 10**9  # on a floor or a ratio
 
 
 def threshold(
@@ -69,102 +57,3 @@ def search_all(
     except KeyboardInterrupt:
         raise Interrupted(found) from None
     return found
-
-
-def search(link: Link, request: Search, run: Runner) -> Threshold:
-    """The search itself. Its points follow from the earlier ones' tallies alone, so it can be replayed."""
-    return _Search(link, request, run).finish()
-
-
-def unfinished(link: Link, request: Search, status: str) -> Threshold:
-    return Threshold(link.scenario, status, ack_target=request.ack_target, nack_target=request.nack_target)
-
-
-class _Search:
-    def __init__(self, link: Link, request: Search, run: Runner) -> None:
-        self._given, self._request, self._run = link, request, run
-        self._targets = {"ack": request.ack_target, "nack": request.nack_target}
-        self._link = link
-        self._points: list[Point] = []
-
-    def finish(self) -> Threshold:
-        start_db = self._tune_ratio() if self._link.scenario.ratio == "auto" else 0.0
-        found = self._crossings(start_db, self._request.tolerance_db)
-        figures = self._floor() if found is None else self._figures(found)
-        return replace(
-            unfinished(self._given, self._request, ""),
-            **figures,
-            ratio=self._link.scenario.to_dict().get("ratio"),
-            trials=sum(point.progress.tally.trials for point in self._points),
-            seconds=sum(point.progress.tally.seconds for point in self._points),
-        )
-
-    def _figures(self, found: dict[str, Crossing]) -> dict[str, Any]:
-        if not found:
-            return {"status": "below-range"}
-        snr, low, high = (
-            max(getattr(one, key) for one in found.values()) for key in ("snr_db", "low_db", "high_db")
-        )
-        return {
-            "status": "converged" if high - low <= 2.001 * self._request.tolerance_db else "imprecise",
-            "snr_th_db": snr,
-            "low_db": low,
-            "high_db": high,
-            "p_max_db": snr + self._link.peak_power_db,
-            **{f"snr_{metric}_db": crossing.snr_db for metric, crossing in found.items()},
-        }
-
-    def _floor(self) -> dict[str, Any]:
-        point = self._probe(limits.MAX_SNR_DB, near_targets(self._targets, 0.02, _MOST_TRIALS))
-        return {
-            "status": "floor",
-            "ack_floor": point.measurement.rate("ack"),
-            "nack_floor": point.measurement.rate("nack"),
-        }
-
-    def _crossings(self, start_db: float, tolerance_db: float) -> dict[str, Crossing] | None:
-        """The crossing of each rate that has one; None if the errors level off above a target."""
-        walk = Walk(self._probe, self._targets)
-        if not walk.reaches_targets(start_db):
-            return None
-        return {metric: found for metric in self._targets if (found := walk.crossing(metric, tolerance_db))}
-
-    def _tune_ratio(self) -> float:
-        """Set the ratio that balances the two rates where they meet their targets, and return that SNR."""
-        snr_db = 0.0
-        self._use_ratio(self._request.nack_target / self._request.ack_target)  # the paper's rule
-        final_error = min(max(self._request.tolerance_db / 2, 0.005), 0.12)
-        for error in (max(final_error, 0.06), final_error):
-            found = self._crossings(snr_db, _ROUGH_DB)
-            if found is not None and not found:
-                break
-            # The balanced crossing lies between the two unbalanced ones.
-            snr_db = sum(one.snr_db for one in found.values()) / len(found) if found else limits.MAX_SNR_DB
-            point = self._probe(snr_db, near_targets(self._targets, error, _MOST_TRIALS), tradeoff.observe)
-            self._use_ratio(point.progress.tally.detail.balance(*self._targets.values()))
-            snr_db = snr_db + 0.5 if found else 0.0
-        if (ratio := self._link.scenario.ratio) in (MIN_RATIO, MAX_RATIO):
-            message = (
-                f"ratio = auto stopped at its limit of {ratio:g}, so one target is met with room to spare."
-            )
-            warnings.warn(message, ScenarioWarning, stacklevel=2)
-        return min(snr_db, limits.MAX_SNR_DB)
-
-    def _use_ratio(self, ratio: float) -> None:
-        ratio = float(f"{min(max(ratio, MIN_RATIO), MAX_RATIO):.3g}")
-        self._link = replace(self._given, scenario=self._given.scenario.replace(ratio=ratio))
-
-    def _probe(self, snr_db: float, goal: Goal, observer: Observer | None = None) -> Point:
-        estimator = self._request.estimator
-        # Unbounded weights take longer to earn trust than a rough count takes.
-        if estimator == "auto" and not tilt.true_likelihood(self._link):
-            assert goal.rel_error
-            if min(self._targets[metric] for metric in goal.metrics) * goal.rel_error**2 > 1e-6:
-                estimator = "count"
-        stream = f"search {len(self._points)}"
-        point = Point(
-            self._link, round(snr_db, 6), goal, Progress(estimator), self._request.seed, stream, observer
-        )
-        self._run(point)
-        self._points.append(point)
-        return point
