@@ -2,15 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Compiling modules that are never imported would take most of the time.
 INSTALL := $(BIN)/pip install -q --no-compile
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: run test lint bench
+.PHONY: run test validate lint bench
 
 run: .venv/core
 	mkdir -p out
 	$(BIN)/python examples/ladder.py out/ladder.png
 
 test: .venv/test
-	OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+	$(PYTEST) -m "not validate"
+
+validate: .venv/test
+	$(PYTEST) -m validate
 
 # mypy does not follow setup.cfg's package map, so it reads an installed copy.
 lint: .venv/test

@@ -8,21 +8,12 @@ import numpy as np
 from scipy.special import betaincinv
 
 from mcsim.arrays import Floats
+from mcsim.engine.rate import Rate as Rate
 
 METRICS = ("ack", "nack", "block", "dtx")
 Z_95 = 1.959964
 # The tilted weights pass through float32, so no number of trials makes a rate surer than this.
 TILTED_ACCURACY = 1e-4
-
-
-@dataclass(frozen=True)
-class Rate:
-    """An error rate, its standard error and its 95% interval. With no error seen, `high` bounds it."""
-
-    rate: float
-    se: float
-    low: float
-    high: float
 
 
 class Sums(NamedTuple):
