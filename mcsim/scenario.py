@@ -1,14 +1,16 @@
 """The scenario: its keys, declared once for TOML files, flags and Python keywords."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidator
 
 from mcsim import limits
 from mcsim.errors import InputError, explain, suggest
+from mcsim.inline import InlineArray
 
 Shaping = Literal["codebook", "none", "entropy", "arithmetic", "step"]
 Rule = Literal["uep", "ml", "map", "max-log", "glrt"]
@@ -16,6 +18,11 @@ Channel = Literal[
     "awgn", "flat", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "TDLA30", "TDLB100", "TDLC300"
 ]  # fmt: skip
 Receiver = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator"]
+CodebookForm = Literal["auto", "codewords", "generator", "parity-check", "bits", "one-hot", "index"]
+# Left to itself, pydantic would keep an array's name and drop its numbers.
+FileOrArray = Annotated[
+    str, WrapValidator(lambda value, as_text: value if isinstance(value, InlineArray) else as_text(value))
+]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Correlation = Annotated[float, Field(ge=0, le=1)]
 Prb = Annotated[int, Field(ge=0, le=274)]
@@ -40,16 +47,16 @@ class Scenario(BaseModel):
     n: int | None = _key(
         None,
         "real coded symbols; from the codebook or allocation, else 32",
-        ge=2,
+        ge=1,
         le=limits.MAX_N_WITHOUT_DMRS,
-        multiple_of=2,
     )
     p: Probability = _key(0.9, "probability of ACK")
     rho: Correlation = _key(0.0, "correlation of neighbouring bits")
-    prior: str | None = _key(None, "a file of 2^k probabilities, or a log of HARQ-ACK words")
+    prior: FileOrArray | None = _key(None, "a file of 2^k probabilities, or a log of HARQ-ACK words")
     assumed_p: Probability | None = _key(None, "the p that shaping and receiver believe")
     assumed_rho: Correlation | None = _key(None, "the rho that shaping and receiver believe")
-    codebook: str = _key("nr", "nr, a shipped name, or a .onnx, .npz, .npy, .mat or .csv file")
+    codebook: FileOrArray = _key("nr", "nr, a shipped name, or a file such as .onnx, .npz, .mat or .csv")
+    codebook_form: CodebookForm = _key("auto", "what the codebook's matrix is, or what its encoder takes")
     shaping: Shaping = _key("codebook", "power per codeword")
     delta_db: float = _key(3.0, "the step from all-ACK up to the other codewords", ge=-60, le=60)
     rule: Rule = _key("uep", "decision rule")
@@ -69,8 +76,8 @@ class Scenario(BaseModel):
     receiver: Receiver = _key("noncoherent", "how codeword likelihoods are formed")
     knowledge: Literal["genie", "estimated"] = _key("genie", "the receiver's SNR and noise variance")
     combining: Literal["joint", "per-antenna"] = _key("joint", "add antennas before or after the rule")
-    dtx: float | None = _key(None, "off, or the DTX-to-ACK rate to hold", ge=1e-4, le=0.5)
-    rnti: int | None = _key(None, "scramble with this RNTI", ge=0, le=65535)
+    dtx: float | None = _key(None, "off, or the DTX-to-ACK rate to hold", ge=1e-9, le=0.5)
+    rnti: int | None = _key(None, "scramble with this RNTI, such as 17921 or 0x4601", ge=0, le=65535)
     n_id: int = _key(0, "scrambling identity", ge=0, le=1023)
     dmrs_id: int | None = _key(None, "use the standard's DMRS sequence with this identity", ge=0, le=65535)
     slot: int = _key(0, "slot number in the frame", ge=0, le=639)
@@ -133,6 +140,7 @@ _NEEDS: dict[str, tuple[_Test, str]] = {
         lambda s: s.shaping == "entropy" or s.rule not in ("ml", "glrt"),
         "entropy shaping, or rule uep, map or max-log",
     ),
+    "codebook_form": (lambda s: s.codebook != "nr", "a codebook of your own"),
     "delta_db": (lambda s: s.shaping == "step", "step shaping"),
     "ratio": (lambda s: s.rule not in ("ml", "map"), "rule uep, max-log or glrt"),
     "delay_spread_ns": (lambda s: s.channel.startswith("TDL-"), "a channel from TDL-A to TDL-E"),
@@ -204,10 +212,14 @@ def _tidy(key: str, value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if key in ("codebook", "prior") and not isinstance(value, str | None):
-        raise InputError(f"{key} must name a file. Save an array with numpy.save, and give its path.")
+        return InlineArray.of(key, value)
     word = str(value).strip().lower()
     if key in ("dtx", "rnti", "dmrs_id") and word in ("off", "false"):
         return None
+    if key == "rnti" and re.fullmatch(r"0x[\da-f]+", word):
+        return int(word, 16)
+    if key == "rnti" and re.fullmatch(r"[\da-f]{1,4}", word) and not word.isdecimal():
+        raise InputError(f"rnti = {value} is not decimal. If it is hexadecimal, write 0x{word}.")
     if isinstance(value, bool) and key != "hopping":
         raise InputError(
             f"{key} cannot be {word}. Give it a value: {Scenario.model_fields[key].description}."

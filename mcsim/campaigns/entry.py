@@ -14,7 +14,19 @@ from mcsim.scenario import Scenario
 from mcsim.tables.stream import STREAM_VERSION
 
 # Keys that act only through the link's arrays.
-_IN_ARRAYS = {"k", "n", "p", "rho", "prior", "assumed_p", "assumed_rho", "codebook", "shaping", "delta_db"}
+_IN_ARRAYS = {
+    "k",
+    "n",
+    "p",
+    "rho",
+    "prior",
+    "assumed_p",
+    "assumed_rho",
+    "codebook",
+    "codebook_form",
+    "shaping",
+    "delta_db",
+}
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 Users' samples have unit mean signal power. They are complex: (trials, n/2) on AWGN, and
 (trials, rx, symbols, 12 prbs) on a fading channel. Kernels' samples are flat and real, with unit noise.
+An odd n is rounded up, and the last Q is then noise alone.
 """
 
 import numpy as np
@@ -9,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.errors import InputError
+from mcsim.link.codebook import paired
 from mcsim.link.link import Link
 
 
 def trial_shape(link: Link) -> tuple[int, ...]:
     s = link.scenario
-    return (link.n // 2,) if link.is_awgn else (s.rx, s.symbols, 12 * s.prbs)
+    return link.codewords.shape[1:] if link.is_awgn else (s.rx, s.symbols, 12 * s.prbs)
 
 
 def for_user(link: Link, flat: Floats, noise_var: float) -> Complexes:
@@ -35,7 +37,7 @@ def from_user(link: Link, samples: ArrayLike, noise_var: float) -> tuple[Floats,
         ) from None
     shape, given = trial_shape(link), y.shape
     if link.is_awgn and y.dtype.kind == "f" and given[-1:] == (link.n,):
-        y = np.ascontiguousarray(y).view(np.complex128)
+        y = paired(y)
     flat_grid = (link.rx, int(np.prod(shape[1:])))
     form = next(
         (form for form in (shape, flat_grid)[: 2 - link.is_awgn] if y.shape[-len(form) :] == form), None

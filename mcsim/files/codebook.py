@@ -56,6 +56,11 @@ def read_codebook(path: AnyPath, *, k: int | None = None, n: int | None = None) 
         raise InputError(f"The suffix names no codebook format. Use one of {_SUFFIXES}.")
 
 
+def array_codebook(array: Array, *, k: int | None = None, n: int | None = None) -> Codebook:
+    """The codebook in an array, read as it would be from an .npy file."""
+    return _from_arrays({"codewords": array}, k, n)
+
+
 def write_codebook(path: AnyPath, codebook: Codebook, about: Mapping[str, Any] | None = None) -> None:
     """Write an .npz that reads back bit for bit. `about` holds JSON values: the recipe, the seed, SNR_th."""
     check_writable(path, [".npz"])

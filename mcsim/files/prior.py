@@ -16,6 +16,7 @@ from mcsim.files.layout import check_k, is_message_count
 from mcsim.files.log import count_words, find_words, fit_prior
 from mcsim.files.source import AnyPath, Array, read_text, reading
 from mcsim.files.table import MAX_ROWS, Table, is_bits
+from mcsim.inline import InlineArray
 from mcsim.link.prior import bit_count
 
 _WIDEST_LOG = 100
@@ -23,6 +24,8 @@ _WIDEST_LOG = 100
 
 def read_prior(path: AnyPath, *, k: int | None = None) -> Floats:
     """The prior (2^k,) in a file, summing to 1. A file of another `k` is an error."""
+    if isinstance(path, InlineArray):
+        return array_prior(path.values, k=k)
     with reading(path) as file:
         if file.suffix.lower() in containers.SUFFIXES:
             prior = _from_array(choose(read_arrays(file), ["prior", "probabilities", "counts"], axes=1), k)
@@ -31,6 +34,14 @@ def read_prior(path: AnyPath, *, k: int | None = None) -> Floats:
         if k not in (None, bit_count(len(prior))):
             raise InputError(f"The prior is for {bit_count(len(prior))} bits, but k = {k}. Make them agree.")
         return prior
+
+
+def array_prior(array: Array, *, k: int | None = None) -> Floats:
+    """The prior (2^k,) in an array, read as it would be from an .npy file."""
+    prior = _from_array(array, k)
+    if k not in (None, bit_count(len(prior))):
+        raise InputError(f"The prior is for {bit_count(len(prior))} bits, but k = {k}. Make them agree.")
+    return prior
 
 
 def _from_text(text: str, k: int | None) -> Floats:

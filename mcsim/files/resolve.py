@@ -12,8 +12,9 @@ import numpy as np
 from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, ScenarioWarning
-from mcsim.files.codebook import locate_codebook, read_about, read_codebook
+from mcsim.files.codebook import array_codebook, locate_codebook, read_about, read_codebook
 from mcsim.files.prior import read_prior
+from mcsim.inline import InlineArray
 from mcsim.link.codebook import Codebook
 from mcsim.link.grid import symbols_per_prb
 from mcsim.link.link import Decoder, Link
@@ -51,6 +52,8 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None, *, decoder: De
 def load_codebook(scenario: Scenario, k: int | None) -> Codebook:
     """The codebook that a scenario names."""
     n = scenario.n if scenario.channel == "awgn" else _allocation(scenario)
+    if isinstance(scenario.codebook, InlineArray):
+        return array_codebook(scenario.codebook.values, k=k, n=n)
     if scenario.codebook != "nr":
         path = str(locate_codebook(scenario.codebook))
         if "shaping" not in scenario.model_fields_set and path.lower().endswith(".onnx"):

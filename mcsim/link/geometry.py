@@ -18,7 +18,7 @@ def geometry(link: Link) -> dict[str, Any]:
         "max_power_db": _db(high),
         "power_spread_db": _db(high / low) if low else None,
         "papr_db": _db(np.max(np.abs(c) ** 2)),
-        "cosine_ack_nack": float(np.vdot(c[0], c[-1]).real / c.shape[1]),
+        "cosine_ack_nack": float(np.vdot(c[0], c[-1]).real / (link.n / 2)),
         "duplicates": link.duplicates,
         "spectrum": distance_spectrum(link),
         "powers": link.powers.tolist(),
@@ -30,7 +30,7 @@ def distance_spectrum(link: Link) -> list[dict[str, float]]:
 
     `pairs` counts the unordered pairs; `neighbours` is how many the codeword sent has on average.
     """
-    x = link.symbols[:, : link.n // 2].copy().view(np.float64)
+    x = link.symbols[:, : link.codewords.shape[1]].copy().view(np.float64)
     energies = np.sum(x**2, axis=1)
     u, v = np.triu_indices(len(x), 1)
     distances = (energies[:, None] + energies - 2 * x @ x.T)[u, v].clip(0).round(9)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.channel import Fading, fading
+from mcsim.link.codebook import real_length
 from mcsim.link.grid import Grid, format2
 from mcsim.link.prior import bit_count
 from mcsim.scenario import Scenario
@@ -21,7 +22,7 @@ class Link:
     """All that a simulation needs but the SNR. Rows are in message order."""
 
     scenario: Scenario
-    codewords: Complexes  # (2^k, n/2), each of squared norm n/2
+    codewords: Complexes  # (2^k, n/2), each of squared norm n/2; after an odd n, the last Q is 0
     powers: Floats  # (2^k,), of mean 1 under the true prior
     prior: Floats  # (2^k,), the true one
     assumed: Floats  # (2^k,), the one that the receiver believes
@@ -31,9 +32,9 @@ class Link:
     def k(self) -> int:
         return bit_count(len(self.prior))
 
-    @property
+    @cached_property
     def n(self) -> int:
-        return 2 * int(self.codewords.shape[1])
+        return real_length(self.codewords)
 
     @property
     def is_awgn(self) -> bool:
