@@ -98,9 +98,17 @@ class Awgn(NamedTuple):
             rng, lambda d: (gain ^ (word << 31 - as_int32(d) & -(2**31))).view(np.float32) * magnitudes[d]
         )
 
-    def between(self, rng: Stream, u: Vec, v: Vec) -> Array:
-        """A draw from sqrt(f_u f_v), normalised: noise about the midpoint of two codewords."""
-        return self._with_noise(rng, lambda d: (self.signals[d].gather(u) + self.signals[d].gather(v)) * 0.5)
+    def between(self, rng: Stream, u: Vec, v: Vec, silent: Vec | None) -> Array:
+        """A draw from sqrt(f_u f_v), normalised: noise about the midpoint. Where `silent`, v is silence."""
+
+        def midpoint(d: Index) -> Vec:
+            rival = self.signals[d].gather(v)
+            middle: Vec = (
+                self.signals[d].gather(u) + (rival if silent is None else where(silent, 0, rival))
+            ) * 0.5
+            return middle
+
+        return self._with_noise(rng, midpoint)
 
     def observe(self, y: Array) -> Array:
         """What the receiver is given."""

@@ -16,7 +16,7 @@ from mcsim.kernels.vectors.emit import has
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import dot_pairs, exp2, pack
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
-from mcsim.kernels.vectors.vector import Vec, fma, full, intrinsic, pairwise, where
+from mcsim.kernels.vectors.vector import Vec, fma, full, intrinsic, pairwise, scalar, where
 
 Blocks = Iterator[tuple[Index, list[Vec]]]  # the index of a codeword, and correlations from it onwards
 
@@ -186,9 +186,10 @@ class Hadamard(NamedTuple):
             yield block * (2 * len(groups)), both_signs(legs)
 
 
-def as_int32(index: Index) -> Vec:
-    """A loop's index in every lane, as message indices are held."""
-    return full(index, np.int32) if isinstance(index, int) else index.astype(np.int32).broadcast()
+def as_int32(index: Index, *, wide: bool = True) -> Vec:
+    """A loop's index as message indices are held: in every lane if `wide`."""
+    value = scalar(index, np.int32) if isinstance(index, int) else index.astype(np.int32)
+    return value.broadcast() if wide else value
 
 
 def transform(values: Sequence[Term]) -> list[Term]:

@@ -11,7 +11,7 @@ from mcsim.kernels.rng import Stream
 from mcsim.kernels.vectors.flow import accumulate, inner, loop
 from mcsim.kernels.vectors.functions import log2
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
-from mcsim.kernels.vectors.vector import Complex, Vec, full, intrinsic, maximum
+from mcsim.kernels.vectors.vector import Complex, Vec, full, intrinsic, maximum, where
 
 
 class Fading(NamedTuple):
@@ -43,12 +43,24 @@ class Fading(NamedTuple):
                     y[antenna, e] = white.tail(len(w))[e].astype(y.dtype).plus(x[e], h)
         return y
 
-    def between(self, rng: Stream, u: Vec, v: Vec) -> Array:
-        """A draw from sqrt(f_u f_v), normalised. Rayleigh only.
+    def noise(self, rng: Stream) -> Array:
+        """A draw of y when nothing is sent."""
+        y = self._samples()
+        for antenna in loop(len(y)):
+            white = rng.normals(y.shape[1])
+            for e in loop(len(white)):
+                y[antenna, e] = white[e].astype(y.dtype)
+        return y
+
+    def between(self, rng: Stream, u: Vec, v: Vec, silent: Vec | None) -> Array:
+        """A draw from sqrt(f_u f_v), normalised. Rayleigh only. Where `silent`, v is silence.
 
         Its covariance is I + A K^-1 A^H, with A = [x_u U, x_v U] and K as `cholesky` forms it.
         """
         xu, xv, y = self.signal(u), self.signal(v), self._samples()
+        if silent is not None:
+            for part in loop(2 * len(xv)):
+                xv.parts()[part] = where(silent, 0, xv.parts()[part])
         r = self.modes.shape[1]
         gram, w = self.gram(xu, xv), self._complex(2 * r)
         shared = self.cholesky(gram, 0) if self.mixing is None else None

@@ -1,5 +1,6 @@
 """Receivers: a likelihood and a rule, with the choices that surround them."""
 
+from collections.abc import Callable
 from operator import or_
 from typing import NamedTuple
 
@@ -9,9 +10,9 @@ from mcsim.kernels.awgn import Factored, Linear, Screened
 from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent, Smoother
 from mcsim.kernels.peak import peak
-from mcsim.kernels.rules import SOFT_RULES, Soft, argmax
+from mcsim.kernels.rules import SOFT_RULES, Metrics, Soft, argmax, each
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.memory import Array, Index, Table, filled
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
 from mcsim.kernels.vectors.vector import Vec, full, pairwise, where
 
 Likelihood = Linear | Screened | Factored | Noncoherent | Coherent | Correlator
@@ -19,8 +20,13 @@ _DITHER = 2.0**-12  # moves a threshold up or down by the toss of a coin, so tha
 
 
 class Decision(NamedTuple):
-    message: Vec  # int32: bit j is set where b_j is read as ACK
+    heard: Vec  # int32: bit j is set where b_j is read as ACK, if anything was sent
     soft: Soft | None = None
+    silent: Vec | None = None  # where the DTX test finds nothing; None if there is no such test
+
+    @property
+    def message(self) -> Vec:
+        return self.heard if self.silent is None else where(self.silent, 0, self.heard)
 
 
 class Receiver(NamedTuple):
@@ -32,13 +38,26 @@ class Receiver(NamedTuple):
     dtx_level: Table | None  # the evidence below which nothing was sent; None if that is not tested
 
     def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
-        precision = None if self.smoother is None else self.smoother.precision(y)
-        if self.prior_llr is not None:
-            return self.harden(self._per_antenna(y, precision, self.prior_llr), coin)
-        metrics = self.likelihood.metrics(y, precision)
-        if self.rule == "argmax":
-            return self._gate(*argmax(metrics, coin))
-        return self.harden(SOFT_RULES[self.rule](metrics), coin)
+        precision = self._precision(y)
+        if self.prior_llr is None:
+            return self._decide(lambda _: self.likelihood.metrics(y, precision), 1, coin)
+        return self._decide(lambda place: self.likelihood.metrics(_one(y, place), precision), len(y), coin)
+
+    def all_metrics(self, y: Array) -> tuple[Array, Vec]:
+        """Metrics (passes, 2^k), of all antennas or of each if their LLRs add; and the noise variance."""
+        precision, passes = self._precision(y), 1 if self.prior_llr is None else len(y)
+        values = buffer(passes, 2 ** self.thresholds.shape[1], dtype=y.dtype)
+        for place in loop(passes):
+            for first, block in self.likelihood.metrics(
+                y if passes == 1 else _one(y, place), precision
+            ).blocks:
+                for i, value in enumerate(block):
+                    values[place, first + i] = value
+        return values, full(1, y.dtype) if precision is None else 1 / precision
+
+    def decide_on(self, values: Array, coin: Vec) -> Decision:
+        """Decide from `all_metrics`."""
+        return self._decide(lambda place: each(values[place], values[place].__getitem__), len(values), coin)
 
     def harden(self, soft: Soft, coin: Vec) -> Decision:
         """Compare soft bits with the thresholds."""
@@ -53,21 +72,31 @@ class Receiver(NamedTuple):
             pairwise(or_, [where(ack, full(1 << j, np.int32), 0) for j, ack in enumerate(acks)]), soft
         )
 
-    def _gate(self, message: Vec, soft: Soft) -> Decision:
-        if self.dtx_level is not None:
-            message = where(soft.evidence > self.dtx_level, message, 0)
-        return Decision(message, soft)
+    def _precision(self, y: Array) -> Vec | None:
+        return None if self.smoother is None else self.smoother.precision(y)
 
-    def _per_antenna(self, y: Array, precision: Vec | None, prior_llr: Array) -> Soft:
-        k = len(prior_llr)
-        totals = filled(0, k + 1, dtype=y.dtype)
-        for antenna in loop(len(y)):
-            soft = SOFT_RULES[self.rule](
-                self.likelihood.metrics(y[antenna].reshape(1, y.shape[1]), precision)
-            )
+    def _decide(self, metrics: Callable[[Index], Metrics], passes: int, coin: Vec) -> Decision:
+        if self.rule == "argmax":
+            return self._gate(*argmax(metrics(0), coin))
+        if self.prior_llr is None:
+            return self.harden(SOFT_RULES[self.rule](metrics(0)), coin)
+        k = len(self.prior_llr)
+        totals = filled(0, k + 1, dtype=self.prior_llr.dtype)
+        for antenna in loop(passes):
+            soft = SOFT_RULES[self.rule](metrics(antenna))
             for j, value in enumerate((*soft.llr, soft.evidence)):
                 totals[j] += value
-        return Soft([totals[j] - prior_llr[j] * (len(y) - 1) for j in range(k)], totals[k])
+        return self.harden(
+            Soft([totals[j] - self.prior_llr[j] * (passes - 1) for j in range(k)], totals[k]), coin
+        )
+
+    def _gate(self, message: Vec, soft: Soft) -> Decision:
+        return Decision(message, soft, None if self.dtx_level is None else ~(soft.evidence > self.dtx_level))
+
+
+def _one(y: Array, antenna: Index) -> Array:
+    one: Array = y[antenna].reshape(1, y.shape[1])
+    return one
 
 
 class PeakSearch(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsim.kernels.codes import Blocks, as_int32
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.functions import exp2, log2
+from mcsim.kernels.vectors.functions import exp2, exp2_floor, log2
 from mcsim.kernels.vectors.memory import Array, Index, buffer, variable
 from mcsim.kernels.vectors.vector import Vec, full, maximum, minimum, pairwise, scalar, where
 
@@ -113,6 +113,16 @@ def log_sum_exp(metrics: Metrics) -> Soft:
     return soft_from_sums(sides(metrics._replace(blocks=terms)), scale)
 
 
+def unlimited_log_sum_exp(metrics: Metrics) -> Soft:
+    """The same, but an LLR that would level off is the max-log one. LLRs that are to be added need that."""
+    values, _ = metrics.stored()
+    exact, rough = (rule(each(values, values.__getitem__)) for rule in (log_sum_exp, max_log))
+    reach = -exp2_floor(values.dtype) - 22
+    return exact._replace(
+        llr=[where(abs(a) < reach, a, b) for a, b in zip(exact.llr, rough.llr, strict=True)]
+    )
+
+
 def max_log(metrics: Metrics) -> Soft:
     """Each side's best codeword stands for it."""
     maxima = sides(metrics, maximum)
@@ -129,4 +139,4 @@ def argmax(metrics: Metrics, coin: Vec) -> tuple[Vec, Soft]:
     return least[()] ^ shuffle, max_log(each(values, values.__getitem__))._replace(evidence=top)
 
 
-SOFT_RULES = {"log-sum-exp": log_sum_exp, "max-log": max_log}
+SOFT_RULES = {"log-sum-exp": log_sum_exp, "unlimited": unlimited_log_sum_exp, "max-log": max_log}

@@ -4,51 +4,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.estimators import Channel, Counting, Posterior, Sent, Tilted
+from mcsim.kernels.estimators import Channel, Counting, Sent, Weighted
+from mcsim.kernels.midpoint import Midpoint, Posterior
+from mcsim.kernels.own_test import OwnTest
 from mcsim.kernels.receivers import AnyReceiver, Decision, Receiver
 from mcsim.kernels.rng import Stream
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
-from mcsim.kernels.vectors.vector import LANES, Vec, lane_numbers, maximum, where
+from mcsim.kernels.vectors.vector import LANES, Vec, full, lane_numbers, maximum, where
 
 
 class Experiment(NamedTuple):
     """All the tables of one scenario at one SNR."""
 
     channel: Channel
-    estimator: Counting | Tilted
+    estimator: Counting | Midpoint | OwnTest
     receiver: AnyReceiver
-    matched: bool = False  # the receiver would repeat the tilted estimator's sums, so it takes those
+    dtx_band: Table | None = None  # (2,) levels to either side of the receiver's
 
-    def run(self, key: Array, first: Vec, batch: Index) -> tuple[Array, Sent | Posterior, Decision]:
+    def run(
+        self, key: Array, first: Vec, batch: Index
+    ) -> tuple[Array, Sent | Posterior | Weighted, Decision]:
         """LANES trials, numbered from first + LANES x batch."""
         rng = Stream(key, first + batch * LANES + lane_numbers(np.int64))
-        coin = rng.word()
-        y, truth = self.estimator.draw(rng, self.channel)
-        y = self.channel.observe(y)
-        if self.matched:
-            assert isinstance(self.receiver, Receiver)
-            assert isinstance(truth, Posterior)
-            return y, truth, self.receiver.harden(truth.soft, coin)
-        return y, truth, self.receiver.decide(y, coin, batch)
+        return self.estimator.trial(rng, self.channel, self.receiver, rng.word(), batch)
 
 
 @kernel
 def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array) -> None:
-    """Run `count` trials, at most 2^24, and leave each lane's sums in `out` (3, 6, LANES) float64.
+    """Run `count` trials, at most 2^24, and leave each lane's sums in `out` (3, 7, LANES) float64.
 
     For ACK, NACK and block, with e errors in n chances: sums of e, e^2, e n, n and n^2, and the largest e.
+    Last comes how much the sum of e grows as the DTX level crosses its band.
     """
-    sums = filled(0, 3, 6, dtype=np.int32 if isinstance(experiment.estimator, Counting) else np.float64)
+    sums = filled(0, 3, 7, dtype=np.int32 if isinstance(experiment.estimator, Counting) else np.float64)
     for batch in loop((count + LANES - 1) >> LANES.bit_length() - 1):
         _, truth, decision = experiment.run(key, first, batch)
         wanted = lane_numbers(np.int32) < (count - batch * LANES).astype(np.int32)
-        for row, (errors, chances) in enumerate(truth.score(decision.message)):
+        for row, (errors, chances) in enumerate(truth.score(decision)):
             e, n = where(wanted, errors, 0), where(wanted, chances, 0)
             for column, term in enumerate((e, e * e, e * n, n, n * n)):
                 sums[row, column] += term
             sums[row, 5] = maximum(sums[row, 5], e)
+        if experiment.dtx_band is not None:
+            assert decision.soft is not None
+            low, high = (decision.soft.evidence > experiment.dtx_band[side] for side in (0, 1))
+            shut, opened = (truth.score(decision._replace(silent=full(way, bool))) for way in (True, False))
+            for row in range(3):
+                sums[row, 6] += where(wanted & low & ~high, shut[row][0] - opened[row][0], 0)
     for row, column in np.ndindex(*sums.shape):
         out.vectors()[row, column] = sums[row, column].astype(np.float64)
 
@@ -57,7 +61,7 @@ class Trace(NamedTuple):
     """What to keep of each trial. Every array is (batches, rows, LANES); None skips the work too."""
 
     samples: Table = None  # y, flat and real
-    sent: Table = None  # one row, int32; counting only
+    sent: Table = None  # one row, int32; not at the midpoints
     decided: Table = None  # one row, int32
     llr: Table = None  # k rows
     evidence: Table = None  # one row
@@ -82,12 +86,14 @@ def record(experiment: Experiment, key: Array, first: Vec, batches: Vec, trace: 
     for batch in loop(batches):
         y, truth, decision = experiment.run(key, first, batch)
         trace.keep_decision(batch, decision)
-        trace.keep(batch, masses=[mass for side in zip(*truth.masses(), strict=True) for mass in side])
-        if isinstance(truth, Sent):
+        trace.keep(
+            batch, masses=[mass for side in zip(*truth.masses(decision), strict=True) for mass in side]
+        )
+        if not isinstance(truth, Posterior):
             trace.keep(batch, sent=[truth.message])
-        elif trace.posterior is not None:
-            for m in loop(len(truth.joint)):
-                trace.posterior.vectors()[batch, m] = truth.weigh(truth.joint[m])
+        if trace.posterior is not None and not isinstance(truth, Sent):
+            for m in loop(trace.posterior.shape[1]):
+                trace.posterior.vectors()[batch, m] = truth.weight_of(m, decision)
         if trace.samples is not None:
             flat = y.parts() if y.is_complex else y
             for d in loop(len(flat)):

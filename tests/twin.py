@@ -3,7 +3,10 @@
 They take samples with unit noise variance, in message order, and return natural logarithms.
 """
 
+from functools import cache
+
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import logsumexp
 
 from mcsim.link.prior import FAMILY_RHO, markov, message_bits
@@ -88,13 +91,20 @@ def robust_estimate(link, y, snr):
     return h, np.mean(np.abs(y[..., data:] - h[..., data:] * grid.pilots) ** 2, axis=(1, 2))[:, None]
 
 
-def log_likelihoods(link, y, snr):
+def noise_estimate(link, y):
+    """(trials, 1)."""
+    return (
+        robust_estimate(link, y, 1.0)[1] if link.scenario.knowledge == "estimated" else np.ones((len(y), 1))
+    )
+
+
+def log_likelihoods(link, y, snr, *, unit_noise=False):
     """The receiver's log-likelihoods over that of silence, (trials, rx, 2^k)."""
     s = link.scenario
     if link.is_awgn:
         return (true_log_likelihood(link, y, snr) + np.sum(np.abs(y) ** 2, axis=2))[:, None]
     snr = 1.0 if s.knowledge == "estimated" else snr
-    noise = robust_estimate(link, y, snr)[1] if s.knowledge == "estimated" else np.ones((len(y), 1))
+    noise = np.ones((len(y), 1)) if unit_noise else noise_estimate(link, y)
     flat = (link.grid.hop[:, None] == link.grid.hop).astype(complex)
     r = flat if s.receiver in ("flat", "low-complexity") else link.channel.covariance
     y, d = y / np.sqrt(noise)[..., None], link.grid.data
@@ -153,11 +163,59 @@ def pair_weights(link, snr, believed):
     return (link.prior / np.sqrt(believed))[:, None] * np.sqrt(believed) * overlap * differing
 
 
-def tilted_posterior(link, y, snr, believed, plain_share):
+def hermitian(function, size):
+    """The matrices (..., size, size) and constants (...) of y^H A y + b, from its values at a few y."""
+    one = np.eye(size)
+    points = np.vstack([(one[:, None] + turn * one).reshape(-1, size) for turn in (1, -1, 1j, -1j)])
+    plus, minus, up, down = np.moveaxis(function(points), 0, -1).reshape(-1, 4, size, size).swapaxes(0, 1)
+    return (plus - minus + 1j * (down - up)) / 4, minus[:, 0, 0]
+
+
+def log_moment(link, snr, u, rivals, t, margin):
+    """log of the mean of exp(t T) when u is sent, with a rival for each antenna. None is silence.
+
+    T is the sum over antennas of Q_v - Q_u + (b_v - b_u) s2, plus margin x s2.
+    """
+    x = np.vstack([np.sqrt(snr) * link.symbols, np.zeros(link.symbols.shape[1])])
+    u, rivals = -1 if u is None else u, [-1 if v is None else v for v in rivals]
+    if link.is_awgn:
+        distance = np.sum(np.abs(x[u] - x[rivals[0]]) ** 2)
+        return t * margin - t * (1 - t) * distance
+    forms, constants, residual = receiver_forms(link, snr)
+    margin = margin + np.sum(constants[rivals] - constants[u])
+    test = block_diag(*(forms[v] - forms[u] + margin * residual for v in rivals))
+    sent = covariance(np.tile(x[u], link.rx), np.kron(link.channel.antennas, link.channel.scattered), 1)
+    root = np.linalg.cholesky(sent)
+    values, vectors = np.linalg.eigh(t * root.conj().T @ test @ root)
+    mean = np.tile(x[u] * (0 if link.channel.specular is None else link.channel.specular), link.rx)
+    shifts = np.abs(vectors.conj().T @ np.linalg.solve(root, mean)) ** 2
+    if values.max() >= 1:
+        return np.inf
+    return np.sum(shifts * values / (1 - values) - np.log1p(-values)) + t * margin * (not residual.any())
+
+
+@cache
+def receiver_forms(link, snr):
+    """On one antenna: each message's matrix and constant, then silence's; and the matrix of s2."""
+    size = link.symbols.shape[1]
+    forms, constants = hermitian(
+        lambda y: log_likelihoods(link, y[:, None], snr, unit_noise=True)[:, 0], size
+    )
+    residual = hermitian(lambda y: noise_estimate(link, y[:, None]), size)[0][0] / link.rx
+    return np.concatenate([forms, 0 * forms[:1]]), np.append(constants, 0), residual
+
+
+def tilted_posterior(link, y, snr, believed, plain_share, miss_share=0):
     """prior x likelihood / q, (trials, 2^k), with q summed pair by pair."""
     logs, messages = true_log_likelihood(link, y, snr), np.arange(len(link.prior))
     f = np.exp(logs - logs.max(axis=1, keepdims=True))
     differing = np.bitwise_count(messages[:, None] ^ messages)
     pairs = np.sum((link.prior / np.sqrt(believed) * np.sqrt(f)) @ differing * np.sqrt(believed * f), axis=1)
-    q = (1 - plain_share) * pairs / pair_weights(link, snr, believed).sum() + plain_share * f @ link.prior
+    q = (1 - plain_share - miss_share) * pairs / pair_weights(link, snr, believed).sum()
+    q += plain_share * f @ link.prior
+    if miss_share:
+        silence = np.exp(-np.sum(np.abs(y) ** 2, axis=(1, 2)) - logs.max(axis=1))
+        weights = link.prior / np.sqrt(believed) * np.bitwise_count(messages)
+        overlaps = np.exp([log_moment(link, snr, u, [None] * link.rx, 0.5, 0) for u in messages])
+        q += miss_share * np.sqrt(f * silence[:, None]) @ weights / (weights @ overlaps)
     return link.prior * f / q[:, None]

@@ -1,10 +1,11 @@
 """Loops that run in the kernel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 import numpy as np
 from llvmlite import ir
+from numpy.typing import DTypeLike
 
 from mcsim.kernels.vectors.emit import builder
 from mcsim.kernels.vectors.memory import Array, Index, variable
@@ -50,6 +51,15 @@ def accumulate(start: Value, stop: Index, step: Callable[[Value, Index], Value])
     for i in loop(stop, unroll=8):
         cell[()] = step(cell[()], i)
     result: Value = cell[()]
+    return result
+
+
+def sum_of_products(factors: Iterable[tuple[Complex, Complex | Vec]], dtype: DTypeLike) -> Complex:
+    """The sum of a b over pairs (a, b), which a generator expression may take from a `loop`."""
+    total = variable(Complex(full(0, dtype), full(0, dtype)))
+    for a, b in factors:
+        total[()] = total[()].plus(a, b)
+    result: Complex = total[()]
     return result
 
 

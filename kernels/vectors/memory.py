@@ -77,6 +77,9 @@ class Array:
     def gather(self, index: Vec) -> Vec:
         """Each lane's own element, by its int32 index into the flattened array."""
         size, vector = math.prod(self.shape), llvm_type(self.dtype, True)
+        if not (index.wide or self.wide):
+            element: Vec = self.reshape(size)[index]
+            return element
         if self.wide:
             index = index * LANES + lane_numbers(np.int32)
         elif size == LANES and self.dtype.itemsize == 4 and has("avx512f"):

@@ -115,28 +115,15 @@ def _tests(new: Row, old: Row) -> Iterator[tuple[float, str]]:
     if not (new.finished and old.finished):
         return
     a, b = new.record, old.record
-    if not new.measurement:
+    if not (new.measurement and old.measurement):
         yield _threshold_p(a, b), f"SNR_th {threshold_text(a)}, was {threshold_text(b)}"
         return
     for metric in METRICS:
         if metric in a and metric in b:
             yield (
-                _rate_p(_counts(new, metric), _counts(old, metric)),
+                _rate_p(new.measurement.counts(metric), old.measurement.counts(metric)),
                 f"{_NAMES[metric]} {rate_text(a[metric])}, was {rate_text(b[metric])}",
             )
-
-
-def _counts(row: Row, metric: str) -> tuple[float, float]:
-    """A rate as so many independent errors in so many chances."""
-    rate, measurement = row.record[metric], row.measurement
-    assert measurement
-    if rate["rate"] is None:
-        return 0, 0
-    if measurement.progress.negligible:
-        return 0, 1 / rate["high"]
-    if measurement.progress.estimator == "count":
-        return measurement.progress.tally[metric].independent(measurement.burst(metric))
-    return (rate["rate"] / rate["se"]) ** 2, rate["rate"] / rate["se"] ** 2
 
 
 def _rate_p(a: tuple[float, float], b: tuple[float, float]) -> float:

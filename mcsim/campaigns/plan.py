@@ -14,7 +14,7 @@ from mcsim.request import Limits, Run, Search, snr_points
 from mcsim.scenario import Scenario, refuse_idle
 from mcsim.studies.complexity import complexity
 from mcsim.sweeps import expand
-from mcsim.tables import tilt
+from mcsim.tables.choice import check_estimator
 
 _SHARED = ("estimator", "seed")
 _POINT_KEYS = ("snr_db", "trials", "rel_error", "max_ack", "max_nack", "max_block")
@@ -82,7 +82,7 @@ def _entries(sweep: _Sweep) -> Iterator[Entry]:
     for scenario in sweep.scenarios:
         link = resolve(scenario)
         for request in sweep.requests:
-            tilt.check_estimator(link, request.estimator)
+            check_estimator(link, request.estimator)
             if isinstance(request, Run):
                 fixed_ratio(scenario)
         content, counts = content_hash(link), complexity(link, 0.0)

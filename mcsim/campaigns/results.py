@@ -9,7 +9,6 @@ from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.store import Store, open_store
 from mcsim.engine.measurement import Goal, Measurement, Progress
 from mcsim.engine.result import Threshold
-from mcsim.link.receiver import is_optimal
 from mcsim.request import Search
 from mcsim.scenario import Scenario
 
@@ -27,9 +26,7 @@ def measurement(store: Store, entry: Entry) -> Measurement:
     assert entry.snr_db is not None
     assert not isinstance(entry.request, Search)
     progress = store.progress(entry.identity) or Progress(entry.request.estimator)
-    return Measurement(
-        entry.scenario, entry.snr_db, Goal(*entry.request.stop_rules()), progress, is_optimal(entry.scenario)
-    )
+    return Measurement(entry.scenario, entry.snr_db, Goal(*entry.request.stop_rules()), progress)
 
 
 def row(store: Store, entry: Entry) -> Row:

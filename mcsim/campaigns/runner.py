@@ -93,7 +93,14 @@ def _link(scenario: Scenario, content: str) -> Link:
 
 
 def point_of(entry: Entry, state: Measurement) -> Point:
-    return Point(link_of(entry), state.snr_db, state.goal, state.progress, entry.request.seed)
+    return Point(
+        link_of(entry),
+        state.snr_db,
+        state.goal,
+        state.progress,
+        entry.request.seed,
+        wanted=entry.request.estimator,
+    )
 
 
 class _Runner:

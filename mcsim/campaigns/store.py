@@ -14,17 +14,17 @@ from filelock import FileLock, Timeout
 from mcsim.campaigns.entry import Entry, digest
 from mcsim.engine.curve import Curve
 from mcsim.engine.measurement import Progress
-from mcsim.engine.tally import Sums, Tally
+from mcsim.engine.tally import Tally
 from mcsim.errors import InputError
 from mcsim.request import Limits, Run, Search
 from mcsim.scenario import Scenario
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"mcsm")
 _SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE entries (
     identity TEXT NOT NULL, scenario TEXT NOT NULL, content TEXT NOT NULL, snr_db REAL,
     request TEXT NOT NULL, limits TEXT NOT NULL, cost TEXT NOT NULL
@@ -38,6 +38,15 @@ CREATE TABLE thresholds (identity TEXT PRIMARY KEY, tolerance_db REAL NOT NULL, 
 CREATE TABLE runs (
     identity TEXT PRIMARY KEY, started TEXT NOT NULL, campaign TEXT NOT NULL, versions TEXT NOT NULL
 );
+COMMIT;
+"""
+# Only a writer upgrades a store. A reader takes these defaults for the columns that format 1 lacks.
+_UPGRADE = """
+BEGIN;
+ALTER TABLE tallies ADD COLUMN calibration INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE tallies ADD COLUMN heaviest BLOB;
+ALTER TABLE tallies ADD COLUMN drift BLOB;
+PRAGMA user_version = 2;
 COMMIT;
 """
 
@@ -87,19 +96,28 @@ class Store:
         row = self._database.execute("SELECT * FROM tallies WHERE identity = ?", [identity]).fetchone()
         if not row:
             return None
-        _, estimator, negligible, abandoned, trials, seconds, sums, curve = row
-        tally = Tally(trials, _array(sums, len(Tally().sums)), seconds, curve and Curve(_array(curve, 2, -1)))
-        return Progress(estimator, tally, bool(negligible), abandoned)
+        _, estimator, negligible, abandoned, trials, seconds, sums, curve, *more = row
+        calibration, heaviest, drift = more or (0, None, None)
+        metrics, width = Tally().sums.shape
+        tally = Tally(
+            trials,
+            _array(sums, metrics, width),
+            seconds,
+            curve and Curve(_array(curve, 2, -1, width)),
+            _array(drift, metrics, least=-np.inf) if drift else Tally().drift,
+        )
+        bounds = tuple(_array(heaviest, metrics).tolist()) if heaviest else ()
+        return Progress(estimator, tally, bool(negligible), abandoned, calibration, bounds)
 
     def put_progress(self, identity: str, progress: Progress) -> None:
         tally = progress.tally
-        blobs = (
-            None if array is None else array.astype("<f8").tobytes()
-            for array in (tally.sums, tally.detail and tally.detail.sums)
+        arrays = tally.sums, tally.detail and tally.detail.sums, progress.heaviest or None, tally.drift
+        sums, curve, *more = (
+            None if array is None else np.asarray(array, "<f8").tobytes() for array in arrays
         )
         state = progress.estimator, progress.negligible, progress.abandoned
-        row = identity, *state, tally.trials, tally.seconds, *blobs
-        self._database.execute("REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+        row = identity, *state, tally.trials, tally.seconds, sums, curve, progress.calibration, *more
+        self._database.execute("REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def threshold(self, identity: str) -> tuple[float, dict[str, Any]] | None:
         """The tolerance to which it was found, and its figures."""
@@ -123,10 +141,10 @@ class Store:
         self._database.execute("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?)", row)
 
     def absorb(self, other: "Store") -> None:
-        """Take in another store. Tallies start from trial 0, so the longer holds the shorter."""
+        """Take in another store. Of two tallies of one point the better is kept; they are never added."""
         for (identity,) in other._database.execute("SELECT identity FROM tallies"):
             ours, theirs = self.progress(identity), other.progress(identity)
-            if theirs and (not ours or theirs.reach > ours.reach):
+            if theirs and (not ours or theirs.supersedes(ours)):
                 self.put_progress(identity, theirs)
         for (identity,) in other._database.execute("SELECT identity FROM thresholds"):
             held, offered = self.threshold(identity), other.threshold(identity)
@@ -157,6 +175,8 @@ def open_store(path: str | Path, *, write: bool = False) -> Iterator[Store]:
             database = stack.enter_context(closing(_connect(path, "rwc" if write else "rw")))
             if write and _is_new(database):
                 database.executescript(_SCHEMA)
+            if write and database.execute("PRAGMA user_version").fetchone()[0] == 1:
+                database.executescript(_UPGRADE)
             yield Store(database)
     except Timeout:
         raise InputError(
@@ -204,11 +224,11 @@ def _parsed(kind: Any, text: str) -> Any:
         raise sqlite3.DatabaseError("a record cannot be read") from error
 
 
-def _array(blob: bytes, *shape: int) -> np.ndarray:
+def _array(blob: bytes, *shape: int, least: float = 0) -> np.ndarray:
     try:
-        array = np.frombuffer(blob, "<f8").reshape(*shape, len(Sums._fields)).astype(np.float64)
+        array = np.frombuffer(blob, "<f8").reshape(shape).astype(np.float64)
     except (ValueError, TypeError) as error:
         raise sqlite3.DatabaseError("a tally cannot be read") from error
-    if not np.all(np.isfinite(array) & (array >= 0)):
+    if not np.all(np.isfinite(array) & (array >= least)):
         raise sqlite3.DatabaseError("a tally holds impossible sums")
     return array

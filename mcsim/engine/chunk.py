@@ -5,27 +5,26 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.arrays import Floats
 from mcsim.engine import samples
-from mcsim.engine.tally import Tally
+from mcsim.engine.tally import NEGLIGIBLE_ERRORS, Tally
 from mcsim.errors import InputError
-from mcsim.kernels import trials as kernels
 from mcsim.kernels.receivers import Replay
+from mcsim.kernels.trials import Experiment
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
-from mcsim.link.prior import marginals
-from mcsim.request import Estimator
-from mcsim.tables import tilt
+from mcsim.tables.choice import Method, Need, choose, trial_nanoseconds
+from mcsim.tables.dtx import Calibration
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.packing import to_lanes
 from mcsim.tables.stream import stream_key
-from mcsim.tables.trace import trials
+from mcsim.tables.trace import sums, trials
+from mcsim.tables.ungated import Ungated
 
 _DECODER_BATCH = 4096
 _decoder_lock = threading.Lock()  # a user's function need not be thread-safe
@@ -35,7 +34,7 @@ class Observer(Protocol):
     """Looks at a chunk's trials one by one, and returns a record that supports `+`."""
 
     def __call__(
-        self, tables: LinkTables, estimator: Estimator, key: NDArray[np.uint32], first: int, count: int
+        self, tables: LinkTables, estimator: Method, key: NDArray[np.uint32], first: int, count: int
     ) -> Any: ...
 
 
@@ -44,25 +43,25 @@ class Chunk:
     snr_db: float
     seed: int
     stream: str  # keeps apart runs that share a seed and an SNR
-    estimator: Estimator
+    estimator: Method
     first: int
     count: int
     observer: Observer | None = None
+    calibration: int = 0  # the trials that set the DTX level
+    need: Need | None = None
 
 
-@dataclass(frozen=True)
-class Outcome:
-    estimator: Estimator  # never auto
+class Outcome(NamedTuple):
+    estimator: Method  # never auto
+    calibration: int
     tally: Tally
-    negligible: bool = False  # the errors are provably too rare for float64
+    negligible: bool  # the errors are provably too rare for float64
+    heaviest: tuple[float, ...]  # of a tilt: the most errors that one trial is worth, for each metric
 
 
 def largest_chunk(link: Link) -> int:
     """About 0.1 s of trials, from the link's size alone: results must not depend on any clock."""
-    nanoseconds = len(link.prior) * (link.n + 16) / 60 + link.n
-    if not link.is_awgn:
-        nanoseconds *= link.rx * (2 + link.scenario.prbs)
-    largest = max(LANES, 1 << int(math.log2(2e8 / nanoseconds)))
+    largest = max(LANES, 1 << int(math.log2(2e8 / trial_nanoseconds(link))))
     return largest if link.decoder is None else min(largest, _DECODER_BATCH)
 
 
@@ -80,57 +79,47 @@ def run_chunks(link: Link, chunks: Sequence[Chunk]) -> list[Outcome]:
 
 
 def _run(link: Link, chunk: Chunk) -> Outcome:
-    start, tables = time.perf_counter(), shared_tables(link, chunk.snr_db)
-    estimator, negligible = _choose(tables, chunk.estimator)
-    key = stream_key(chunk.seed, chunk.snr_db, chunk.stream, estimator)
-    experiment = tables.experiment(estimator)
+    start, stream = time.perf_counter(), (chunk.seed, chunk.snr_db, chunk.stream)
+    tables = shared_tables(
+        link, chunk.snr_db, Calibration(chunk.calibration, stream) if chunk.calibration else None
+    )
+    method = choose(tables, chunk.estimator, chunk.need or Need())
+    experiment, heaviest = tables.experiment(method)
+    negligible = bool(heaviest) and heaviest[2] < NEGLIGIBLE_ERRORS
+    key = stream_key(*stream, method)
     if link.decoder is not None:
         experiment = _with_decoder(tables, experiment, key, chunk)
-    sums = Tally().sums
-    sums[:3] = _sums(experiment, key, chunk)
-    if link.scenario.dtx is not None:
-        sums[3] = _sums(tables.silence, stream_key(chunk.seed, chunk.snr_db, chunk.stream, "dtx"), chunk)[1]
-    detail = chunk.observer and chunk.observer(tables, estimator, key, chunk.first, chunk.count)
-    return Outcome(estimator, Tally(chunk.count, sums, time.perf_counter() - start, detail), negligible)
+    found = np.zeros((4, 7))
+    found[:3] = sums(experiment, key, chunk.first, chunk.count)
+    if tables.level and not chunk.need:
+        found[3] = sums(tables.silence(method), stream_key(*stream, "dtx"), chunk.first, chunk.count)[1]
+    detail = chunk.observer and chunk.observer(tables, method, key, chunk.first, chunk.count)
+    drift = found[:, 6] * (tables.level.error if tables.level else 0)
+    tally = Tally(chunk.count, found[:, :6], time.perf_counter() - start, detail, drift)
+    return Outcome(method, chunk.calibration, tally, negligible, heaviest)
 
 
-def shared_tables(link: Link, snr_db: float) -> LinkTables:
+def shared_tables(link: Link, snr_db: float, calibration: Calibration | None) -> LinkTables:
     """The tables of a point, shared by all threads. Each keeps its last few, since points take turns."""
     with _shared_lock:
-        tables = _shared.get((link, snr_db)) or LinkTables(link, snr_db, precise=link.decoder is not None)
-        _shared[link, snr_db] = tables
+        ungated = _ungated.get((link, snr_db)) or Ungated(link, snr_db, precise=link.decoder is not None)
+        tables = _shared.get((ungated, calibration)) or LinkTables(
+            link, snr_db, calibration=calibration, ungated=ungated
+        )
+        _ungated[link, snr_db], _shared[ungated, calibration] = ungated, tables
     others = [held for held in getattr(_held, "tables", []) if held is not tables]
     _held.tables = [tables, *others[:2]]
     return tables
 
 
-_shared: WeakValueDictionary[tuple[Link, float], LinkTables] = WeakValueDictionary()
+_ungated: WeakValueDictionary[tuple[Link, float], Ungated] = WeakValueDictionary()
+_shared: WeakValueDictionary[tuple[Ungated, Calibration | None], LinkTables] = WeakValueDictionary()
 _shared_lock, _held = threading.Lock(), threading.local()
 
 
-def _choose(tables: LinkTables, wanted: Estimator) -> tuple[Estimator, bool]:
-    link = tables.link
-    if wanted == "count" or tilt.obstacle(link):
-        return "count", False
-    if wanted == "auto" and not tilt.pays(link, lambda: tables.tilt.total):
-        return "count", False
-    if tables.tilt.total < tilt.SMALLEST_TOTAL:
-        # Z bounds the errors, and a rate is those over the bits of its kind.
-        return "count", tilt.true_likelihood(link) and bool(marginals(link.prior).sum(axis=1).min() > 1e-15)
-    return "tilted", False
-
-
-def _sums(experiment: kernels.Experiment, key: NDArray[np.uint32], chunk: Chunk) -> Floats:
-    lanes = np.empty((3, 6, LANES))
-    kernels.tally(experiment, key, np.int64(chunk.first), np.int64(chunk.count), lanes)
-    sums: Floats = lanes.sum(axis=2)
-    sums[:, -1] = lanes[:, -1].max(axis=1)
-    return sums
-
-
 def _with_decoder(
-    tables: LinkTables, experiment: kernels.Experiment, key: NDArray[np.uint32], chunk: Chunk
-) -> kernels.Experiment:
+    tables: LinkTables, experiment: Experiment, key: NDArray[np.uint32], chunk: Chunk
+) -> Experiment:
     """The experiment with the user's decisions on this chunk's samples in place of a receiver."""
     link, messages = tables.link, np.zeros((_DECODER_BATCH, 1), np.int32)
     assert link.decoder is not None

@@ -1,17 +1,20 @@
 """A point while it is being measured."""
 
+import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mcsim import limits
 from mcsim.engine.chunk import Chunk, Observer, Outcome, chunk_size, largest_chunk
-from mcsim.engine.measurement import Goal, Measurement, Progress
+from mcsim.engine.measurement import LEVEL_SHARE, Goal, Measurement, Progress
 from mcsim.engine.result import Result
-from mcsim.engine.tally import Tally
+from mcsim.engine.tally import METRICS, Tally
 from mcsim.link.link import Link
-from mcsim.tables import tilt
+from mcsim.tables.choice import NO_GAIN, Method, Need
+from mcsim.tables.dtx import Calibration
 
 _PATIENCE = 2**17  # tilted trials that weights get to earn trust; unbounded ones get a few seconds' worth
+_SHORTEST_CALIBRATION, _LONGEST_CALIBRATION = 2**11, 2**22
 
 
 @dataclass(eq=False)
@@ -26,11 +29,15 @@ class Point:
     started: float | None = None  # when its first chunk came back, on the monotonic clock
     timed_out: bool = False
     pause_at: int = limits.MAX_TRIALS  # trials at which to give other points a turn
+    wanted: Method = "auto"  # the estimator to start over with, if a stored tally cannot be extended
+    need: Need | None = (
+        None  # given by a search, which knows the rates it is near and wants no DTX-to-ACK rate
+    )
 
     @property
     def measurement(self) -> Measurement:
         return Measurement(
-            self.link.scenario, self.snr_db, self.goal, self.progress, tilt.true_likelihood(self.link)
+            self.link.scenario, self.snr_db, self.goal, self.progress, self.link.decoder is not None
         )
 
     @property
@@ -41,28 +48,83 @@ class Point:
     def chunk(self, first: int) -> Chunk:
         """The chunk that starts at a trial."""
         count = min(chunk_size(self.link, first), self.goal.trials - first)
+        method, calibration = self.progress.estimator, self.progress.calibration or self._first_calibration
         return Chunk(
-            self.snr_db, self.seed, self.stream, self.progress.estimator, first, count, self.observer
+            self.snr_db, self.seed, self.stream, method, first, count, self.observer, calibration, self.need
         )
 
     def add(self, outcome: Outcome) -> None:
         """Take in the next chunk."""
-        tally, abandoned = self.progress.tally + outcome.tally, self.progress.abandoned
-        self.progress = Progress(outcome.estimator, tally, outcome.negligible, abandoned)
+        before = self.progress
+        assert not before.tally.trials or (before.estimator, before.calibration) == outcome[:2]
+        self.progress = Progress(
+            outcome.estimator,
+            before.tally + outcome.tally,
+            outcome.negligible,
+            before.abandoned,
+            outcome.calibration,
+            outcome.heaviest or before.heaviest,
+        )
         self.review()
         self.started = self.started or time.monotonic()
         if self.goal.seconds and self.progress.tally.trials:
             self.timed_out = time.monotonic() - self.started >= self.goal.seconds
 
     def review(self) -> None:
-        """Start over by counting if tilted weights have had their chance and are still untrusted."""
-        measurement, tally = self.measurement, self.progress.tally
-        patience = _PATIENCE if measurement.bounded else max(_PATIENCE, 8 * largest_chunk(self.link))
-        chance, afresh = min(patience, self.goal.trials), Tally(seconds=tally.seconds)
-        if not measurement.trusted and tally.trials >= chance:
-            self.progress = Progress("count", afresh, abandoned=tally.trials)
-        elif 0 < self.progress.abandoned < chance:  # an earlier run's limit on trials cut their chance short
-            self.progress = Progress("tilted", afresh)
+        """Start over if the goal needs another estimator or a surer DTX level. Tallies are never mixed."""
+        now, progress = self.measurement, self.progress
+        afresh = Tally(seconds=progress.tally.seconds)
+        if not progress.tally.trials:
+            return
+        if self._is_outdated():
+            if not now.met:
+                self.progress = Progress(self.wanted, afresh)
+        elif needed := self._longer_calibration():
+            self.progress = replace(progress, tally=afresh, calibration=needed)
+        elif self._gains_nothing():
+            self.progress = replace(
+                progress, estimator="count", tally=afresh, abandoned=progress.tally.trials
+            )
+
+    def _is_outdated(self) -> bool:
+        """Whether the tally is from a store of format 1, by a method that this link no longer gets."""
+        progress = self.progress
+        if self.link.scenario.dtx is not None:
+            return not progress.calibration
+        return not progress.heaviest and (progress.abandoned > 0 or not self.measurement.bounded)
+
+    def _gains_nothing(self) -> bool:
+        now, progress = self.measurement, self.progress
+        patience = _PATIENCE if now.bounded else max(_PATIENCE, 8 * largest_chunk(self.link))
+        if not (patience <= progress.tally.trials and progress.heaviest):
+            return False
+        return any(progress.heaviest[METRICS.index(name)] >= NO_GAIN for name in now.untrusted)
+
+    @property
+    def _first_calibration(self) -> int:
+        if self.link.scenario.dtx is None:
+            return 0
+        return _calibration(6 / self.goal.rel_error**2) if self.goal.rel_error else Calibration().trials
+
+    def _longer_calibration(self) -> int | None:
+        """The trials that the DTX level needs, once it is clear that its error stands in the goal's way."""
+        held, wanted = self.progress.calibration, self.goal.rel_error
+        if not (held and wanted):
+            return None
+        needed = held
+        for own, level in self.measurement.error_parts():
+            if level and own <= max(0.1, wanted):
+                # The share of the variance that makes both kinds of trial cost the least together.
+                efforts = level * math.sqrt(held), own * math.sqrt(self.progress.tally.trials)
+                share = min(math.sqrt(efforts[0] / sum(efforts)), 0.7)
+                little_is_lost = own > 2 * wanted
+                if level > wanted * min(1.2 * share if little_is_lost else 1, LEVEL_SHARE):
+                    needed = max(needed, _calibration(held * (level / (share * wanted)) ** 2))
+        return needed if needed > held else None
 
     def result(self) -> Result:
         return self.measurement.result("time" if self.timed_out else "interrupted")
+
+
+def _calibration(trials: float) -> int:
+    return min(math.ceil(trials / _SHORTEST_CALIBRATION) * _SHORTEST_CALIBRATION, _LONGEST_CALIBRATION)

@@ -14,6 +14,8 @@ METRICS = ("ack", "nack", "block", "dtx")
 Z_95 = 1.959964
 # The tilted weights pass through float32, so no number of trials makes a rate surer than this.
 TILTED_ACCURACY = 1e-4
+NEGLIGIBLE = 1e-100  # no bound on a rate is given as less
+NEGLIGIBLE_ERRORS = 1e-116  # in a trial: a link is tilted only if that makes a rate negligible
 
 
 class Sums(NamedTuple):
@@ -69,6 +71,25 @@ class Sums(NamedTuple):
             min(rate, 1.0), rate * error, min(rate / spread, 1.0), min((rate + unseen / self.n) * spread, 1.0)
         )
 
+    def capped(self, heaviest: float) -> Rate | None:
+        """The estimate from too few tilted trials, each worth `heaviest` at most, under Chernoff's bound."""
+        if not self.n:
+            return None
+        unit, tail = max(heaviest, self.peak, 1e-300), math.log(40)
+        seen = self.e / unit
+        high = min((seen + tail + math.sqrt(tail**2 + 2 * seen * tail)) * unit / self.n, 1.0)
+        return Rate(min(self.e / self.n, 1.0), math.sqrt(self.scatter) / self.n, 0.0, max(high, NEGLIGIBLE))
+
+
+def widened(rate: Rate, error: float) -> Rate:
+    """With one more standard error, which is independent of the rest."""
+    if not (error and rate.rate):
+        return rate
+    reach = Z_95 * error / rate.rate
+    low = rate.low and rate.rate * math.exp(-math.hypot(math.log(rate.rate / rate.low), reach))
+    high = rate.rate * math.exp(min(math.hypot(math.log(rate.high / rate.rate), reach), 700))
+    return Rate(rate.rate, math.hypot(rate.se, error), low, min(high, 1.0))
+
 
 def add_sums(a: Floats, b: Floats) -> Floats:
     """Combine two arrays (..., 6) of `Sums`."""
@@ -85,12 +106,13 @@ class Tally:
     sums: Floats = field(default_factory=lambda: np.zeros((len(METRICS), len(Sums._fields))))
     seconds: float = 0.0  # of computing, added over workers
     detail: Any = None  # an observer's own record, which adds up too
+    # What one standard error of the DTX level would add to each sum of e.
+    drift: Floats = field(default_factory=lambda: np.zeros(len(METRICS)))
 
     def __add__(self, other: Self) -> "Tally":
         detail = other.detail if self.detail is None else self.detail + other.detail
-        return Tally(
-            self.trials + other.trials, add_sums(self.sums, other.sums), self.seconds + other.seconds, detail
-        )
+        sums, seconds = add_sums(self.sums, other.sums), self.seconds + other.seconds
+        return Tally(self.trials + other.trials, sums, seconds, detail, self.drift + other.drift)
 
     def __getitem__(self, metric: str) -> Sums:
         return Sums(*self.sums[METRICS.index(metric)].tolist())

@@ -1,71 +1,68 @@
-"""What each fading receiver assumes of the channel. docs/maths.md has the equations."""
+"""Each fading receiver, once: what it assumes of the channel, and its form. See docs/maths.md."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from mcsim.arrays import Complexes, Floats
-from mcsim.link.channel import low_rank
+from mcsim.arrays import Complexes
+from mcsim.link.forms import Conditional, Form, Marginal, PlugIn
 from mcsim.link.link import Link
+from mcsim.link.model import Model, channel_model
 from mcsim.scenario import Scenario
 
 NOMINAL_SNR = 1.0
 _ROBUST_DELAY_S = 500e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """y = x (U w) + noise on each antenna, for white w and noise of variance 1."""
-
-    link: Link
-    modes: Complexes  # (N, r): U
-    snr: float
-
-    @property
-    def data_modes(self) -> Complexes:
-        return self.modes[: self.link.grid.data]
-
-    @property
-    def pilot_modes(self) -> Complexes:
-        """(N_p, r), with the DMRS sequence applied."""
-        return self.modes[self.link.grid.data :] * self.link.grid.pilots[:, None]
-
-    @property
-    def amplitudes(self) -> Floats:
-        """(2^k, 2): of each message's data and of its DMRS."""
-        return np.sqrt(self.snr * np.column_stack([self.link.powers, self.link.dmrs_powers]))
-
-    def grams(self) -> tuple[Complexes, Complexes]:
-        """U^H diag(|x_m|^2) U (2^k, r, r), over the data and over the DMRS."""
-        data, pilots = self.data_modes, self.pilot_modes
-        outer = (data.conj()[:, :, None] * data[:, None, :]).reshape(len(data), -1)
-        on_data = (np.abs(self.link.codewords) ** 2 @ outer).reshape(-1, data.shape[1], data.shape[1])
-        powers = self.amplitudes[:, :, None, None] ** 2
-        return powers[:, 0] * on_data, powers[:, 1] * (pilots.conj().T @ pilots)
-
-
-def channel_model(link: Link, covariance: Complexes, snr: float, tolerance: float = 1e-3) -> Model:
-    """A covariance's modes, as many as matter at this SNR."""
-    peak_snr = snr * max(link.powers.max(), link.dmrs_powers.max())
-    return Model(link, low_rank(covariance, peak_snr=peak_snr, tolerance=tolerance), snr)
-
-
-def receiver_model(link: Link, snr: float, tolerance: float = 1e-3) -> Model:
-    """The channel as a receiver other than the correlator takes it to be, when the true SNR is `snr`."""
-    snr = assumed_snr(link, snr)
-    if link.scenario.receiver in ("flat", "low-complexity"):
-        return Model(link, np.eye(link.grid.hop.max() + 1, dtype=complex)[link.grid.hop], snr)
+def _profile(link: Link, snr: float, tolerance: float) -> Model:
     return channel_model(link, link.channel.covariance, snr, tolerance)
 
 
+def _flat(link: Link, snr: float, tolerance: float) -> Model:
+    return Model(link, np.eye(link.grid.hop.max() + 1, dtype=complex)[link.grid.hop], snr)
+
+
+def _even_delays(link: Link, snr: float, tolerance: float) -> Model:
+    return channel_model(link, robust_covariance(link), snr, tolerance)
+
+
+_RECEIVERS: dict[str, tuple[Callable[[Model], Form], Callable[[Link, float, float], Model]]] = {
+    "noncoherent": (Marginal, _profile),
+    "coherent": (partial(Conditional, dmrs_term=True), _profile),
+    "flat": (Marginal, _flat),
+    "low-complexity": (partial(Conditional, dmrs_term=False), _flat),
+    "correlator": (PlugIn, _even_delays),
+}
+
+
+def receiver_form(link: Link, snr: float, tolerance: float = 1e-3) -> Form:
+    """The scenario's receiver when the true SNR is `snr`. `tolerance` is that of `low_rank`."""
+    form, assumption = _RECEIVERS[link.scenario.receiver]
+    return form(assumption(link, _assumed_snr(link, snr), tolerance))
+
+
+def noise_estimator(link: Link, tolerance: float = 1e-3) -> PlugIn | None:
+    """The channel estimator whose residual gives the noise variance; None if a genie does."""
+    return (
+        PlugIn(_even_delays(link, NOMINAL_SNR, tolerance)) if link.scenario.knowledge == "estimated" else None
+    )
+
+
 def is_optimal(s: Scenario) -> bool:
-    """Whether the receiver's codeword likelihoods are those of a Rayleigh or AWGN channel itself."""
+    """Whether the receiver's codeword likelihoods are those of the channel itself."""
     flat = s.channel == "flat" and s.doppler_hz == 0 and not s.hopping
     exact = s.receiver in ("noncoherent", "coherent") or (s.receiver == "flat" and flat)
-    return exact and s.knowledge == "genie" and s.combining == "joint" and s.correlation == "low"
+    gaussian = s.channel not in ("TDL-D", "TDL-E")
+    return exact and gaussian and s.knowledge == "genie" and s.combining == "joint" and s.correlation == "low"
 
 
-def assumed_snr(link: Link, snr: float) -> float:
+def true_likelihood(link: Link) -> bool:
+    """The same of a link, which may have a user's decoder."""
+    return link.decoder is None and is_optimal(link.scenario)
+
+
+def _assumed_snr(link: Link, snr: float) -> float:
     return NOMINAL_SNR if link.scenario.knowledge == "estimated" else snr
 
 
@@ -79,11 +76,3 @@ def robust_covariance(link: Link) -> Complexes:
     grid = link.grid
     spread = (grid.subcarrier[:, None] - grid.subcarrier) * 1e3 * link.scenario.scs_khz * _ROBUST_DELAY_S
     return np.asarray(np.exp(-1j * np.pi * spread) * np.sinc(spread) * (grid.hop[:, None] == grid.hop))
-
-
-def robust_smoother(link: Link, snr: float, tolerance: float = 1e-3) -> tuple[Model, Complexes]:
-    """The robust MMSE estimator when the true SNR is `snr`: h = model.modes @ analysis (r, N_p) @ y_p."""
-    model = channel_model(link, robust_covariance(link), assumed_snr(link, snr), tolerance)
-    pilots, dmrs_snr = model.pilot_modes, model.snr * link.dmrs_powers[0]
-    normal = np.eye(pilots.shape[1]) + dmrs_snr * pilots.conj().T @ pilots
-    return model, np.asarray(np.linalg.solve(normal, dmrs_snr * pilots.conj().T), complex)

@@ -42,6 +42,17 @@ def rule(link: Link) -> Rule:
     return Rule(safe_log(weights), prior_llr, thresholds)
 
 
+def adds_likelihoods(scenario: Scenario) -> bool:
+    """Whether S_0 and S_1 are sums. Otherwise they are maxima."""
+    return scenario.rule in ("uep", "map")
+
+
+def surprise(link: Link) -> float:
+    """The largest factor by which a message is likelier than the receiver believes."""
+    sent = link.prior > 0
+    return float(np.exp(min(np.max(np.log(link.prior[sent]) - safe_log(believed(link)[1][sent])), 700)))
+
+
 def fixed_ratio(scenario: Scenario) -> float:
     if scenario.ratio == "auto":
         raise InputError("ratio = auto is found by a threshold search. Give a number here, or use threshold.")

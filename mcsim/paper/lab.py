@@ -85,9 +85,6 @@ def campaign(quick: bool) -> dict[str, Any]:
         keys | {"threshold": True, "tolerance_db": 0.3 if quick else 0.05 if "knowledge" in keys else 0.02}
         for keys in _distinct([*s.LADDER.values(), *schemes])
     ]
-    for sweep in sweeps:
-        if quick and sweep.get("receiver") == "low-complexity":
-            sweep["estimator"] = "tilted"  # `auto` would count its rough points, which takes longer here
     curves = _distinct([*s.LADDER.values(), *s.RATIOS.values()])
     return {
         "sweep": sweeps

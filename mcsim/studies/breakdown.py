@@ -12,7 +12,7 @@ from mcsim.engine.point import Point
 from mcsim.engine.tally import Rate, Sums, add_sums
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
-from mcsim.request import Estimator
+from mcsim.tables.choice import Method
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.packing import bit_reversal
 from mcsim.tables.trace import Trials, trials
@@ -39,12 +39,13 @@ class Breakdown:
 
 
 def observe(
-    tables: LinkTables, estimator: Estimator, key: NDArray[np.uint32], first: int, count: int
+    tables: LinkTables, estimator: Method, key: NDArray[np.uint32], first: int, count: int
 ) -> Breakdown:
     """The breakdown of one chunk."""
-    fields = "decided", "masses", "posterior" if estimator == "tilted" else "sent"
+    fields = "decided", "masses", "posterior" if estimator != "count" else "sent"
     parts = (
-        _of(tables.link, part) for part in trials(tables.experiment(estimator), key, first, count, fields)
+        _of(tables.link, part)
+        for part in trials(tables.experiment(estimator).trials, key, first, count, fields)
     )
     return sum(parts, next(parts))
 

@@ -15,6 +15,7 @@ _COARSE = 0.12  # relative error of the walk's points
 # early, so the estimate moves by half of the largest such error and the interval takes in all of it.
 _BEND = 0.23
 _STEP_DB = 3.0
+_IDLE_DB = 1.0
 _MOST_TRIALS = 10**10  # at one point
 
 
@@ -27,9 +28,11 @@ class Crossing:
     high_db: float
 
 
-def near_targets(targets: dict[str, float], rel_error: float, trials: int) -> Goal:
-    """A goal that spends no precision on a rate far under its target."""
-    return Goal(trials, rel_error, None, tuple(targets), tuple(target / 8 for target in targets.values()))
+def near_targets(targets: dict[str, float], rel_error: float, trials: int, margin: float = 8) -> Goal:
+    """A goal that spends no precision on a rate that is `margin` times under its target."""
+    return Goal(
+        trials, rel_error, None, tuple(targets), tuple(target / margin for target in targets.values())
+    )
 
 
 class Walk:
@@ -48,8 +51,11 @@ class Walk:
             snr_db, step = min(snr_db + step, limits.MAX_SNR_DB), 1.5 * step
         return True
 
-    def crossing(self, metric: str, tolerance_db: float) -> Crossing | None:
-        """The highest SNR at which a rate falls through its target; None if it is under it everywhere."""
+    def crossing(self, metric: str, tolerance_db: float, beside: Crossing | None = None) -> Crossing | None:
+        """The highest SNR at which a rate falls through its target; None if it is under it everywhere.
+
+        One that lies well under the crossing `beside` it cannot set SNR_th, and gets a looser tolerance.
+        """
         if not (bracket := self._bracket(metric)):
             return None
         low, high = bracket
@@ -61,6 +67,8 @@ class Walk:
             middle = low + (high - low) * min(max(share, 0.25), 0.75)
             low, high = (middle, high) if self._excess(middle, metric) > 0 else (low, middle)
         centre, slope = low + (high - low) * share, (above - below) / (high - low)
+        if beside and centre < beside.snr_db - _IDLE_DB:
+            tolerance_db = max(tolerance_db, min(2 * tolerance_db, 0.1))
         return self._refine(metric, centre, slope, tolerance_db) or self._enclosed(metric, centre)
 
     def _bracket(self, metric: str) -> tuple[float, float] | None:

@@ -10,7 +10,6 @@ from mcsim.arrays import Floats
 from mcsim.engine.samples import from_user
 from mcsim.errors import InputError
 from mcsim.files.resolve import resolve
-from mcsim.kernels.receivers import Receiver
 from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
@@ -21,7 +20,6 @@ from mcsim.tables.packing import from_lanes, to_lanes
 from mcsim.tables.stream import stream_key
 
 _SLICE = 4096  # trials between chances for Ctrl-C
-_SATURATED = 600  # nats: past this the weaker sum is about to underflow, and max-log is exact to 1%
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +46,7 @@ def decode(
     flat, leading = from_user(link, y, noise_var)
     receiver = LinkTables(link, snr, precise=True).receiver
 
-    def run(receiver: Receiver, first: int) -> tuple[NDArray[np.int32], Floats, Floats]:
+    def run(first: int) -> tuple[NDArray[np.int32], Floats, Floats]:
         samples = to_lanes(part := flat[first : first + _SLICE])
         # Arrays of one size, so that one compiled kernel serves every batch.
         trace = Trace(
@@ -65,9 +63,7 @@ def decode(
 
     parts = []
     for first in range(0, max(len(flat), 1), _SLICE):
-        decided, llr, evidence = run(receiver, first)
-        if receiver.rule == "log-sum-exp" and np.any(large := np.abs(llr) > _SATURATED):
-            llr = np.where(large, run(receiver._replace(rule="max-log"), first)[1], llr)
+        decided, llr, evidence = run(first)
         parts.append((decided >> np.arange(link.k) & 1, np.clip(llr, -1e29, 1e29), evidence))
     bits, llr, evidence = (np.concatenate(column) for column in zip(*parts, strict=True))
     detected = evidence > (-np.inf if receiver.dtx_level is None else receiver.dtx_level)

@@ -12,11 +12,12 @@ from mcsim.engine.point import Point
 from mcsim.engine.result import Threshold
 from mcsim.errors import ScenarioWarning
 from mcsim.link.link import Link
+from mcsim.link.prior import marginals
 from mcsim.request import Search
 from mcsim.scenario import MAX_RATIO, MIN_RATIO
 from mcsim.studies import tradeoff
 from mcsim.studies.crossing import Crossing, Walk, near_targets
-from mcsim.tables import tilt
+from mcsim.tables.choice import Need
 
 Runner = Callable[[Point], None]  # takes a point to its goal
 _ROUGH_DB = 0.2
@@ -67,7 +68,8 @@ class _Search:
         }
 
     def _floor(self) -> dict[str, Any]:
-        point = self._probe(limits.MAX_SNR_DB, near_targets(self._targets, 0.02, _MOST_TRIALS))
+        goal = near_targets(self._targets, 0.02, _MOST_TRIALS, margin=1000)
+        point = self._probe(limits.MAX_SNR_DB, goal, deep=True)
         return {
             "status": "floor",
             "ack_floor": point.measurement.rate("ack"),
@@ -79,7 +81,11 @@ class _Search:
         walk = Walk(self._probe, self._targets)
         if not walk.reaches_targets(start_db):
             return None
-        return {metric: found for metric in self._targets if (found := walk.crossing(metric, tolerance_db))}
+        ack = walk.crossing("ack", tolerance_db)
+        nack = walk.crossing(
+            "nack", tolerance_db, beside=ack
+        )  # NACK bits are scarce, so this is the dear one
+        return {metric: found for metric, found in (("ack", ack), ("nack", nack)) if found}
 
     def _tune_ratio(self) -> float:
         """Set the ratio that balances the two rates where they meet their targets, and return that SNR."""
@@ -106,17 +112,18 @@ class _Search:
         ratio = float(f"{min(max(ratio, MIN_RATIO), MAX_RATIO):.3g}")
         self._link = replace(self._given, scenario=self._given.scenario.replace(ratio=ratio))
 
-    def _probe(self, snr_db: float, goal: Goal, observer: Observer | None = None) -> Point:
-        estimator = self._request.estimator
-        # Unbounded weights take longer to earn trust than a rough count takes.
-        if estimator == "auto" and not tilt.true_likelihood(self._link):
-            assert goal.rel_error
-            if min(self._targets[metric] for metric in goal.metrics) * goal.rel_error**2 > 1e-6:
-                estimator = "count"
-        stream = f"search {len(self._points)}"
+    def _probe(
+        self, snr_db: float, goal: Goal, observer: Observer | None = None, *, deep: bool = False
+    ) -> Point:
+        """Unless it is `deep`, a probe needs precision only for rates near their targets."""
+        assert goal.rel_error
+        bits = dict(zip(("nack", "ack"), marginals(self._link.prior).sum(axis=1).tolist(), strict=True))
+        errors = None if deep else min(self._targets[metric] * bits[metric] for metric in goal.metrics)
+        request, stream = self._request, f"search {len(self._points)}"
         point = Point(
-            self._link, round(snr_db, 6), goal, Progress(estimator), self._request.seed, stream, observer
+            self._link, round(snr_db, 6), goal, Progress(request.estimator), request.seed, stream, observer
         )
+        point.wanted, point.need = request.estimator, Need(goal.rel_error, errors)
         self._run(point)
         self._points.append(point)
         return point

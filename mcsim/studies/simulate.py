@@ -12,7 +12,7 @@ from mcsim.link.link import Decoder, Link
 from mcsim.link.rule import fixed_ratio
 from mcsim.request import Run, snr_points
 from mcsim.scenario import Scenario
-from mcsim.tables import tilt
+from mcsim.tables.choice import check_estimator
 
 
 def simulate(
@@ -47,7 +47,7 @@ def simulate(
 def plan(link: Link, snrs: Iterable[float], run: Run) -> list[Point]:
     """Points ready to run, once the request is known to suit the link."""
     fixed_ratio(link.scenario)
-    tilt.check_estimator(link, run.estimator)
+    check_estimator(link, run.estimator)
     return [
         Point(link, snr_db, Goal(*run.stop_rules()), Progress(run.estimator), run.seed) for snr_db in snrs
     ]

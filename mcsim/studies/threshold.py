@@ -12,7 +12,7 @@ from mcsim.link.link import Decoder, Link
 from mcsim.request import Search
 from mcsim.scenario import Scenario
 from mcsim.studies.search import search, unfinished
-from mcsim.tables import tilt
+from mcsim.tables.choice import check_estimator
 
 
 def threshold(
@@ -47,7 +47,7 @@ def search_all(
 ) -> list[Threshold]:
     """One search after another."""
     for link in links:
-        tilt.check_estimator(link, request.estimator)
+        check_estimator(link, request.estimator)
     found = [unfinished(link, request, "not-run") for link in links]
     try:
         with Threads(jobs) as pool:

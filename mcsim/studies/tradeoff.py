@@ -10,16 +10,14 @@ from mcsim.engine.tally import Rate, Sums
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.prior import marginals
 from mcsim.link.rule import rule
-from mcsim.request import Estimator
+from mcsim.tables.choice import Method
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.trace import Trials, trials
 
 
-def observe(
-    tables: LinkTables, estimator: Estimator, key: NDArray[np.uint32], first: int, count: int
-) -> Curve:
+def observe(tables: LinkTables, estimator: Method, key: NDArray[np.uint32], first: int, count: int) -> Curve:
     """The curve of one chunk. With DTX, the level stays that of the scenario's own ratio."""
-    experiment = tables.experiment(estimator)._replace(receiver=tables.receiver)
+    experiment = tables.experiment(estimator).trials._replace(receiver=tables.receiver)
     total = Curve(np.zeros((2, len(RATIOS), 6)))
     for part in trials(experiment, key, first, count, ("llr", "masses", "evidence")):
         total += Curve(_sums(tables, part, estimator))
@@ -35,7 +33,7 @@ def rates(point: Point) -> list[tuple[float, Rate | None, Rate | None]]:
     return list(zip(RATIOS.tolist(), ack, nack, strict=True))
 
 
-def _sums(tables: LinkTables, part: Trials, estimator: Estimator) -> Floats:
+def _sums(tables: LinkTables, part: Trials, estimator: Method) -> Floats:
     k, size = tables.link.k, len(RATIOS)
     llr, masses = (np.asfortranarray(part[name]) for name in ("llr", "masses"))  # short rows are slow
     turn = llr / LOG2_E - rule(tables.link).prior_llr  # the ratio at which a bit turns from NACK to ACK
@@ -45,7 +43,7 @@ def _sums(tables: LinkTables, part: Trials, estimator: Estimator) -> Floats:
         turn[part["evidence"][:, 0] <= tables.receiver.dtx_level] = np.inf
     spacing = np.log(RATIOS[1] / RATIOS[0])
     bins = np.clip(np.floor((turn - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int64)
-    if estimator == "tilted":
+    if estimator != "count":
         nacks, acks = marginals(tables.link.prior).sum(axis=1)[:, None] * np.ones(len(bins))
     else:
         nacks, acks = masses[:, :k].sum(axis=1), masses[:, k:].sum(axis=1)

@@ -1,6 +1,6 @@
 """The kernels' tables for AWGN."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.kernels.awgn import Awgn, AwgnOverlap, Factored, Linear, Screened, Signs
 from mcsim.kernels.codes import Code, Dense
+from mcsim.kernels.pairs import AwgnPairs
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
-from mcsim.link.rule import Rule
+from mcsim.link.rule import Rule, adds_likelihoods
 from mcsim.tables.packing import by_message, table
 from mcsim.tables.structure import compact, correlator, dense16
 
@@ -59,7 +60,7 @@ class AwgnTables:
             longest = np.sqrt(self._energies.max()) + np.sqrt(dimensions / 2) + 6.5
             code, unit = dense16(self._directions, longest)
             linear = linear._replace(code=code, gain=linear.gain * np.float32(unit))
-        if link.scenario.rule not in ("uep", "map"):
+        if not adds_likelihoods(link.scenario):
             return linear
         if self._short_signs and np.ptp(link.powers[:-1]) == 0:
             all_ack = table(self._directions[-1] * linear.gain[-1], np.float32)
@@ -74,6 +75,14 @@ class AwgnTables:
         energies = self._energies / 4
         linear = self._linear(self._amplitudes / 2, log_prior / 2 - energies)
         return AwgnOverlap(self.channel, linear, by_message(energies * LOG2_E, self._dtype))
+
+    def log_silence_overlap(self, t: float) -> Floats:
+        """log (2^k,) of the integral of f_m^(1 - t) f_silence^t."""
+        return np.asarray(-t * (1 - t) * self._energies)
+
+    @cached_property
+    def pairs(self) -> AwgnPairs:
+        return AwgnPairs(np.pad(self.channel.signals, ((0, 0), (0, 1))))
 
     def _linear(self, gain: Floats, bias: Floats) -> Linear:
         return Linear(

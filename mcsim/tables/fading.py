@@ -4,16 +4,19 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsim.arrays import Floats
 from mcsim.kernels.codes import Code
 from mcsim.kernels.fading import Fading, FadingOverlap
 from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent, Projector, Smoother
+from mcsim.kernels.pairs import FadingPairs
 from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.link.forms import Conditional, Marginal, PlugIn, whitening
 from mcsim.link.link import Link
-from mcsim.link.receiver import Model, channel_model, constant_modulus, receiver_model, robust_smoother
+from mcsim.link.model import Model, channel_model
+from mcsim.link.receiver import constant_modulus, noise_estimator, receiver_form
 from mcsim.tables.packing import by_message, table
+from mcsim.tables.pairs import fading_pairs
 from mcsim.tables.structure import correlator
 
 
@@ -22,7 +25,8 @@ class FadingTables:
 
     def __init__(self, link: Link, snr: float, dtype: np.dtype[Any], *, precise: bool) -> None:
         self._link, self._snr, self._dtype = link, snr, dtype
-        self._tolerance = 1e-9 if precise else 1e-3
+        tolerance = 1e-9 if precise else 1e-3
+        self._form, self._noise = receiver_form(link, snr, tolerance), noise_estimator(link, tolerance)
         self.code = _code(link, dtype)
         self._truth = channel_model(link, link.channel.scattered, snr)
         self._gains, self._mixing = np.ones(link.rx), None
@@ -56,37 +60,46 @@ class FadingTables:
 
     def likelihood(self, log_prior: Floats) -> Noncoherent | Coherent | Correlator:
         """The receiver's likelihood: of all antennas, or of one if it combines per antenna."""
-        s = self._link.scenario
-        if s.receiver == "correlator":
-            return self._correlator(log_prior)
-        model, antennas = receiver_model(self._link, self._snr, self._tolerance), s.rx
-        if s.combining == "per-antenna":
-            antennas = 1
-        if s.receiver in ("noncoherent", "flat"):
-            return self._noncoherent(model, np.ones(antennas), log_prior)
-        return self._coherent(model, antennas, log_prior, dmrs_term=s.receiver == "coherent")
+        antennas = 1 if self._link.scenario.combining == "per-antenna" else self._link.rx
+        match self._form:
+            case Marginal(model):
+                return self._noncoherent(model, np.ones(antennas), log_prior)
+            case Conditional(model, dmrs_term):
+                return self._coherent(model, antennas, log_prior, dmrs_term=dmrs_term)
+            case PlugIn() as form:
+                return self._correlator(form, log_prior)
 
     def true_likelihood(self, log_prior: Floats) -> Noncoherent:
         return self._noncoherent(self._truth, self._gains, log_prior)
 
     def smoother(self) -> Smoother | None:
         """What estimates the noise variance, unless a genie gives it."""
-        return self._smoother if self._link.scenario.knowledge == "estimated" else None
+        return None if self._noise is None else self._smoother(self._noise)
 
     def overlap(self, log_prior: Floats) -> FadingOverlap:
-        eigenvalues = np.linalg.eigvalsh(np.add(*self._truth.grams())).clip(0)
+        eigenvalues = self._eigenvalues
         log_det = sum(np.log1p(gain**2 * eigenvalues).sum(axis=1) for gain in self._gains)
         halving = len(self._gains) * eigenvalues.shape[1] * np.log(4)  # det(K / 2) = det K / 4^r
         return FadingOverlap(
             self.channel, self._bits(log_det / 2 + halving), self._bits((log_det + log_prior) / 2)
         )
 
+    def log_silence_overlap(self, t: float) -> Floats:
+        """log (2^k,) of the integral of f_m^(1 - t) f_silence^t, for uncorrelated antennas."""
+        each = t * np.log1p(self._eigenvalues) - np.log1p(t * self._eigenvalues)
+        return np.asarray(self._link.rx * each.sum(axis=1))
+
     @cached_property
-    def _smoother(self) -> Smoother:
-        model, analysis = robust_smoother(self._link, self._snr, self._tolerance)
-        return Smoother(
-            *(table(part, self._dtype) for part in (analysis, model.data_modes, model.pilot_modes))
-        )
+    def pairs(self) -> FadingPairs:
+        return fading_pairs(self._truth, self.channel, self._form, self._noise)
+
+    @cached_property
+    def _eigenvalues(self) -> Floats:
+        return np.asarray(np.linalg.eigvalsh(np.add(*self._truth.grams())).clip(0), np.float64)
+
+    def _smoother(self, form: PlugIn) -> Smoother:
+        parts = form.analysis, form.model.data_modes, form.model.pilot_modes
+        return Smoother(*(table(part, self._dtype) for part in parts))
 
     def _noncoherent(self, model: Model, gains: Floats, log_prior: Floats) -> Noncoherent:
         link, rank = self._link, model.modes.shape[1]
@@ -96,38 +109,37 @@ class FadingTables:
             model, values, fixed_log_det = _diagonalised(model)
             diagonal = 1 + amplitudes[..., 0] ** 2 * values
             amplitudes /= np.sqrt(diagonal)[..., None]
-            whitening, log_det = None, fixed_log_det + np.log(diagonal).sum(axis=-1)
+            white, log_det = None, fixed_log_det + np.log(diagonal).sum(axis=-1)
         else:
-            whitening, log_det = _whitening(distinct[:, None, None, None] ** 2 * np.add(*model.grams()))
+            white, log_det = whitening(distinct[:, None, None, None] ** 2 * np.add(*model.grams()))
         return Noncoherent(
             self._projector(model),
             by_message(amplitudes, self._dtype, axis=1),
-            None if whitening is None else by_message(whitening, self._dtype, axis=1),
+            None if white is None else by_message(white, self._dtype, axis=1),
             self._bits(log_prior - len(gains) * log_det.mean(axis=0)),
         )
 
     def _coherent(self, model: Model, antennas: int, log_prior: Floats, *, dmrs_term: bool) -> Coherent:
         on_data, on_pilots = model.grams()
-        pilot_whitening, pilot_log_det = _whitening(on_pilots)
-        whitening, log_det = _whitening(on_data + on_pilots)
-        lmmse = pilot_whitening.conj().swapaxes(1, 2) @ pilot_whitening
+        pilot_white, pilot_log_det = whitening(on_pilots)
+        white, log_det = whitening(on_data + on_pilots)
+        lmmse = pilot_white.conj().swapaxes(1, 2) @ pilot_white
         data_log_det = log_det - pilot_log_det
         return Coherent(
             self._projector(model),
             amplitudes=by_message(model.amplitudes, self._dtype),
             lmmse=by_message(lmmse, self._dtype),
             gram=by_message(on_data, self._dtype),
-            whitening=by_message(whitening, self._dtype),
+            whitening=by_message(white, self._dtype),
             bias=self._bits(log_prior - antennas * (data_log_det + dmrs_term * pilot_log_det)),
             dmrs_term=dmrs_term,
         )
 
-    def _correlator(self, log_prior: Floats) -> Correlator:
-        link = self._link
-        boost = np.ones_like(link.powers) if link.scenario.dmrs == "shaped" else link.powers  # alpha / beta
+    def _correlator(self, form: PlugIn, log_prior: Floats) -> Correlator:
+        link, boost = self._link, form.boost
         moduli = np.ones((1, 1)) if constant_modulus(link) else np.abs(link.codewords) ** 2
         parts = 2 * np.sqrt(boost), -boost[:, None] * moduli, log_prior
-        return Correlator(self._smoother, self.code, *map(self._bits, parts))
+        return Correlator(self._smoother(form), self.code, *map(self._bits, parts))
 
     def _projector(self, model: Model) -> Projector:
         data, pilots = (table(part.conj().T, self._dtype) for part in (model.data_modes, model.pilot_modes))
@@ -142,12 +154,6 @@ def _code(link: Link, dtype: np.dtype[Any]) -> Code:
     return correlator(by_message(link.grid.scramble(link.codewords), np.float64).view(np.float64), dtype)
 
 
-def _whitening(gram: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
-    """W with W^H W = (I + gram)^-1, and log det(I + gram), for matrices (..., r, r)."""
-    lower = np.linalg.cholesky(np.eye(gram.shape[-1]) + gram)
-    return np.linalg.inv(lower), 2 * np.log(np.diagonal(lower, axis1=-2, axis2=-1).real).sum(axis=-1)
-
-
 def _diagonalised(model: Model) -> tuple[Model, Floats, Floats]:
     """At constant modulus, I + gram_m is F + snr alpha_m V for a fixed F and V, so one basis serves all m.
 
@@ -155,6 +161,6 @@ def _diagonalised(model: Model) -> tuple[Model, Floats, Floats]:
     """
     data, pilots = (part.conj().T @ part for part in (model.data_modes, model.pilot_modes))
     shaped = model.link.scenario.dmrs == "shaped"
-    whitening, log_det = _whitening(model.snr * pilots * (not shaped))
-    values, vectors = np.linalg.eigh(whitening @ (data + pilots * shaped) @ whitening.conj().T)
-    return Model(model.link, model.modes @ whitening.conj().T @ vectors, model.snr), values.clip(0), log_det
+    white, log_det = whitening(model.snr * pilots * (not shaped))
+    values, vectors = np.linalg.eigh(white @ (data + pilots * shaped) @ white.conj().T)
+    return Model(model.link, model.modes @ white.conj().T @ vectors, model.snr), values.clip(0), log_det

@@ -1,84 +1,83 @@
-"""One link at one SNR, made ready for the kernels."""
+"""One link at one SNR, as experiments that the kernels can run."""
 
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.estimators import Counting
 from mcsim.kernels.receivers import AnyReceiver, PeakSearch, Receiver
 from mcsim.kernels.rng import Alias
 from mcsim.kernels.trials import Experiment
-from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
 from mcsim.link.rule import rule
-from mcsim.tables import dtx
 from mcsim.tables.awgn import AwgnTables
-from mcsim.tables.fading import FadingTables
+from mcsim.tables.dtx import Calibration, Level, calibrate
 from mcsim.tables.packing import alias, by_message, table
-from mcsim.tables.tilt import Tilt, matched, surprise
+from mcsim.tables.ungated import Ungated
 
-# float32 serves while the strongest signal's energy, in noise variances, keeps metrics good to 1e-3.
-_FLOAT32_ENERGIES = (1e-2, 4e3)
-_KERNEL_RULES = {
-    "uep": "log-sum-exp",
-    "map": "log-sum-exp",
-    "max-log": "max-log",
-    "glrt": "max-log",
-    "ml": "argmax",
-}
+_NO_BOUND = 1e300  # on the weights of DTX-to-ACK errors, which never lack trials
+
+
+class Prepared(NamedTuple):
+    trials: Experiment
+    heaviest: tuple[float, ...] = ()  # of a tilt: the most errors of each metric that a trial is worth
 
 
 class LinkTables:
-    """Builds each table when it is first needed.
+    """Builds each experiment when it is first needed.
 
-    Samples that enter or leave the kernels need `every_dimension` of AWGN, not just the codebook's span.
-    `precise` adds float64, and a receiver that keeps all the channel's modes.
+    `calibration` sets the DTX level. `options` are those of `Ungated`, which several levels can share.
     """
 
     def __init__(
-        self, link: Link, snr_db: float, *, every_dimension: bool = False, precise: bool = False
+        self,
+        link: Link,
+        snr_db: float,
+        *,
+        calibration: Calibration | None = None,
+        ungated: Ungated | None = None,
+        **options: bool,
     ) -> None:
+        self.ungated, self._calibration = (
+            ungated or Ungated(link, snr_db, **options),
+            calibration or Calibration(),
+        )
         self.link, self.snr_db = link, snr_db
-        snr = 10 ** (snr_db / 10)
-        low, high = _FLOAT32_ENERGIES
-        fits = low < snr * _peak_energy(link) < high
-        fits &= not link.duplicates and surprise(link) < 1e4  # ties, and priors that span too wide a range
-        self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
-        self.channel_tables: AwgnTables | FadingTables = (
-            AwgnTables(link, snr, self.dtype, every_dimension=every_dimension or precise)
-            if link.is_awgn
-            else FadingTables(link, snr, self.dtype, precise=precise)
+        self.dtype, self.channel_tables = self.ungated.dtype, self.ungated.channel_tables
+
+    @cached_property
+    def level(self) -> Level | None:
+        if (rate := self.link.scenario.dtx) is None:
+            return None
+        return calibrate(
+            lambda level: self._false_acks(self.ungated.receiver, level), rate, self._calibration
         )
 
     @cached_property
     def receiver(self) -> Receiver:
-        s, believed = self.link.scenario, rule(self.link)
-        receiver = Receiver(
-            likelihood=self.channel_tables.likelihood(believed.log_prior),
-            rule=_KERNEL_RULES[s.rule],
-            thresholds=table(
-                [believed.thresholds * LOG2_E, np.exp(believed.thresholds.clip(-80, 80))], self.dtype
-            ),
-            smoother=self.channel_tables.smoother(),
-            prior_llr=table(believed.prior_llr * LOG2_E, self.dtype)
-            if s.combining == "per-antenna"
-            else None,
-            dtx_level=None,
-        )
-        if s.dtx is None:
-            return receiver
-        return receiver._replace(
-            dtx_level=self.dtype.type(dtx.calibrate(self._silence(receiver), self.link.k, s.dtx))
+        level = self.level
+        return self.ungated.receiver._replace(
+            dtx_level=None if level is None else self.dtype.type(level.value)
         )
 
-    def experiment(self, estimator: str) -> Experiment:
-        return self.tilted if estimator == "tilted" else self.counting
+    def experiment(self, method: str) -> Prepared:
+        """By `count`, `tilted` (at the midpoints) or `own-test`."""
+        if method == "count":
+            return Prepared(self.counting)
+        return self._by_midpoint if method == "tilted" else self._by_own_test
 
     @cached_property
     def counting(self) -> Experiment:
-        return Experiment(self.channel_tables.channel, Counting(_prior(self.link)), self._quick_receiver())
+        return Experiment(
+            self.channel_tables.channel, Counting(_prior(self.link)), self._quick_receiver(), self._band
+        )
+
+    def silence(self, method: str) -> Experiment:
+        """Nothing is sent. It counts as all-NACK, so that its NACK errors are the DTX-to-ACK errors."""
+        return self._counted_silence if method == "count" else self._tilted_silence
 
     def _quick_receiver(self) -> AnyReceiver:
         link, tables = self.link, self.channel_tables
@@ -89,29 +88,35 @@ class LinkTables:
             return PeakSearch(tables.code)
         return self.receiver._replace(likelihood=tables.quick_likelihood(rule(link)))
 
-    @cached_property
-    def silence(self) -> Experiment:
-        """Nothing is sent. It counts as all-NACK, so that its NACK errors are the DTX-to-ACK errors."""
-        return self._silence(self.receiver)
-
-    def _silence(self, receiver: Receiver) -> Experiment:
-        return Experiment(
-            self.channel_tables.silence(), Counting(alias(np.eye(1, 2**self.link.k)[0])), receiver
-        )
+    @property
+    def _band(self) -> Any:
+        return None if self.level is None else table(self.level.band, self.dtype)
 
     @cached_property
-    def tilt(self) -> Tilt:
-        return Tilt(self.link, self.channel_tables)
+    def _by_midpoint(self) -> Prepared:
+        return self._tilted(*self.ungated.midpoint.errors(_prior(self.link), self.level and self.level.value))
 
     @cached_property
-    def tilted(self) -> Experiment:
-        estimator = self.tilt.estimator(_prior(self.link))
-        return Experiment(self.channel_tables.channel, estimator, self.receiver, matched(self.link))
+    def _by_own_test(self) -> Prepared:
+        weighed = self.ungated.own_test.errors(self.level and self.level.value)
+        return self._tilted(weighed.estimator, weighed.heaviest)
 
+    def _tilted(self, estimator: Any, heaviest: Floats) -> Prepared:
+        experiment = Experiment(self.channel_tables.channel, estimator, self.receiver, self._band)
+        return Prepared(experiment, (*heaviest.tolist(), float(heaviest.sum()), _NO_BOUND))
 
-@lru_cache(8)
-def _peak_energy(link: Link) -> float:
-    return link.rx * float(np.max(np.sum(np.abs(link.symbols) ** 2, axis=1)))
+    @cached_property
+    def _counted_silence(self) -> Experiment:
+        nothing = Counting(alias(np.eye(1, 2**self.link.k)[0]))
+        return Experiment(self.channel_tables.silence(), nothing, self.receiver, self._band)
+
+    @cached_property
+    def _tilted_silence(self) -> Experiment:
+        assert self.level is not None
+        return self._false_acks(self.receiver, self.level.value)._replace(dtx_band=self._band)
+
+    def _false_acks(self, receiver: Receiver, level: float) -> Experiment:
+        return Experiment(self.channel_tables.channel, self.ungated.own_test.false_acks(level), receiver)
 
 
 @lru_cache(8)

@@ -29,6 +29,11 @@ def by_message(values: NDArray[Any], dtype: DTypeLike, axis: int = 0) -> NDArray
     return table(np.take(values, bit_reversal(values.shape[axis]), axis), dtype)
 
 
+def with_silence(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
+    """A table whose last axis runs over messages in kernel order, and ends with zeros for silence."""
+    return np.concatenate([by_message(values, dtype, -1), np.zeros((*values.shape[:-1], 1), dtype)], axis=-1)
+
+
 def to_lanes(rows: NDArray[Any]) -> NDArray[Any]:
     """(trials, width) as (batches, width, LANES), padded with zeros."""
     padded = np.pad(rows, ((0, -len(rows) % LANES), (0, 0)))

@@ -1,4 +1,4 @@
-"""Trials one by one, for the work that a tally cannot do."""
+"""Calls of the kernels: trials added up, or one by one for the work that a tally cannot do."""
 
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.kernels.trials import Experiment, Trace, record
+from mcsim.arrays import Floats
+from mcsim.kernels.trials import Experiment, Trace, record, tally
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.tables.packing import from_lanes
 
 Trials = dict[str, NDArray[Any]]  # fields of a Trace, each as (trials, rows), in the kernels' order and units
 _SLICE_VALUES = 2**19
+
+
+def sums(experiment: Experiment, key: NDArray[np.uint32], first: int, count: int) -> Floats:
+    """What `kernels.trials.tally` leaves (3, 7), over all lanes."""
+    lanes = np.empty((3, 7, LANES))
+    tally(experiment, key, np.int64(first), np.int64(count), lanes)
+    total: Floats = lanes.sum(axis=2)
+    total[:, 5] = lanes[:, 5].max(axis=1)
+    return total
 
 
 def trials(

@@ -161,7 +161,7 @@ def later_version(path):
     with open_store(path, write=True):
         pass
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
 
 
 @pytest.mark.parametrize(
@@ -202,14 +202,15 @@ def test_budgets_are_read_as_people_write_them():
             duration(text)
 
 
-def test_a_fallback_forced_by_few_trials_does_not_outlast_them(cli):
+def test_doubt_from_few_trials_does_not_outlast_them(cli):
     base = "k = 4\nsnr_db = 8\n"
-    (short,) = run(cli, base + "trials = 100", "short.db")
-    assert short["status"] == "trials, fallback"
+    (short,) = run(cli, base + "trials = 3", "short.db")
+    assert short["status"] == "trials, untrusted"
     shutil.copy("short.db", "extended.db")
     fresh = run(cli, base + "trials = 2e5", "fresh.db")
     assert fresh[0]["estimator"] == "tilted"
-    assert timeless(run(cli, base + "trials = 2e5", "extended.db")) == timeless(fresh)
+    (extended,) = run(cli, base + "trials = 2e5", "extended.db")
+    assert (extended["status"], extended["nack"]) == ("trials", pytest.approx(fresh[0]["nack"], rel=1e-12))
     cli("merge short.db -o fresh.db")
     assert cli("export fresh.db --json") == fresh
 

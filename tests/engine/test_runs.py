@@ -79,16 +79,17 @@ def test_a_resumed_run_returns_to_the_same_chunk_boundaries(first):
     assert chunk_size(link, end - 1) == 1
 
 
-def test_auto_counts_where_tilting_is_unsound():
-    for keys in (
-        {"k": 4, "shaping": "step", "dtx": 0.01},
-        FADING | {"channel": "TDL-D"},
-        {"k": 4, "assumed_rho": 1},
-    ):
-        assert simulate(Scenario(**keys), -4, trials=100)[0].estimator == "count"
+def test_auto_tilts_for_dtx_and_a_line_of_sight_but_not_for_a_users_decoder():
+    for keys in ({"k": 4}, {"k": 4, "shaping": "step", "dtx": 0.01}, {"k": 4, "channel": "TDL-D"}):
+        assert simulate(Scenario(**keys), 3, trials=100)[0].estimator == "tilted"
+
+    def guess(y, snr_db):
+        return np.ones((len(y), 4))
+
+    assert simulate(SMALL, 3, trials=100, decoder=guess)[0].estimator == "count"
+    for keys in (FADING | {"channel": "TDL-D"}, {"k": 4, "assumed_rho": 1}):
         with pytest.raises(InputError, match="Use auto or count"):
-            simulate(Scenario(**keys), -4, estimator="tilted")
-    assert simulate(SMALL, 3)[0].estimator == "tilted"
+            simulate(Scenario(**keys), -4, estimator="tilted", decoder=guess)
 
 
 @pytest.mark.parametrize(

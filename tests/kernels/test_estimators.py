@@ -7,10 +7,10 @@ from scipy import stats
 from mcsim.kernels.trials import tally
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.prior import marginals, message_bits
+from mcsim.link.receiver import true_likelihood
 from mcsim.link.rule import believed
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.structure import compact
-from mcsim.tables.tilt import true_likelihood
 from tests import twin
 from tests.helpers import FADING, KEY, as_complex, link_of, traced
 
@@ -20,6 +20,8 @@ TILTED = [
     {"k": 8, "rule": "glrt", "assumed_p": 0.8},
     FADING,
     FADING | {"k": 3, "rx": 2, "correlation": "high", "dmrs": "constant", "kind": "real", "doppler_hz": 900},
+    FADING | {"dtx": 0.01},
+    {"k": 4, "dtx": 0.01, "shaping": "step"},
 ]
 
 
@@ -63,29 +65,31 @@ def test_tilted_weights_match_their_twin(keys):
     error = 2e-4 if link.is_awgn else 1e-2  # fading drops weak modes
     expected = twin.pair_weights(link, 10**0.1, weights)
     np.testing.assert_allclose(
-        tables.tilt.weights(), expected, rtol=error, atol=1e-6 * expected.sum(axis=1).max()
+        tables.ungated.midpoint.weights(), expected, rtol=error, atol=1e-6 * expected.sum(axis=1).max()
     )
 
-    got = traced(tables.tilted, 64, "samples", "posterior", "masses")
+    got = traced(experiment := tables.experiment("tilted").trials, 64, "samples", "posterior", "masses")
     y, plain_share = as_complex(link, got["samples"]), 0 if true_likelihood(link) else 0.25
-    expected = twin.tilted_posterior(link, y, 10**0.1, weights, plain_share)
+    misses = experiment.estimator.misses
+    expected = twin.tilted_posterior(link, y, 10**0.1, weights, plain_share, misses.share if misses else 0)
     assert np.all(np.abs(got["posterior"] - expected) <= 3 * error * expected + 1e-20)
     bits = message_bits(link.k)
     np.testing.assert_allclose(got["masses"], got["posterior"] @ np.hstack([1 - bits, bits]), rtol=1e-5)
 
 
-@pytest.mark.parametrize("keys", TILTED[1::2] + TILTED[4:], ids=str)
+@pytest.mark.parametrize("keys", TILTED[1:4:2] + TILTED[4:], ids=str)
 def test_tilted_samples_follow_the_density_that_weighs_them(keys):
     """Only then does each message's mean weight come to its prior."""
     link = link_of(**keys)
-    weights = traced(LinkTables(link, -12, every_dimension=True).tilted, 2**17, "posterior")["posterior"]
+    experiment = LinkTables(link, -12, every_dimension=True).experiment("tilted").trials
+    weights = traced(experiment, 2**17, "posterior")["posterior"]
     assert np.all(np.abs(weights.mean(axis=0) - link.prior) < 4 * stats.sem(weights))
 
 
 @pytest.mark.parametrize("estimator", ["count", "tilted"])
 def test_the_tally_adds_up_the_trials_that_are_recorded(estimator):
     link, count, first = link_of(**TILTED[0]), 1003, 2**40 + 5
-    experiment = LinkTables(link, -5, every_dimension=True).experiment(estimator)
+    experiment = LinkTables(link, -5, every_dimension=True).experiment(estimator).trials
     got = traced(experiment, count, "decided", "sent" if estimator == "count" else "posterior", first=first)
     sent = np.eye(64)[got["sent"]] if estimator == "count" else got["posterior"]
     bits, read = message_bits(6), message_bits(6)[got["decided"]]
@@ -95,7 +99,7 @@ def test_the_tally_adds_up_the_trials_that_are_recorded(estimator):
         np.sum(sent * (np.arange(64) != got["decided"][:, None]), axis=1),
     ]
     acks = sent @ bits.sum(axis=1) if estimator == "count" else np.full(count, marginals(link.prior)[1].sum())
-    tally(experiment, KEY, np.int64(first), np.int64(count), out := np.empty((3, 6, LANES)))
+    tally(experiment, KEY, np.int64(first), np.int64(count), out := np.empty((3, 7, LANES)))
     for e, n, lanes in zip(errors, (acks, 6 - acks, np.ones(count)), out, strict=True):
         assert e.sum() > 0
         np.testing.assert_allclose(lanes[:5].sum(axis=1), [e.sum(), e @ e, e @ n, n.sum(), n @ n], rtol=1e-5)

@@ -49,6 +49,8 @@ def test_the_curve_gives_the_rates_of_other_ratios():
         assert_agree(direct.nack, row["nack"]["rate"], row["nack"]["se"])
 
 
-def test_a_mismatched_receiver_has_no_union_bound():
-    link = link_of(k=4, channel="TDL-C", shaping="step", receiver="flat")
-    assert inspect(link, -5.0, Run(trials=1000, estimator="count"), None, None)["union_bound"] is None
+def test_a_mismatched_receiver_has_a_union_bound_and_the_pairs_that_make_its_floor():
+    link = link_of(k=4, channel="TDL-C", shaping="step", receiver="low-complexity", rule="max-log")
+    floor = inspect(link, 40.0, Run(rel_error=0.02), None, None)
+    assert floor["nack"]["high"] < floor["union_bound"]["nack"] < 30 * floor["nack"]["rate"]
+    assert 0.5 < sum(pair["rate"]["rate"] for pair in floor["pairs"]) / floor["block"]["rate"] <= 1

@@ -145,11 +145,10 @@ def test_short_cuts_on_the_codebooks_own_span_change_no_rate(keys):
         assert_agree(getattr(tilted, metric), getattr(counted, metric).rate, getattr(counted, metric).se)
 
 
-def test_untrustworthy_weights_fall_back_to_counting():
-    """This receiver's floor lies far from every midpoint, where tilted draws would put it too low."""
-    scenario = Scenario(**FADING, receiver="flat")
-    (result,) = simulate(scenario, 20, trials=1e5, estimator="tilted")
-    assert (result.estimator, result.status, result.trials) == ("count", "trials, fallback", 100_000)
+def test_a_tilt_that_does_no_better_than_counting_gives_way():
+    """Here NACK errors need the whole sum of likelihoods to move, which no pair's test describes."""
+    (result,) = simulate(Scenario(k=4), -30, trials=1e6)
+    assert (result.estimator, result.status, result.trials) == ("count", "trials, fallback", 1_000_000)
     assert result.nack.rate == 0
     assert result.nack.high > 1e-5
 
@@ -203,7 +202,7 @@ def test_dtx_is_held_at_its_rate_and_costs_acks(keys):
     (gated,), (plain,) = (
         simulate(Scenario(**keys, dtx=dtx), -4, trials=1e6, estimator="count") for dtx in (0.01, None)
     )
-    assert_agree(gated.dtx, 0.01, gated.dtx.se)  # the calibration has as many trials
+    assert_agree(gated.dtx, 0.01)
     assert gated.ack.low > plain.ack.high
     assert gated.nack.rate <= plain.nack.rate
     assert plain.dtx is None

@@ -1,0 +1,152 @@
+"""The midpoint tilt: the receiver's own test at t = 1/2, for true likelihoods. See docs/maths.md."""
+
+from collections.abc import Callable
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.kernels.awgn import AwgnOverlap, Linear
+from mcsim.kernels.codes import as_int32
+from mcsim.kernels.estimators import Channel, Scores, bit_count, search_row
+from mcsim.kernels.fading import FadingOverlap
+from mcsim.kernels.likelihoods import Noncoherent
+from mcsim.kernels.receivers import AnyReceiver, Decision, Receiver
+from mcsim.kernels.rng import Alias, Stream
+from mcsim.kernels.rules import Sides, Soft, each, sides, soft_from_sums
+from mcsim.kernels.vectors.compile import kernel
+from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.functions import exp2, exp2_floor
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.vectors.vector import (
+    LANES,
+    Vec,
+    fma,
+    full,
+    lane_numbers,
+    maximum,
+    minimum,
+    pairwise,
+    where,
+)
+
+
+class Posterior(NamedTuple):
+    """The truth of a tilted trial: every message may have been sent, each with its own weight."""
+
+    joint: Array  # (2^k,) prior x likelihood, on some scale
+    sums: Sides  # S_0 and S_1 on that scale
+    weight: Vec  # float64: 1 / q on that scale
+    soft: Soft  # what a receiver that knows the true model makes of the trial
+    bits: Array  # (2,) the expected numbers of ACK and NACK bits
+
+    def score(self, decision: Decision) -> Scores:
+        decided = decision.message
+        acks = [(decided & 1 << j) > 0 for j in range(len(self.sums))]
+        ack = pairwise(add, [where(is_ack, 0, s1) for is_ack, (_, s1) in zip(acks, self.sums, strict=True)])
+        nack = pairwise(add, [where(is_ack, s0, 0) for is_ack, (s0, _) in zip(acks, self.sums, strict=True)])
+        # All but the decided message. Where that difference drowns in rounding, the bits bound it.
+        others, wrong_bits = add(*self.sums[0]) - self.joint.gather(decided), ack + nack
+        block = minimum(maximum(others, wrong_bits * (1 / len(acks))), wrong_bits)
+        chances = self.bits[0], self.bits[1], full(1, np.float64)
+        return [(self.weigh(errors), n) for errors, n in zip((ack, nack, block), chances, strict=True)]
+
+    def masses(self, decision: Decision) -> Sides:
+        return [(self.weigh(s0), self.weigh(s1)) for s0, s1 in self.sums]
+
+    def weight_of(self, message: Index, decision: Decision) -> Vec:
+        """What the trial adds to a message's block errors, unless it is the one decided."""
+        return self.weigh(self.joint[message])
+
+    def weigh(self, mass: Vec) -> Vec:
+        return mass.astype(np.float64) * self.weight
+
+
+class Misses(NamedTuple):
+    """Draws between a codeword and silence, where the DTX test fails."""
+
+    sent: Alias
+    share: Table  # float32
+    density: Table  # float64: the share over the sum of their weights
+
+
+class Midpoint(NamedTuple):
+    """Draws y between the two codewords of a likely error, or now and then as the channel would."""
+
+    first: Alias  # over u, by the total weight of its pairs
+    cumulative: Table  # (2^k / LANES, 2^k, LANES) float32: see `pair_weights`
+    prior: Alias
+    plain_share: Table  # float64
+    pair_density: Table  # float64: the pairs' share of the draws, over Z
+    bits: Table  # (2,) float64
+    likelihood: Linear | Noncoherent  # the true one, with the receiver's prior
+    correction: Table | None  # (2^k,) log(true prior / receiver's); None if they agree
+    misses: Misses | None
+    matched: bool  # the receiver would repeat the estimator's sums, so it takes those
+
+    def trial(
+        self, rng: Stream, channel: Channel, receiver: AnyReceiver, coin: Vec, batch: Index
+    ) -> tuple[Array, Posterior, Decision]:
+        u, count = self.first.draw(rng), self.cumulative.shape[1]
+        row = (u & -LANES) * count + (u & LANES - 1)
+        v = search_row(lambda v: self.cumulative.gather(row + v * LANES), count, rng.uniform())
+        plain, message = rng.uniform() < self.plain_share.astype(np.float32), self.prior.draw(rng)
+        u, v, silent = where(plain, message, u), where(plain, message, v), None
+        if self.misses is not None:
+            silent = rng.uniform() < self.misses.share
+            u = where(silent, self.misses.sent.draw(rng), u)
+        y = channel.between(rng, u, v, silent)
+        truth, y = self._posterior(y), channel.observe(y)
+        if self.matched:
+            assert isinstance(receiver, Receiver)
+            return y, truth, receiver.harden(truth.soft, coin)
+        return y, truth, receiver.decide(y, coin, batch)
+
+    def _posterior(self, y: Array) -> Posterior:
+        values, top = self.likelihood.metrics(y).stored()
+        floor, correction = exp2_floor(values.dtype), self.correction
+
+        def summed(term: Callable[[Index], Vec]) -> Sides:
+            return sides(each(values, term))
+
+        def keep(m: Index, value: Vec) -> Vec:
+            values[m] = value
+            return value
+
+        if correction is None:  # one exponential serves all three sums
+            sent = rival = summed(lambda m: keep(m, exp2((values[m] - top) * 0.5, floor=floor / 2)))
+            sums = summed(lambda m: keep(m, values[m] * values[m]))
+        else:
+            sent = summed(lambda m: exp2(fma(values[m] - top, 0.5, correction[m])))
+            rival = summed(lambda m: exp2((values[m] - top) * 0.5))
+            sums = summed(lambda m: keep(m, exp2(values[m] - top + correction[m])))
+        pairs = pairwise(add, [u0 * v1 + u1 * v0 for (u0, u1), (v0, v1) in zip(sent, rival, strict=True)])
+        total = add(*sums[0]).astype(np.float64)
+        density = pairs.astype(np.float64) * self.pair_density + total * self.plain_share
+        if self.misses is not None:
+            acks = pairwise(add, [ack for _, ack in sent]).astype(np.float64)
+            density += acks * self.misses.density * exp2(minimum(top.astype(np.float64) * -0.5, 400))
+        return Posterior(values, sums, 1 / density, soft_from_sums(sums, top), self.bits)
+
+
+@kernel
+def pair_weights(overlap: AwgnOverlap | FadingOverlap, cumulative: Array, scales: Array) -> None:
+    """For each u, the running sum over v of sqrt(prior_v) B(u, v) D(u, v) / 2^scale, with u in the lanes.
+
+    `cumulative` is (blocks, 2^k, LANES) float32, and `scales` (blocks, LANES) in the working precision.
+    """
+    blocks, count, _ = cumulative.shape
+    logs = buffer(count, dtype=scales.dtype)
+    for block in loop(blocks):
+        u = (as_int32(block) * LANES + lane_numbers(np.int32)) & count - 1
+        entry, top = overlap.row(u), variable(full(-np.inf, logs.dtype))
+        for v in loop(count):
+            logs[v] = where(u.equals(as_int32(v)), -np.inf, entry(v))
+            top[()] = maximum(logs[v], top[()])
+        total = variable(full(0, np.float32))
+        for v in loop(count):
+            total[()] += exp2((logs[v] - top[()]).astype(np.float32)) * bit_count(as_int32(v) ^ u).astype(
+                np.float32
+            )
+            cumulative.vectors()[block, v] = total[()]
+        scales.vectors()[block] = top[()]

@@ -1,0 +1,140 @@
+"""Which estimator is the quickest. Costs are counted, never timed, so that every machine chooses alike."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.kernels.pairs import FadingPairs
+from mcsim.link.link import Link
+from mcsim.link.prior import marginals
+from mcsim.link.receiver import is_optimal, true_likelihood
+from mcsim.link.rule import adds_likelihoods, believed, surprise
+from mcsim.tables.link_tables import LinkTables
+from mcsim.tables.own_test import SEARCH_STEPS
+from mcsim.tables.stream import stream_key
+from mcsim.tables.trace import sums
+
+# As users ask for them; and `own-test`, which they see as tilted. A tally that is `tilted` is the midpoint's.
+Method = Literal["auto", "count", "tilted", "own-test"]
+NO_GAIN = 0.5  # a tilt whose trials can each be worth this many errors does no better than counting
+_WORTHWHILE_TOTAL = 5.0  # past this, the midpoints do not suit a receiver with the wrong prior
+_MIDPOINT_BUDGET = 3e10  # about 10 s for the weights of all pairs on a fading channel
+_MOST_PAIRS, _MOST_NANOSECONDS = 2**26, 3e11  # of the own test's tables: 0.5 GB, and 5 minutes
+_SCATTER = 20  # the relative variance of one trial of the own test, as a rule
+_MAC_NANOSECONDS = 0.15  # of a complex product in float64, in one lane
+_RULED_OUT = 1e20
+_FEWEST_BITS = 1e-15  # of each kind in a trial; with fewer, weighted sums could leave float64
+
+
+class Need(NamedTuple):
+    """What a point is expected to ask of its estimator."""
+
+    rel_error: float = 0.02
+    errors: float | None = None  # in a trial, of the scarcest kind; if None, a short count finds out
+
+
+def check_estimator(link: Link, estimator: str) -> None:
+    """Refuse a tilt that cannot be had."""
+    if estimator != "tilted":
+        return
+    if link.decoder is not None and not _midpoint_serves(link):
+        reason = "a decoder of your own needs Rayleigh fading or AWGN, and a prior that rules nothing out"
+    elif not _midpoint_suits(link) and _rows(link) * len(link.prior) > _MOST_PAIRS:
+        reason = f"its tables would hold more than {_MOST_PAIRS:,} pairs"
+    else:
+        return
+    raise InputError(f"The tilted estimator cannot serve this scenario: {reason}. Use auto or count.")
+
+
+def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
+    """Never `auto`."""
+    link = tables.link
+    if wanted in ("count", "own-test"):
+        return wanted
+    if marginals(link.prior).sum(axis=1).min() < _FEWEST_BITS:
+        return "count"
+    if link.decoder is not None:  # nothing is known of where it errs
+        return "count" if wanted == "auto" else "tilted"
+    if _midpoint_suits(link) and (wanted == "tilted" or _midpoint_affordable(link)):
+        right_prior = np.array_equal(believed(link)[1], link.prior)
+        loose = wanted == "auto" and not right_prior and tables.ungated.midpoint.total >= _WORTHWHILE_TOTAL
+        if not loose and not (_misses_are_deep(tables) and affordable(tables)):
+            return "tilted"
+    return "own-test" if wanted == "tilted" or _own_test_pays(tables, need) else "count"
+
+
+def affordable(tables: LinkTables) -> bool:
+    """Whether the own test's tables fit in memory, and take minutes at most."""
+    fit = _rows(tables.link) * len(tables.link.prior) <= _MOST_PAIRS
+    return fit and _own_test_nanoseconds(tables)[0] <= _MOST_NANOSECONDS
+
+
+def trial_nanoseconds(link: Link) -> float:
+    """A counted trial's, from the link's size alone. It errs on the long side, and sets chunk boundaries."""
+    nanoseconds = len(link.prior) * (link.n + 16) / 60 + link.n
+    return nanoseconds if link.is_awgn else nanoseconds * link.rx * (2 + link.scenario.prbs)
+
+
+def _midpoint_serves(link: Link) -> bool:
+    return (link.is_awgn or link.channel.specular is None) and surprise(link) <= _RULED_OUT
+
+
+def _midpoint_suits(link: Link) -> bool:
+    return _midpoint_serves(link) and (link.decoder is not None or is_optimal(link.scenario))
+
+
+def _midpoint_affordable(link: Link) -> bool:
+    return link.is_awgn or len(link.prior) ** 2 * link.n * (2 + link.scenario.prbs) ** 2 <= _MIDPOINT_BUDGET
+
+
+def _misses_are_deep(tables: LinkTables) -> bool:
+    """Whether DTX misses lie so much nearer to silence than the midpoints that few draws would find them."""
+    if tables.level is None or not true_likelihood(tables.link):
+        return False
+    midpoint, level = tables.ungated.midpoint, tables.level.value
+    bounds = [midpoint.miss_bounds(level, t).sum() + midpoint.total for t in (0.5, 0.65, 0.8, 0.95)]
+    return bool(bounds[0] > 4 * min(bounds))
+
+
+def _own_test_pays(tables: LinkTables, need: Need) -> bool:
+    if not affordable(tables):
+        return False
+    link, counted = tables.link, trial_nanoseconds(tables.link) / 2
+    building, trial = _own_test_nanoseconds(tables)
+    budget = (building + (trial + counted) * _SCATTER / need.rel_error**2) / counted  # in counted trials
+    errors, burst = need.errors, 1 + link.k / 4
+    if errors is None:
+        count = 1 << round(math.log2(min(max(budget / 32, 2**10), 2**22)))
+        seen = sums(tables.experiment("count").trials, stream_key("choice"), 0, count)[:2, 0]
+        errors = min(seen) / count
+    if burst < budget * errors * need.rel_error**2:
+        return False
+    return bool(min(tables.experiment("own-test").heaviest[:2]) < NO_GAIN)
+
+
+def _rows(link: Link) -> int:
+    s = link.scenario
+    return len(link.prior) * ((link.k if s.combining == "per-antenna" else 2) + (s.dtx is not None))
+
+
+def _own_test_nanoseconds(tables: LinkTables) -> tuple[float, float]:
+    """Of its tables, and of what a trial adds to the receiver's work."""
+    link, pairs = tables.link, tables.channel_tables.pairs
+    versions, count = 1 + adds_likelihoods(link.scenario), len(link.prior)
+    describing, eliminating, drawing = float(link.n), 15.0 * versions, 0.0
+    if isinstance(pairs, FadingPairs):
+        (size, rank), squares = pairs.modes.shape, len(pairs.form.added) + len(pairs.form.taken)
+        terms = 2 * squares + (0 if pairs.noise is None else len(pairs.noise.basis))
+        describing = size * (
+            len(pairs.coupling) * terms**2 / 2 + terms * rank + squares * pairs.form.modes.shape[1]
+        )
+        eliminating += (
+            len(pairs.coupling) * (terms**3 / 6 + terms**2) * (1 if pairs.noise is None else versions)
+        )
+        passes = link.rx if link.scenario.combining == "per-antenna" else 1
+        drawing = passes * describing + link.rx * size * (2 * terms + 2 * rank + 10)
+        drawing += eliminating * (2 if passes == 1 else 5 * passes * len(pairs.coupling))
+    building = count * (count * describing + _rows(link) * SEARCH_STEPS * eliminating)
+    return building * _MAC_NANOSECONDS, (drawing + 10 * count * versions) * _MAC_NANOSECONDS

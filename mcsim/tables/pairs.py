@@ -1,0 +1,67 @@
+"""A fading link and its receiver's form, as the kernels of `kernels/pairs.py` want them."""
+
+import numpy as np
+from scipy.linalg import orth
+
+from mcsim.arrays import Complexes
+from mcsim.kernels.fading import Fading
+from mcsim.kernels.pairs import FadingPairs, NoiseEstimate, SignedSquares
+from mcsim.link.forms import Form, PlugIn
+from mcsim.link.model import Model
+from mcsim.tables.packing import table, with_silence
+
+
+def fading_pairs(truth: Model, channel: Fading, form: Form, noise: PlugIn | None) -> FadingPairs:
+    """For one rival on all antennas, which can then be taken in their eigenbasis."""
+    link, powers = truth.link, channel.gains.astype(np.float64) ** 2
+    specular = link.channel.specular
+    shares = np.ones(link.rx) if channel.mixing is None else channel.mixing.sum(axis=0)
+    return FadingPairs(
+        channel._replace(specular=None),
+        table(table(truth.modes, channel.signals.dtype), np.float64),  # rounded as the channel draws them
+        table((powers[:1] if channel.mixing is None else powers)[:, None, None], np.float64),
+        None if specular is None else table(np.outer(shares, specular), np.float64),
+        _signed_squares(form),
+        None if noise is None else _noise_estimate(noise, truth, form),
+    )
+
+
+def rival_by_antenna(pairs: FadingPairs) -> FadingPairs:
+    """The same with a rival for each antenna. If they are correlated, they must be tilted together."""
+    mixing, antennas = pairs.channel.mixing, len(pairs.channel.gains)
+    if mixing is None:
+        return pairs._replace(coupling=np.ones((antennas, 1, 1)))
+    return pairs._replace(
+        coupling=table([mixing * pairs.coupling.ravel() @ mixing.T], np.float64),
+        specular=None if pairs.specular is None else table(mixing @ pairs.specular, np.float64),
+    )
+
+
+def _signed_squares(form: Form) -> SignedSquares:
+    def packed(values: Complexes) -> np.ndarray:
+        by_message = np.moveaxis(values, 0, -1)
+        return with_silence(np.stack([by_message.real, by_message.imag], axis=-2), np.float64)
+
+    model, link = form.model, form.model.link
+    return SignedSquares(
+        packed(link.grid.scramble(link.codewords)),
+        table(np.vstack([model.data_modes, model.pilot_modes]), np.float64),
+        *(packed(rows.conj()) for rows in form.squares()),
+    )
+
+
+def _noise_estimate(noise: PlugIn, truth: Model, form: Form) -> NoiseEstimate:
+    """The DMRS dimensions that some model reaches get a weight each. The rest hold noise that none reads."""
+    link, grid = truth.link, truth.link.grid
+    seen = [model.pilot_modes for model in (truth, form.model, noise.model)]
+    if link.channel.specular is not None:
+        seen.append((link.channel.specular[grid.data :] * grid.pilots)[:, None])
+    columns = np.hstack(seen)
+    span = orth(columns / np.linalg.norm(columns, axis=0).clip(1e-300), rcond=1e-8)
+    weights, vectors = np.linalg.eigh(span.conj().T @ noise.residual() @ span / link.rx)
+    return NoiseEstimate(
+        table(np.pad((span @ vectors).T, ((0, 0), (grid.data, 0))), np.float64),
+        weights.clip(0),
+        np.float64(1 / (link.rx * len(span))),
+        len(span) - len(weights),
+    )
