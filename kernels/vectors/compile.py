@@ -10,6 +10,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from mcsim.kernels.vectors.emit import builder, emitting
@@ -33,36 +35,52 @@ class kernel:
 
     def __call__(self, *arguments: Any) -> None:
         arrays: list[np.ndarray] = []
-        entry = self._entry_for(_layout(arguments, arrays))
+        entry = self._entry_for(_outline(arguments, arrays))
         entry(np.array([array.ctypes.data for array in arrays], np.uint64))
 
     def assembly(self, *arguments: Any) -> str:
         """The machine code for these arguments, for tuning."""
-        entry = self._compile(_layout(arguments, []), cache=False)
+        entry = self._compile(_outline(arguments, []), cache=False)
         return str(entry.inspect_asm(entry.signatures[0]))
 
-    def _entry_for(self, layout: Hashable) -> Any:
-        if layout not in self._compiled:
-            with self._lock:
-                if layout not in self._compiled:
-                    try:
-                        self._compiled[layout] = self._compile(layout, cache=True)
-                    except Exception:  # nowhere to write, a full disk or a damaged file; a real fault recurs
-                        self._compiled[layout] = self._compile(layout, cache=False)
-        return self._compiled[layout]
+    def llvm_ir(self, *arguments: Any, features: str) -> str:
+        """An LLVM module for these arguments on any CPU, given its features as in "+avx2,+fma"."""
+        signature = ir.FunctionType(ir.VoidType(), [ir.IntType(64).as_pointer()])
+        function = ir.Function(ir.Module(), signature, self._body.__name__)
+        start, body = (ir.IRBuilder(function.append_basic_block()) for _ in range(2))
+        start.branch(body.block)
+        self._emit(body, function.args[0], _outline(arguments, []), features)
+        body.ret_void()
+        return str(function.module)
 
-    def _compile(self, layout: Hashable, *, cache: bool) -> Any:
+    def _emit(self, into: Any, data: Any, outline: Hashable, features: str) -> None:
+        with emitting(into, features):
+            addresses = Array(data, (2**16,), np.dtype(np.uint64))
+            self._body(*_rebuild(outline, (addresses[i] for i in range(len(addresses)))))
+
+    def _entry_for(self, outline: Hashable) -> Any:
+        if outline not in self._compiled:
+            with self._lock:
+                if outline not in self._compiled:
+                    try:
+                        self._compiled[outline] = self._compile(outline, cache=True)
+                    except Exception:  # nowhere to write, a full disk or a damaged file; a real fault recurs
+                        self._compiled[outline] = self._compile(outline, cache=False)
+        return self._compiled[outline]
+
+    def _compile(self, outline: Hashable, *, cache: bool) -> Any:
+        cpu = cpu_target.target_context.codegen().magic_tuple()
+
         def generate(context: Any, into: Any, signature: Any, values: Any) -> Any:
             data = context.make_array(signature.args[0])(context, into, values[0]).data
-            with emitting(into, features=context.codegen().magic_tuple()[2]):
-                addresses = Array(data, (2**16,), np.dtype(np.uint64))
-                self._body(*_rebuild(layout, (addresses[i] for i in range(len(addresses)))))
+            self._emit(into, data, outline, features=cpu[2])
             return context.get_dummy_value()
 
         body = intrinsic(lambda _, addresses: (_SIGNATURE, generate))
         entry = FunctionType(_entry.__code__, {"__name__": __name__, "_body": body})
         # Numba names its cache files after the function, and would miss an edit in any other file.
-        identity = repr((_sources(), self._body.__module__, self._body.__code__.co_code, layout))
+        # Unlike CPUs that compile at once would also race for one file, and run each other's code.
+        identity = repr((_sources(), cpu, self._body.__module__, self._body.__code__.co_code, outline))
         entry.__qualname__ = f"{self._body.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
         return numba.njit(_SIGNATURE, nogil=True, cache=cache, no_cfunc_wrapper=True)(entry)
 
@@ -80,10 +98,10 @@ def _sources() -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-def _layout(value: Any, arrays: list[np.ndarray]) -> Hashable:
+def _outline(value: Any, arrays: list[np.ndarray]) -> Hashable:
     """All of a value that the machine code depends on. Its data is appended to `arrays`."""
     if isinstance(value, tuple):
-        return type(value), *(_layout(item, arrays) for item in value)
+        return type(value), *(_outline(item, arrays) for item in value)
     if isinstance(value, np.ndarray | np.generic):
         arrays.append(array := np.asarray(value))
         assert array.flags.c_contiguous
@@ -92,11 +110,11 @@ def _layout(value: Any, arrays: list[np.ndarray]) -> Hashable:
     return value
 
 
-def _rebuild(layout: Any, addresses: Iterator[Any]) -> Any:
-    """The value that a layout stands for, as kernel code sees it."""
-    if not isinstance(layout, tuple):
-        return layout
-    kind, *fields = layout
+def _rebuild(outline: Any, addresses: Iterator[Any]) -> Any:
+    """The value that an outline stands for, as kernel code sees it."""
+    if not isinstance(outline, tuple):
+        return outline
+    kind, *fields = outline
     if kind is not np.ndarray:
         items = [_rebuild(field, addresses) for field in fields]
         return tuple(items) if kind is tuple else kind(*items)

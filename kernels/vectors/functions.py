@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.binding import llvm_version_info
 from numpy.polynomial import Chebyshev, Polynomial
 
 from mcsim.kernels.vectors.emit import builder, call, has
@@ -71,6 +72,8 @@ def dot_pairs(a: Vec, b: Vec, start: Vec) -> Vec:
     """start + a0 b0 + a1 b1, where each int32 of a and b holds two int16."""
     factors, words = [halves(a).ir, halves(b).ir], start.ir.type
     if has("avx512vnni"):
+        if llvm_version_info < (22,):  # until then the factors were typed as int32
+            factors = [builder().bitcast(one, words) for one in factors]
         return Vec(call("llvm.x86.avx512.vpdpwssd.512", words, [start.ir, *factors]), start.dtype)
     # LLVM knows this pattern as pmaddwd.
     products = builder().mul(

@@ -25,6 +25,25 @@ for keys in [{"kind": "real", "k": 8}, {"rule": "ml"}, {"k": 8}, FADING]:
     (point,) = measure(plan(link_of(**keys), [-3], Run(trials=30000, estimator=estimator)), 1)
     print(point.ack.rate, point.nack.rate)
 """
+CROSS = """
+import os
+from llvmlite import binding as llvm
+from mcsim.kernels.vectors.compile import kernel
+llvm.initialize_all_targets()
+llvm.initialize_all_asmprinters()
+triple, cpu, features = os.environ["TARGET"].split()
+machine = llvm.Target.from_triple(triple).create_target_machine(cpu, features, opt=0)
+call, seen = kernel.__call__, set()
+def compile_too(self, *arguments):
+    call(self, *arguments)
+    if (shapes := (self, len(self._compiled))) not in seen:
+        seen.add(shapes)
+        module = llvm.parse_assembly(self.llvm_ir(*arguments, features=features))
+        module.verify()
+        print(*set(machine.emit_assembly(module).split()))
+kernel.__call__ = compile_too
+"""
+X86, AVX512 = "x86_64-unknown-linux-gnu", "+sse2,+avx2,+fma,+avx512f,+avx512bw,+avx512dq,+avx512vl"
 
 
 def run(script, folder, **environment):
@@ -58,6 +77,31 @@ def test_an_edited_kernel_never_runs_from_the_cache(copy):
     assert float(run(RATE, copy)) > 2 * float(before)
 
 
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="needs x86")
+def test_unlike_cpus_share_no_cache_file(copy):
+    run(RATE, copy)
+    run(RATE, copy, NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES="+sse2")
+    assert len(list(copy.rglob("*.nbi"))) == 2
+
+
+@pytest.mark.parametrize(
+    ("target", "used", "unused"),
+    [
+        (f"{X86} cascadelake {AVX512},+avx512vnni", "vpdpwssd", "mulps"),
+        (f"{X86} skylake-avx512 {AVX512}", "%zmm0,", "vpdpwssd"),
+        (f"{X86} haswell +sse2,+avx2,+fma", "%ymm0,", "%zmm0,"),
+        (f"{X86} x86-64 +sse2", "mulps", "%ymm0,"),
+        ("aarch64-unknown-linux-gnu generic +neon", "fmla", "ldmxcsr"),
+    ],
+    ids=["AVX-512 VNNI", "AVX-512", "AVX2", "x86-64", "ARM"],
+)
+def test_kernels_compile_for(target, used, unused):
+    """In a process of its own, since LLVM aborts on what it cannot compile."""
+    words = run(CROSS + ROUTES, Path(__file__).parents[3], TARGET=target).split()
+    assert used in words
+    assert unused not in words
+
+
 def test_a_damaged_cache_is_compiled_again(copy):
     before = run(RATE, copy)
     (cached,) = copy.rglob("*.nbc")
@@ -73,7 +117,7 @@ def test_it_runs_with_nowhere_to_cache(copy):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="needs x86")
 def test_older_cpus_give_the_same_results():
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     native = run(ROUTES, root)
     assert run(ROUTES, root, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+sse2,+avx2,+fma") == native
     unfused = run(ROUTES, root, NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES="+sse2")
