@@ -12,8 +12,8 @@ from tempfile import TemporaryDirectory
 from bench.process import command
 from bench.timing import report, side_by_side
 from mcsim import Scenario, load, simulate
+from mcsim.campaigns.fill import fill
 from mcsim.campaigns.plan import entries
-from mcsim.cli.campaign import fill
 
 _LONG = {"snr_db": [-1, 0], "trials": 1e7, "estimator": "count"}
 

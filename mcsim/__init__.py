@@ -6,18 +6,22 @@ The names in `__all__` are the public interface. Submodules are internal, and ma
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mcsim.version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from mcsim.campaigns.results import load
+    from mcsim.api.campaigns import check, export, load, merge, report, run
+    from mcsim.api.codebooks import freeze, inspect
+    from mcsim.api.models import design, train
+    from mcsim.api.paper import reproduce
+    from mcsim.api.rates import complexity, simulate, sweep, threshold
+    from mcsim.api.results import plot, table
+    from mcsim.engine.rate import Rate
     from mcsim.engine.result import Result, Threshold
-    from mcsim.engine.tally import Rate
     from mcsim.errors import InputError, ScenarioWarning
     from mcsim.scenario import Scenario
     from mcsim.studies.analytic import channel_mse, one_bit
     from mcsim.studies.decode import decode
-    from mcsim.studies.simulate import simulate
-    from mcsim.studies.threshold import threshold
 
-__version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Rate",
@@ -26,24 +30,41 @@ __all__ = [
     "ScenarioWarning",
     "Threshold",
     "channel_mse",
+    "check",
+    "complexity",
     "decode",
+    "design",
+    "export",
+    "freeze",
+    "inspect",
     "load",
+    "merge",
     "one_bit",
+    "plot",
+    "report",
+    "reproduce",
+    "run",
     "simulate",
+    "sweep",
+    "table",
     "threshold",
+    "train",
 ]
 
 # Each is imported on first use, so that `mcsim --help` need not wait for Numba.
 _HOMES = {
     "errors": ("InputError", "ScenarioWarning"),
     "scenario": ("Scenario",),
-    "campaigns.results": ("load",),
+    "engine.rate": ("Rate",),
+    "engine.result": ("Result", "Threshold"),
+    "api.rates": ("sweep", "simulate", "threshold", "complexity"),
+    "api.codebooks": ("inspect", "freeze"),
+    "api.models": ("train", "design"),
+    "api.campaigns": ("run", "export", "load", "merge", "check", "report"),
+    "api.paper": ("reproduce",),
+    "api.results": ("table", "plot"),
     "studies.analytic": ("channel_mse", "one_bit"),
     "studies.decode": ("decode",),
-    "engine.result": ("Result", "Threshold"),
-    "engine.tally": ("Rate",),
-    "studies.simulate": ("simulate",),
-    "studies.threshold": ("threshold",),
 }
 
 

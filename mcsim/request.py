@@ -1,19 +1,24 @@
 """Checks of what a run is asked for, beside its scenario: SNRs, stop rules, estimator, seed and targets."""
 
-import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from decimal import Decimal
+from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from mcsim import limits
+from mcsim import limits, ranges
+from mcsim.ebn0 import to_snr_db
 from mcsim.errors import InputError, explain
+from mcsim.scenario import Scenario
 
 _DEFAULT_REL_ERROR = 0.02
 _DEFAULT_TRIALS = 10**8  # ends a run with no stop rule where no error is ever seen
 _PATIENT_TRIALS = 10**10  # the same, where only a relative error was asked for
+_SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_LEVELS = "Give a number, a list, start:stop or start:step:stop."
 
 
 def _whole(value: Any) -> Any:
@@ -25,24 +30,28 @@ def _whole(value: Any) -> Any:
         return "not a number" if isinstance(value, bool) else value
 
 
+Axis = Literal["snr_db", "ebn0_db"]
+AXES: tuple[Axis, ...] = ("snr_db", "ebn0_db")
 Estimator = Literal["auto", "count", "tilted"]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Target = Annotated[float, Field(ge=1e-30, le=0.3)]
 
 
-class _Keys(BaseModel):
+class Keys(BaseModel):
+    """Checked options."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> Self:
         """From keys, of which None is as good as absent."""
         try:
-            return cls(**{key: value for key, value in keys.items() if value is not None})
+            return cls(**{key: ranges.plain(value) for key, value in keys.items() if value is not None})
         except ValidationError as error:
             raise InputError(explain(error)) from None
 
 
-class _Request(_Keys):
+class _Request(Keys):
     estimator: Annotated[Estimator, BeforeValidator(lambda word: str(word).lower())] = "auto"
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
 
@@ -53,6 +62,7 @@ class Run(_Request):
     trials: Annotated[Whole, Field(ge=1, le=limits.MAX_TRIALS)] | None = None
     rel_error: Annotated[float, Field(ge=2e-4, le=0.5)] | None = None
     seconds: Annotated[float, Field(gt=0)] | None = None
+    axis: Literal["ebn0_db"] | None = None  # how a campaign asked for the point, if not by its SNR
 
     def stop_rules(self) -> tuple[int, float | None, float | None]:
         """Trials, relative error and seconds, with defaults that make every run end."""
@@ -71,7 +81,7 @@ class Search(_Request):
     tolerance_db: Annotated[float, Field(ge=0.002, le=1)] = 0.02
 
 
-class Limits(_Keys):
+class Limits(Keys):
     """What `mcsim check` holds results to."""
 
     max_ack: Annotated[float, Field(gt=0, le=1)] | None = None
@@ -80,23 +90,51 @@ class Limits(_Keys):
     max_snr_th_db: float | None = None
 
 
-def snr_points(value: Any) -> list[float]:
-    """Distinct SNRs in dB, from a number, a list, or text such as '-3:0.5:2' or '0,1,2'.
+@dataclass(frozen=True)
+class Levels:
+    """Where to measure: distinct values in dB, on the axis that was asked for."""
+
+    axis: Axis
+    values: list[float]
+
+    @classmethod
+    def of(cls, keys: Mapping[str, Any]) -> Self | None:
+        """From whichever of snr_db and ebn0_db is given; None for neither."""
+        given = [axis for axis in AXES if keys.get(axis) is not None]
+        if len(given) > 1:
+            raise InputError("Both snr_db and ebn0_db are given, and one follows from the other. Keep one.")
+        return cls(given[0], snr_points(keys[given[0]], given[0])) if given else None
+
+    def snrs(self, scenario: Scenario) -> list[float]:
+        """In dB, for a scenario with k and n filled in."""
+        if self.axis == "snr_db":
+            return self.values
+        snrs = [to_snr_db(scenario, ebn0_db) for ebn0_db in self.values]
+        for ebn0_db, snr_db in zip(self.values, snrs, strict=True):
+            _check_level(snr_db, f"ebn0_db {ebn0_db:g} is an SNR of {snr_db:.1f} dB here, which")
+        return snrs
+
+
+def overridden(keys: Mapping[str, Any], by: Mapping[str, Any]) -> dict[str, Any]:
+    """`keys | by`, where either axis takes the place of both."""
+    dropped = AXES if by.keys() & set(AXES) else ()
+    return {key: value for key, value in keys.items() if key not in dropped} | dict(by)
+
+
+def snr_points(value: Any, key: str = "snr_db") -> list[float]:
+    """Distinct levels in dB, from a number, a list, or text such as '0:4', '-3:0.5:2' or '[0 1 2]'.
 
     >>> snr_points("-1:0.5:0,3")
     [-1.0, -0.5, 0.0, 3.0]
     """
-    value = value.tolist() if isinstance(value, np.ndarray) else value
-    parts = value.split(",") if isinstance(value, str) else value if isinstance(value, Iterable) else [value]
-    points: dict[float, None] = {}
-    for part in parts:
-        points |= dict.fromkeys(round(snr, 9) + 0.0 for snr in _span(str(part)))
-        limits.check_points(len(points))
-    if not points:
-        raise InputError(
-            "snr_db holds no point. Give a number, a list, or start:step:stop with a step towards stop."
-        )
-    return list(points)
+    if not (points := ranges.values(key, value)):
+        raise InputError(f"{key} holds no point. {_LEVELS}")
+    for point in points:
+        if isinstance(point, bool) or not isinstance(point, Real | Decimal):
+            raise InputError(f"Cannot read {key} {point!r}. {_LEVELS}")
+        if key == "snr_db":
+            _check_level(float(point), f"{key} {point}")
+    return list(dict.fromkeys(round(float(point), 9) + 0.0 for point in points))
 
 
 def one_snr(value: Any) -> float:
@@ -106,19 +144,23 @@ def one_snr(value: Any) -> float:
     return first
 
 
-def _span(text: str) -> list[float]:
-    try:
-        numbers = [float(number) for number in text.split(":")]
-        start, step, stop = numbers if len(numbers) > 1 else (numbers[0], 1, numbers[0])
-        steps = (stop - start) / step
-    except (ValueError, ZeroDivisionError):
-        raise InputError(f"Cannot read snr_db {text!r}. Give a number, a list, or start:step:stop.") from None
-    if not all(limits.MIN_SNR_DB <= snr <= limits.MAX_SNR_DB for snr in (start, stop)) or not math.isfinite(
-        step
-    ):
+def duration(budget: float | str) -> float:
+    """Seconds, from a number of them or from text.
+
+    >>> duration("1h30m")
+    5400.0
+    """
+    text = (f"{budget:f}" if isinstance(budget, float) else str(budget)).lower()
+    parts = re.findall(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)", text)
+    whole = "".join(number + unit for number, unit in parts) == text.replace(" ", "")
+    known = all(unit in _SECONDS and (unit or len(parts) == 1) for _, unit in parts)  # 1h30 is unclear
+    if not (whole and known and (seconds := sum(float(n) * _SECONDS[u] for n, u in parts))):
+        raise InputError(f"Cannot read the budget {budget!r}. Give a time such as 8h, 1h30m or 90s.")
+    return seconds
+
+
+def _check_level(snr_db: float, subject: str) -> None:
+    if not limits.MIN_SNR_DB <= snr_db <= limits.MAX_SNR_DB:
         raise InputError(
-            f"snr_db {text} is outside the limits of {limits.MIN_SNR_DB:g} to {limits.MAX_SNR_DB:g} dB."
+            f"{subject} is outside the limits of {limits.MIN_SNR_DB:g} to {limits.MAX_SNR_DB:g} dB."
         )
-    if start != stop and steps < 1 - 1e-9:
-        raise InputError(f"snr_db {text} steps past its end, or away from it. The order is start:step:stop.")
-    return [start + i * step for i in range(math.floor(min(steps, limits.MAX_POINTS) + 1e-9) + 1)]

@@ -7,13 +7,13 @@ from typing import Any
 
 import torch
 
-from mcsim import __version__
 from mcsim.engine.result import Threshold
 from mcsim.files.codebook import write_codebook
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.models.fit import Fit, Observer
 from mcsim.studies.threshold import find_threshold
+from mcsim.version import __version__
 
 _STAGES = 4
 _ROUGH_DB, _FINE_DB = 0.1, 0.01

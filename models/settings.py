@@ -4,20 +4,19 @@ import shlex
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BeforeValidator, Field
 
 from mcsim import limits
-from mcsim.errors import InputError, explain
-from mcsim.request import Whole
+from mcsim.errors import InputError
+from mcsim.request import Keys, Whole
 from mcsim.scenario import Scenario
 
 Decibels = Annotated[float, Field(ge=limits.MIN_SNR_DB, le=limits.MAX_SNR_DB)]
 
 
-class Settings(BaseModel):
+class Settings(Keys):
     """docs/models.md describes every field."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
     command: ClassVar[str]
 
     binary: bool = False
@@ -30,10 +29,7 @@ class Settings(BaseModel):
     @classmethod
     def of(cls, keys: Mapping[str, Any]) -> Self:
         """From keys, of which None is as good as absent."""
-        try:
-            settings = cls(**{key: value for key, value in keys.items() if value is not None})
-        except ValidationError as error:
-            raise InputError(explain(error)) from None
+        settings = super().of(keys)
         settings._check()
         return settings
 
@@ -66,7 +62,7 @@ class Training(Settings):
     learning_rate: Annotated[float, Field(gt=0)] = 1e-3
     tokens: Annotated[int, Field(ge=1, le=limits.MAX_K)] | None = None
     free_lunch: bool = False
-    loss: Literal["paper", "tilted"] = "paper"
+    loss: Annotated[Literal["paper", "tilted"], BeforeValidator(lambda word: str(word).lower())] = "paper"
     snr_ref_db: Decibels | None = None
 
     @property

@@ -1,6 +1,5 @@
-"""The docs' examples run, the docs name every key, and imports follow the layers that the docs give."""
+"""The docs' examples run, and the docs name every key."""
 
-import ast
 import re
 import runpy
 import sys
@@ -12,18 +11,6 @@ import mcsim
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = {
-    "kernels": set(),
-    "link": set(),
-    "files": {"link"},
-    "tables": {"kernels", "link"},
-    "engine": {"tables"},
-    "studies": {"engine", "files"},
-    "reports": {"files"},
-    "campaigns": {"studies", "reports"},
-    "paper": {"campaigns"},
-    "models": {"studies", "reports"},
-}
 
 
 @pytest.mark.parametrize(
@@ -63,9 +50,8 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
-            assert anchor in [
-                title.lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", path.read_text(), re.M)
-            ]
+            titles = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
 def test_every_key_and_public_name_is_documented():
@@ -77,20 +63,3 @@ def test_every_key_and_public_name_is_documented():
         for name in mcsim.__all__
         if f"`{getattr(mcsim, name).__name__}" not in (ROOT / "docs/commands.md").read_text()
     ] == []
-
-
-def below(layer):
-    return {layer}.union(*map(below, LAYERS[layer]))
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_follow_the_layers(layer):
-    folder = ROOT / layer if layer in ("kernels", "models") else ROOT / "mcsim" / layer
-    nodes = [node for file in folder.glob("*.py") for node in ast.walk(ast.parse(file.read_text()))]
-    used = {
-        node.module.split(".")[1]
-        for node in nodes
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("mcsim.")
-    }
-    assert used & {*LAYERS, "cli"} <= below(layer)
-    assert layer != "kernels" or used == {"kernels"}

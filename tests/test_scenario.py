@@ -95,7 +95,7 @@ def test_snr_points(given, points):
 
 
 @pytest.mark.parametrize(
-    "given", ["", "0:1", "0:0:1", "0:10:1", "1:1:0", "nan", 101, "-61:1:0", "0:1e-9:1", [], None, "0:inf:1"]
+    "given", ["", "1:0", "0:0:1", "0:10:1", "1:1:0", "nan", 101, "-61:1:0", "0:1e-9:1", [], None, "0:inf:1"]
 )
 def test_bad_snrs(given):
     with pytest.raises(InputError):

@@ -11,7 +11,7 @@ from scipy.special import betainc, ndtr
 from mcsim.campaigns.results import Row, distinctions
 from mcsim.engine.tally import METRICS, Z_95
 from mcsim.errors import InputError
-from mcsim.reports.text import keys_text, rate_text, threshold_text
+from mcsim.reports.text import keys_text, rate_text, subject_text, threshold_text
 from mcsim.request import Limits
 
 FALSE_ALARMS = 0.005  # of whole checks, however many points they hold
@@ -30,8 +30,10 @@ def check(
     new: Sequence[Row], baseline: Sequence[Row] | None, limits: Limits, alpha: float = FALSE_ALARMS
 ) -> list[Finding]:
     """A finding for each entry of either store. With no baseline, limits alone are checked."""
-    if baseline is None:
-        _require_limits(new, limits)
+    if baseline is None and not has_limits(new, limits):  # a check of nothing must not pass
+        raise InputError(
+            "There is nothing to check against. Name a baseline, or a limit that fits the store."
+        )
     by_content, by_name = _index(baseline or [], _content), _index(baseline or [], _description)
     partners = [by_content.get(_content(row)) or by_name.get(_description(row), []) for row in new]
     tests = [
@@ -61,18 +63,15 @@ def check(
     return findings + [Finding(name, "missing", "the new store has no such entry") for name in _names(gone)]
 
 
-def _require_limits(rows: Sequence[Row], limits: Limits) -> None:
-    """A check of nothing must not pass."""
+def has_limits(rows: Sequence[Row], limits: Limits) -> bool:
+    """Whether any limit, of these or of the rows' own, applies to any row."""
     given = {
         key
         for one in (limits, *(row.entry.limits for row in rows))
         for key, value in one
         if value is not None
     }
-    if not any(bool(row.measurement) == (key != "max_snr_th_db") for row in rows for key in given):
-        raise InputError(
-            "There is nothing to check against. Name a baseline, or a limit that fits the store."
-        )
+    return any(bool(row.measurement) == (key != "max_snr_th_db") for row in rows for key in given)
 
 
 def _index(rows: Sequence[Row], key: Any) -> dict[Any, list[Row]]:
@@ -106,7 +105,8 @@ def _keys(row: Row) -> dict[str, Any]:
 def _names(rows: Sequence[Row]) -> Iterator[str]:
     for row, more in zip(rows, distinctions(rows), strict=True):
         subject = row.entry.subject
-        where = f"{subject[0]:g} dB" if row.measurement else f"SNR_th for {subject[0]:g} and {subject[1]:g}"
+        where = subject_text(row.record | {"axis": row.entry.axis})
+        where += "" if row.measurement else f" for {subject[0]:g} and {subject[1]:g}"
         yield f"{keys_text(_keys(row) | more) or 'the default scenario'}: {where}"
 
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Self
 
-import mcsim
 from mcsim.engine.chunk import Chunk, Outcome, run_chunks
 from mcsim.errors import InputError
 from mcsim.link.link import Link
 from mcsim.tables.stream import STREAM_VERSION
+from mcsim.version import __version__
 
 _CONNECT_SECONDS = 4
 _RECOUNT_SECONDS = 2
@@ -31,7 +31,7 @@ class Cluster:
             import dask
             from distributed import Client
         except ImportError:
-            raise InputError('--scheduler needs Dask. In the clone, run: pip install ".[cluster]"') from None
+            raise InputError('A scheduler needs Dask. In the clone, run: pip install ".[cluster]"') from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its tracebacks; our errors say the same
         dask.config.set({"distributed.admin.large-graph-warning-threshold": "1GB"})
         try:
@@ -90,7 +90,7 @@ class _Job:
 
 
 def _versions() -> str:
-    return f"{mcsim.__version__} (stream {STREAM_VERSION})"
+    return f"{__version__} (stream {STREAM_VERSION})"
 
 
 @lru_cache(16)

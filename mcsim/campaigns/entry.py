@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.link.link import Link
-from mcsim.request import Limits, Run, Search
+from mcsim.request import Axis, Limits, Run, Search
 from mcsim.scenario import Scenario
 from mcsim.tables.stream import STREAM_VERSION
 
@@ -33,12 +33,13 @@ _IN_ARRAYS = {
 class Entry:
     """A point if it has an SNR, and otherwise a threshold."""
 
-    scenario: Scenario  # with k and n filled in
+    scenario: Scenario  # with k and n filled in, and files named as the campaign names them
     content: str  # `content_hash` of its link
     snr_db: float | None
     request: Run | Search
     limits: Limits
     cost: Mapping[str, Any]  # the receiver's MAC counts, kept so that reports need none of the user's files
+    source: Scenario | None = None  # the same with paths that lead to the files; not stored
 
     @property
     def subject(self) -> tuple[float, ...]:
@@ -47,6 +48,11 @@ class Entry:
             return self.request.ack_target, self.request.nack_target
         assert self.snr_db is not None
         return (self.snr_db,)
+
+    @property
+    def axis(self) -> Axis:
+        """The one on which it was asked for."""
+        return (isinstance(self.request, Run) and self.request.axis) or "snr_db"
 
     @property
     def identity(self) -> str:

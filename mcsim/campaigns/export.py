@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.campaigns.results import Row, flat, labelled
+from mcsim.campaigns.results import Row, labelled
 from mcsim.files.output import replacing
+from mcsim.reports.results import flat
 
 SUFFIXES = (".csv", ".json", ".mat")
 

@@ -4,14 +4,19 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from mcsim.campaigns import results
 from mcsim.campaigns.entry import Entry
+from mcsim.campaigns.outcomes import Forecast
 from mcsim.campaigns.runner import link_of
+from mcsim.campaigns.store import open_store
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
-from mcsim.engine.pool import Pool, Threads
+from mcsim.engine.pool import Pool, Threads, thread_count
 from mcsim.engine.scheduler import run_point
 from mcsim.request import Search
 from mcsim.studies.search import search
@@ -21,7 +26,20 @@ _PATIENCE = 6.0  # seconds of pilots for each kind of entry; the rest are taken 
 _ROUGH_DB = 0.1
 
 
-def core_seconds(entries: Sequence[Entry], spent: Sequence[float]) -> float:
+def forecast(entries: Sequence[Entry], store: Path, jobs: int | None) -> Forecast:
+    """What is left of the entries, beside what the store holds if it exists."""
+    cores = thread_count(jobs)
+    with (
+        TemporaryDirectory() as folder,
+        open_store(store if store.exists() else Path(folder, "empty"), write=not store.exists()) as opened,
+    ):
+        rows = results.portable([results.row(opened, entry) for entry in entries])
+    left = [row for row in rows if not row.finished]
+    seconds = _core_seconds([row.entry for row in left], [row.record["seconds"] for row in left]) / cores
+    return Forecast(store, len(rows), len(rows) - len(left), 0, lambda: results.named(rows), seconds, cores)
+
+
+def _core_seconds(entries: Sequence[Entry], spent: Sequence[float]) -> float:
     """The computing left for unfinished entries, on which `spent` seconds each have gone already."""
     total = 0.0
     with Threads(1) as pool:

@@ -2,51 +2,73 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcsim import limits
+from mcsim import limits, ranges
+from mcsim.campaigns.campaign import with_names, written_name
 from mcsim.campaigns.entry import Entry, content_hash
 from mcsim.errors import InputError, suggest
 from mcsim.files.resolve import resolve
 from mcsim.link.rule import fixed_ratio
-from mcsim.request import Limits, Run, Search, snr_points
+from mcsim.request import AXES, Levels, Limits, Run, Search, overridden
 from mcsim.scenario import Scenario, refuse_idle
 from mcsim.studies.complexity import complexity
-from mcsim.sweeps import expand
+from mcsim.sweeps import count, expand
 from mcsim.tables.choice import check_estimator
 
 _SHARED = ("estimator", "seed")
-_POINT_KEYS = ("snr_db", "trials", "rel_error", "max_ack", "max_nack", "max_block")
+_POINT_KEYS = (*AXES, "trials", "rel_error", "max_ack", "max_nack", "max_block")
 _THRESHOLD_KEYS = ("ack_target", "nack_target", "tolerance_db", "max_snr_th_db")
 _OWN_KEYS = (*_SHARED, *_POINT_KEYS, *_THRESHOLD_KEYS, "threshold")
 _COSTS = ("macs", "paper_macs", "vs_ml", "vs_ml_combined")
 
 
 class _Sweep(NamedTuple):
-    scenarios: list[Scenario]
-    snrs: Sequence[float | None]
+    keys: dict[str, Any]  # of its scenarios
+    levels: Levels | None  # None for thresholds
     requests: Sequence[Run | Search]
     limits: Limits
-    idle: set[str]  # keys that meant nothing in it
+    idle: set[str]  # the campaign's own keys that meant nothing in it
+
+    @property
+    def each(self) -> int:
+        """Entries to a scenario."""
+        return len(self.requests) * (len(self.levels.values) if self.levels else 1)
 
 
-def entries(campaign: Mapping[str, Any]) -> list[Entry]:
-    """A campaign file's entries, in its own order."""
+def entries(campaign: Mapping[str, Any], folder: Path | None = None) -> list[Entry]:
+    """A campaign's entries, in its own order. They name files from `folder`, where its file lies."""
     top = {key: value for key, value in campaign.items() if key != "sweep"}
     tables = campaign.get("sweep") or [{}]
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError("sweep must be a list of tables. Head each one with [[sweep]], in double brackets.")
     sweeps, total = [], 0
-    for place, table in enumerate(tables, 1):
-        try:
-            sweeps.append(sweep := _sweep(top | table))
-            _refuse(sweep.idle & table.keys())
-        except InputError as error:
-            raise InputError(f"In sweep {place}: {error}" if table else str(error)) from None
-        limits.check_points(total := total + len(sweep.scenarios) * len(sweep.snrs) * len(sweep.requests))
-    _refuse(set(top).intersection(*(sweep.idle for sweep in sweeps)))
-    return [entry for sweep in sweeps for entry in _entries(sweep)]
+    for place, table in enumerate(tables, 1):  # all are counted first, since making scenarios takes time
+        with _blaming(place, table):
+            sweeps.append(sweep := _sweep(overridden(top, table)))
+            points = count(sweep.keys, sweep.each)
+        limits.check_points(total := total + points)
+    expanded, never_used, total = [], set(top), 0
+    for place, (table, sweep) in enumerate(zip(tables, sweeps, strict=True), 1):
+        with _blaming(place, table):
+            scenarios, idle = expand(sweep.keys)
+            _refuse((idle | sweep.idle) & table.keys())
+        limits.check_points(total := total + len(scenarios) * sweep.each)
+        expanded += [(sweep, scenario) for scenario in scenarios]
+        never_used &= idle | sweep.idle
+    _refuse(never_used)
+    return [entry for sweep, scenario in expanded for entry in _entries(sweep, scenario, folder)]
+
+
+@contextmanager
+def _blaming(place: int, table: Mapping[str, Any]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In sweep {place}: {error}" if table else str(error)) from None
 
 
 def _sweep(keys: Mapping[str, Any]) -> _Sweep:
@@ -54,20 +76,23 @@ def _sweep(keys: Mapping[str, Any]) -> _Sweep:
         raise InputError(f"Unknown key {key!r}. {suggest(key, [*Scenario.model_fields, *_OWN_KEYS])}")
     if not isinstance(searching := keys.get("threshold", False), bool):
         raise InputError("threshold must be true or false.")
-    if not searching and "snr_db" not in keys:
-        raise InputError("There is nothing to measure. Give snr_db for points, or threshold = true.")
-    scenarios, idle = expand({key: value for key, value in keys.items() if key not in _OWN_KEYS})
-    idle |= keys.keys() & set(_POINT_KEYS if searching else _THRESHOLD_KEYS)
+    if not (levels := None if searching else Levels.of(keys)) and not searching:
+        raise InputError(
+            "There is nothing to measure. Give snr_db or ebn0_db for points, or threshold = true."
+        )
+    idle = keys.keys() & set(_POINT_KEYS if searching else _THRESHOLD_KEYS)
     own = {key: keys[key] for key in keys.keys() & set(_OWN_KEYS) - idle}
+    if levels and levels.axis != "snr_db":
+        own["axis"] = levels.axis
     kind: Any = Search if searching else Run
-    lists = {key: v if isinstance(v := own[key], list) else [v] for key in kind.model_fields if key in own}
+    lists = {key: ranges.values(key, own[key]) for key in kind.model_fields if key in own}
     limits.check_points(math.prod(map(len, lists.values())))
     if not (
         requests := [kind.of(dict(zip(lists, values, strict=True))) for values in product(*lists.values())]
     ):
         raise InputError("A list is empty. Give it a value, or drop it.")
     bounds = Limits.of({key: value for key, value in own.items() if key in Limits.model_fields})
-    return _Sweep(scenarios, [None] if searching else snr_points(keys["snr_db"]), requests, bounds, idle)
+    return _Sweep({key: keys[key] for key in keys if key not in _OWN_KEYS}, levels, requests, bounds, idle)
 
 
 def _refuse(idle: set[str]) -> None:
@@ -78,14 +103,15 @@ def _refuse(idle: set[str]) -> None:
     refuse_idle(idle)
 
 
-def _entries(sweep: _Sweep) -> Iterator[Entry]:
-    for scenario in sweep.scenarios:
-        link = resolve(scenario)
-        for request in sweep.requests:
-            check_estimator(link, request.estimator)
-            if isinstance(request, Run):
-                fixed_ratio(scenario)
-        content, counts = content_hash(link), complexity(link, 0.0)
-        cost = {key: counts[key] for key in _COSTS}
-        for request, snr_db in product(sweep.requests, sweep.snrs):
-            yield Entry(link.scenario, content, snr_db, request, sweep.limits, cost)
+def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator[Entry]:
+    link = resolve(scenario)
+    for request in sweep.requests:
+        check_estimator(link, request.estimator)
+        if isinstance(request, Run):
+            fixed_ratio(scenario)
+    content, counts = content_hash(link), complexity(link, 0.0)
+    cost = {key: counts[key] for key in _COSTS}
+    named = with_names(link.scenario, lambda name: written_name(name, folder))
+    snrs: Sequence[float | None] = sweep.levels.snrs(link.scenario) if sweep.levels else [None]
+    for request, snr_db in product(sweep.requests, snrs):
+        yield Entry(named, content, snr_db, request, sweep.limits, cost, link.scenario)

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from mcsim.campaigns.check import check
+from mcsim.campaigns.campaign import renamed, shortener
+from mcsim.campaigns.check import check, has_limits
 from mcsim.campaigns.results import Row, labelled
 from mcsim.reports import plots, tables
-from mcsim.reports.page import Listing, Section
-from mcsim.reports.tables import Table
+from mcsim.reports.page import Banner, Listing, Section
 from mcsim.reports.text import MISSING, Record, db_text, keys_text
 from mcsim.request import Limits
+from mcsim.sweeps import FILE_KEYS
 
 _CURVES = 8  # to a figure
 _BARS = 30  # thresholds to a figure
@@ -36,15 +37,13 @@ def sections(
             Listing(_as_toml(json.loads(campaign))),
         ]
     return [
-        Section(
-            "Check",
-            []
-            if baseline is None
-            else [tables.findings_table(list(map(asdict, check(rows, baseline, Limits()))))],
-        ),
+        _verdict(rows, baseline),
         _curves(points),
         _thresholds(found),
-        Section("Complexity", [_costs(group) for group in _by_setting(_distinct_costs(rows))]),
+        Section(
+            "Complexity",
+            [tables.macs_table(group, "Real MACs at 0 dB.") for group in _by_setting(_distinct_costs(rows))],
+        ),
         configuration,
     ]
 
@@ -53,6 +52,21 @@ def summary(rows: Sequence[Row]) -> str:
     points, unfinished = sum(bool(row.measurement) for row in rows), sum(not row.finished for row in rows)
     state = f"{unfinished:,} not finished" if unfinished else "all finished"
     return f"{points:,} points and {len(rows) - points:,} thresholds, {state}."
+
+
+def _verdict(rows: Sequence[Row], baseline: Sequence[Row] | None) -> Section:
+    """What `mcsim check` would say, and the entries that failed."""
+    limited = has_limits(rows, Limits())
+    if baseline is None and not limited:
+        return Section(
+            "Check", ["Nothing was checked: the campaign sets no limits, and no baseline is given."]
+        )
+    table = tables.findings_table(list(map(asdict, check(rows, baseline, Limits()))))
+    against = " and ".join(["the baseline"] * (baseline is not None) + ["the campaign's limits"] * limited)
+    banner = Banner(
+        f"{'FAILED' if table.rows else 'PASSED'}: {table.title}, against {against}.", not table.rows
+    )
+    return Section("Check", [banner, replace(table, title="What failed")] if table.rows else [banner])
 
 
 def _by_setting(records: Sequence[Record]) -> list[list[Record]]:
@@ -127,21 +141,13 @@ def _distinct_costs(rows: Sequence[Row]) -> list[Record]:
     return list(costs.values())
 
 
-def _costs(costs: Sequence[Record]) -> Table:
-    rows = [
-        [
-            f"{cost['macs']:,}",
-            f"{cost['paper_macs']:,}" if cost["paper_macs"] else MISSING,
-            f"{cost['vs_ml']:.2f}",
-            f"{cost['vs_ml_combined']:.2f}",
-        ]
-        for cost in costs
-    ]
-    note = "Real MACs at 0 dB, and over the ML decoder's: as the paper counts, and with antennas combined."
-    return tables.labelled(costs, ["MACs", "paper", "vs ML", "vs combined"], rows, note)
-
-
 def _as_toml(campaign: Record) -> str:
+    """Without absolute paths."""
+    sweeps = [campaign, *campaign.get("sweep", [])]
+    files = [value for keys in sweeps for key, value in keys.items() if key in FILE_KEYS]
+    names = [name for value in files for name in (value if isinstance(value, list) else [value])]
+    campaign = renamed(campaign, shortener(name for name in names if isinstance(name, str)))
+
     def lines(keys: Record) -> str:
         return "\n".join(
             f"{key} = {json.dumps(value, ensure_ascii=False)}"

@@ -1,16 +1,20 @@
 """A store's entries as results. It needs no kernel, and none of the files that the campaign read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mcsim.campaigns.campaign import shortener, with_names
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.store import Store, open_store
+from mcsim.ebn0 import to_ebn0_db
 from mcsim.engine.measurement import Goal, Measurement, Progress
 from mcsim.engine.result import Threshold
+from mcsim.reports.results import NamedRecord, Results
 from mcsim.request import Search
 from mcsim.scenario import Scenario
+from mcsim.sweeps import FILE_KEYS
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,27 @@ def row(store: Store, entry: Entry) -> Row:
     tolerance_db, figures = store.threshold(entry.identity) or (None, {})
     finished = tolerance_db is not None and tolerance_db <= entry.request.tolerance_db
     looser = {"status": "unfinished"} if figures and not finished else {}
+    if (snr_th_db := figures.get("snr_th_db")) is not None:  # an older store lacks the other axis
+        record["ebn0_th_db"] = to_ebn0_db(entry.scenario, snr_th_db)
     return Row(entry, record | figures | looser | extra, finished, None)
 
 
 def rows(path: str | Path) -> list[Row]:
     with open_store(path) as store:
-        return [row(store, entry) for entry in store.entries()]
+        return portable([row(store, entry) for entry in store.entries()])
+
+
+def portable(rows: Sequence[Row]) -> list[Row]:
+    """Rows without absolute paths, which older stores hold, and campaigns that wrote them."""
+    shorten = shortener(getattr(row.entry.scenario, key) for row in rows for key in FILE_KEYS)
+
+    def shortened(row: Row) -> Row:
+        if (scenario := with_names(row.entry.scenario, shorten)) is row.entry.scenario:
+            return row
+        record = row.record | {"scenario": scenario.to_dict()}
+        return replace(row, entry=replace(row.entry, scenario=scenario), record=record)
+
+    return list(map(shortened, rows))
 
 
 def distinctions(rows: Sequence[Row]) -> list[dict[str, Any]]:
@@ -64,24 +83,18 @@ def distinctions(rows: Sequence[Row]) -> list[dict[str, Any]]:
 
 
 def labelled(rows: Sequence[Row]) -> list[dict[str, Any]]:
-    """Records for tables and figures, with the distinctions among their scenario keys."""
-    pairs = zip(rows, distinctions(rows), strict=True)
-    return [row.record | {"scenario": row.record["scenario"] | more} for row, more in pairs]
+    """Records for tables and figures: with their limits and axis, and the distinctions as scenario keys."""
+    return [
+        row.record
+        | {
+            "scenario": row.record["scenario"] | more,
+            "limits": row.entry.limits.model_dump(exclude_none=True),
+        }
+        | {"axis": row.entry.axis}
+        for row, more in zip(rows, distinctions(rows), strict=True)
+    ]
 
 
-def load(store: str | Path) -> list[dict[str, Any]]:
-    """A store's results as flat records, as in its CSV export: `pandas.DataFrame(load(path))`."""
-    return [flat(record) for record in labelled(rows(store))]
-
-
-def flat(record: dict[str, Any]) -> dict[str, Any]:
-    """Scenario keys as they are, and rates as ack_rate, ack_se, ack_low and so on."""
-    columns = dict(record["scenario"])
-    for key, value in record.items():
-        if key == "ratio":
-            columns["used_ratio"] = value
-        elif not isinstance(value, dict):
-            columns |= {} if key.endswith("_floor") else {key: value}
-        elif key != "scenario":
-            columns |= {f"{key}_{part}": number for part, number in value.items()}
-    return columns
+def named(rows: Sequence[Row]) -> Results[NamedRecord]:
+    """As the public functions return them."""
+    return Results(map(NamedRecord, (row.record for row in rows), labelled(rows)))

@@ -13,7 +13,6 @@ from functools import lru_cache
 from importlib.metadata import version
 from typing import Any
 
-import mcsim
 from mcsim.campaigns.entry import Entry, content_hash, digest
 from mcsim.campaigns.results import measurement, row
 from mcsim.campaigns.store import Store
@@ -27,7 +26,9 @@ from mcsim.link.link import Link
 from mcsim.request import Search
 from mcsim.scenario import Scenario
 from mcsim.studies.search import search
+from mcsim.studies.watch import SearchShare, share_done
 from mcsim.tables.stream import STREAM_VERSION
+from mcsim.version import __version__
 
 _SAVE_SECONDS = 2.0
 
@@ -38,8 +39,14 @@ class Status:
 
     total: int
     finished: int = 0
-    resumed: int = 0  # finished before this run
     trials: int = 0  # of this run
+    begun: float = 0.0  # the shares done of the unfinished entries, added up
+    share_at_start: float = 0.0
+
+    @property
+    def share(self) -> float:
+        """Of the work, with every entry taken as equal."""
+        return min(max((self.finished + self.begun) / self.total, 0), 1)
 
 
 class _OutOfTime(Exception):
@@ -67,7 +74,7 @@ def run(
 def register(store: Store, campaign: Mapping[str, Any], entries: Sequence[Entry]) -> None:
     """Record what is asked for, so that a point that never gets its turn shows as not run."""
     versions = {
-        "mcsim": mcsim.__version__,
+        "mcsim": __version__,
         "random stream": str(STREAM_VERSION),
         "python": platform.python_version(),
     }
@@ -78,7 +85,7 @@ def register(store: Store, campaign: Mapping[str, Any], entries: Sequence[Entry]
 
 
 def link_of(entry: Entry) -> Link:
-    return _link(entry.scenario, entry.content)
+    return _link(entry.source or entry.scenario, entry.content)
 
 
 @lru_cache(16)
@@ -123,7 +130,8 @@ class _Runner:
             if not row(store, entry).finished:
                 self._waiting.setdefault(entry.identity, []).append(entry)
         done = len(entries) - sum(map(len, self._waiting.values()))
-        self.status = Status(len(entries), done, done)
+        self.status = Status(len(entries), done)
+        self._shares: dict[str, float] = {}  # of the entries under way, by identity
         self._line: list[tuple[float, int, str]] = []  # a heap, the widest interval on top
         self._places = {identity: place for place, identity in enumerate(self._waiting)}
 
@@ -133,6 +141,7 @@ class _Runner:
         ]
         for identity in self._waiting.keys() - {entry.identity for entry in searches}:
             self._queue(identity)
+        self.status.share_at_start = self.status.share
         self._points(above=1e9)  # under a budget, only a first look at each
         for entry in searches:
             self._search(entry)
@@ -147,9 +156,10 @@ class _Runner:
     def _queue(self, identity: str) -> None:
         group = self._waiting[identity]
         while group and (state := measurement(self._store, group[0])).met:
-            self.status.finished += 1
+            self._finish(identity)
             group.pop(0)
         if group:
+            self._advance(identity, state.progress.tally.trials / max(state.expected_trials, 1))
             heapq.heappush(
                 self._line,
                 (-_width(state) if self._deadline else -math.inf, self._places[identity], identity),
@@ -174,12 +184,20 @@ class _Runner:
             for point, over in updates:
                 if over:
                     self._queue(self._end(point))
+                else:
+                    self._advance(self._open[point], share_done(point))
                 self._tick(point)
 
     def _search(self, entry: Entry) -> None:
         """The search's own points are stored too, so a search that was cut short goes on where it was."""
         request = entry.request
         assert isinstance(request, Search)
+
+        share = SearchShare(request.tolerance_db)
+
+        def tick(point: Point) -> None:
+            self._advance(entry.identity, share.after(point))
+            self._tick(point)
 
         def probe(point: Point) -> None:
             identity = digest(
@@ -192,14 +210,24 @@ class _Runner:
             )
             point.progress = self._store.progress(identity) or point.progress
             self._begin(point, identity)
-            run_point(self._pool, point, self._tick)
+            run_point(self._pool, point, tick)
             self._end(point)
 
         if not row(self._store, entry).finished:
             figures = search(link_of(entry), request, probe).to_dict()
             del figures["scenario"]
             self._store.put_threshold(entry.identity, request.tolerance_db, figures)
+        self._finish(entry.identity)
+
+    def _advance(self, identity: str, share: float) -> None:
+        """The guess at an entry's end moves as errors come in, but its progress never goes back."""
+        if (gain := min(share, 1) - self._shares.get(identity, 0)) > 0:
+            self._shares[identity] = min(share, 1)
+            self.status.begun += gain
+
+    def _finish(self, identity: str) -> None:
         self.status.finished += 1
+        self.status.begun -= self._shares.pop(identity, 0)
 
     def _begin(self, point: Point, identity: str) -> None:
         self._open[point], self._counted[point] = identity, point.progress.tally.trials

@@ -1,4 +1,4 @@
-"""The command line. Commands import their engine when they run, so that help is quick."""
+"""The command line. It parses flags, calls one public function, and prints."""
 
 import atexit
 import gc
@@ -6,20 +6,27 @@ import os
 import re
 import signal
 import sys
+import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
 
 import mcsim
-from mcsim.cli import campaign, codebook, offline, paper, rates
-from mcsim.cli.output import say
+from mcsim.cli.commands import COMMANDS
 from mcsim.errors import InputError, ScenarioWarning
+from mcsim.reports.meter import say
 
-_BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
-_NUMBERS = re.compile(r"-?[\d.][-\d.,:]*")
-_SWITCHES = re.compile(r"((true|false|on|off|yes|no|0|1),?)+", re.IGNORECASE)
+_BAD_INPUT, _CRASHED, _INTERRUPTED, _BROKEN_PIPE = 2, 70, 130, 141  # 70 is sysexits.h's EX_SOFTWARE
+_NUMBERS = re.compile(r"(\[|\]|-?[\d.])[-\d.,:;eE\[\]]*")
+_TRUTHS = re.compile(r"\[?((true|false|on|off|yes|no|0|1)[,: ]?)+\]?", re.IGNORECASE)
+# A scenario's switches are flags that take text, so that they can be swept.
+_SWITCHES = {
+    f"--{key.replace('_', '-')}"
+    for key, field in mcsim.Scenario.model_fields.items()
+    if field.annotation is bool
+}
 
 app = App(
     name="mcsim",
@@ -30,13 +37,8 @@ app = App(
     result_action="return_value",
     suppress_keyboard_interrupt=False,
 )
-_COMMANDS: tuple[Callable[..., Any], ...] = (
-    *(rates.simulate, rates.threshold, rates.complexity),
-    *(codebook.inspect, codebook.freeze, offline.train, offline.design),
-    *(campaign.run, campaign.export, campaign.merge, campaign.check, campaign.report, paper.reproduce),
-)
-for _place, _command in enumerate(_COMMANDS):
-    app.command(_command, sort_key=_place)
+for _place, _command in enumerate(COMMANDS):
+    app.command(_command.parser(), name=_command.name, sort_key=_place)
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -66,13 +68,17 @@ def main() -> None:
     except OSError as error:  # files have their own messages, so this is standard output
         say(f"error: {error}. Check where the output goes, and that there is room.")
         os._exit(_BAD_INPUT)
+    except Exception:  # Python's own status would be 1, which means that a check failed
+        traceback.print_exc()
+        say("error: mcsim crashed. Please report this, with the command and the lines above.")
+        os._exit(_CRASHED)
     if status == _INTERRUPTED:
         os._exit(status)  # a thread may be deep in LLVM or in a long chunk
     sys.exit(status)
 
 
 def _tidied(arguments: Sequence[str]) -> list[str]:
-    """Flags in any letter case, lists of numbers with spaces, and --hopping as a switch or with a list."""
+    """Allows flags in any letter case, lists such as [0 2 4] that the shell split, and bare switches."""
     tidy: list[str] = []
     for argument, following in zip(arguments, [*arguments[1:], ""], strict=False):
         if tidy and _NUMBERS.fullmatch(argument) and _NUMBERS.fullmatch(tidy[-1]):
@@ -80,9 +86,8 @@ def _tidied(arguments: Sequence[str]) -> list[str]:
         if argument.startswith("--"):
             name, equals, value = argument.partition("=")
             argument = name.lower().replace("_", "-") + equals + value
-        tidy.append(
-            "--hopping=true" if argument == "--hopping" and not _SWITCHES.fullmatch(following) else argument
-        )
+        is_bare = argument in _SWITCHES and not _TRUTHS.fullmatch(following)
+        tidy.append(f"{argument}=true" if is_bare else argument)
     return tidy
 
 

@@ -11,6 +11,7 @@ from joblib import Parallel, cpu_count, delayed
 from mcsim.engine.chunk import Chunk, Outcome, run_chunks
 from mcsim.errors import InputError
 from mcsim.link.link import Link
+from mcsim.ranges import plain
 
 _MOST_JOBS = 1024
 
@@ -34,6 +35,7 @@ class Pool(Protocol):
 
 
 def thread_count(jobs: int | None) -> int:
+    jobs = plain(jobs)
     if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= _MOST_JOBS):
         raise InputError(
             f"jobs = {jobs!r} is not allowed. Give 1 to {_MOST_JOBS}, or leave it for all cores."

@@ -11,3 +11,6 @@ class Rate:
     se: float
     low: float
     high: float
+
+    def __repr__(self) -> str:
+        return f"Rate(rate={self.rate:.4g}, se={self.se:.2g}, low={self.low:.4g}, high={self.high:.4g})"

@@ -1,14 +1,18 @@
 """What simulations and searches return."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from mcsim.engine.tally import Rate
+from mcsim.ebn0 import to_ebn0_db
+from mcsim.engine.rate import Rate
+from mcsim.reports import summaries
+from mcsim.reports.results import Printable
+from mcsim.request import Axis
 from mcsim.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Printable):
     """The error rates at one SNR. One that was not measured is None. docs/results.md lists the statuses."""
 
     scenario: Scenario
@@ -21,20 +25,32 @@ class Result:
     nack: Rate | None
     block: Rate | None
     dtx: Rate | None
+    axis: Axis = field(default="snr_db", compare=False, kw_only=True)  # the one asked for, which plots use
+
+    @property
+    def ebn0_db(self) -> float:
+        """The same point as Eb/N0."""
+        return to_ebn0_db(self.scenario, self.snr_db)
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
         rates = ["ack", "nack", "block"] + ["dtx"] * (self.scenario.dtx is not None)
-        plain = {key: value for key, value in vars(self).items() if key != "dtx"}
+        plain = {key: value for key, value in vars(self).items() if key not in ("dtx", "axis")}
         return (
             plain
-            | {"scenario": self.scenario.to_dict()}
+            | {"scenario": self.scenario.to_dict(), "ebn0_db": self.ebn0_db}
             | {key: rate_dict(getattr(self, key)) for key in rates}
         )
 
+    def shown(self) -> dict[str, Any]:
+        return self.to_dict() | {"axis": self.axis}
+
+    def __repr__(self) -> str:
+        return summaries.point(self.to_dict())
+
 
 @dataclass(frozen=True)
-class Threshold:
+class Threshold(Printable):
     """The lowest SNR that meets both targets, and its 95% interval. What does not exist is None."""
 
     scenario: Scenario
@@ -53,12 +69,20 @@ class Threshold:
     trials: int = 0
     seconds: float = 0.0
 
+    @property
+    def ebn0_th_db(self) -> float | None:
+        """SNR_th as Eb/N0."""
+        return None if self.snr_th_db is None else to_ebn0_db(self.scenario, self.snr_th_db)
+
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
         floors = {
             key: rate and asdict(rate) for key in ("ack_floor", "nack_floor") for rate in [getattr(self, key)]
         }
-        return vars(self) | {"scenario": self.scenario.to_dict()} | floors
+        return vars(self) | {"scenario": self.scenario.to_dict(), "ebn0_th_db": self.ebn0_th_db} | floors
+
+    def __repr__(self) -> str:
+        return summaries.threshold(self.to_dict())
 
 
 class Interrupted(KeyboardInterrupt):
@@ -70,4 +94,4 @@ class Interrupted(KeyboardInterrupt):
 
 
 def rate_dict(rate: Rate | None) -> dict[str, float | None]:
-    return asdict(rate) if rate else dict.fromkeys(field.name for field in fields(Rate))
+    return asdict(rate) if rate else dict.fromkeys(part.name for part in fields(Rate))

@@ -13,8 +13,8 @@ from mcsim.paper.lab import SWEEPS, Lab, Sweep
 from mcsim.paper.schemes import Keys, at
 from mcsim.reports import plots
 from mcsim.reports.page import Section
-from mcsim.reports.tables import Table
-from mcsim.reports.text import Record, db_text
+from mcsim.reports.tables import Table, claims_table
+from mcsim.reports.text import Record, reach_text
 from mcsim.scenario import Scenario
 
 
@@ -42,28 +42,6 @@ def sections(lab: Lab, claims: Sequence[Record]) -> list[Section]:
     ]
 
 
-def claims_table(claims: Sequence[Record]) -> Table:
-    rows = [
-        [
-            one["claim"],
-            one["paper"],
-            _with_reach(one["ours"], one["high"] - one["ours"]),
-            "yes" if one["agrees"] else "NO",
-        ]
-        for one in claims
-    ]
-    title = f"{sum(one['agrees'] for one in claims)} of {len(claims)} claims agree"
-    note = (
-        "A claim agrees if our 95% interval comes within half a unit of its last printed digit, or within "
-        "0.1 dB (5% for a plain number). A figure without an interval is exact."
-    )
-    return Table(title, ["claim", "paper", "ours", "agrees"], rows, note, words=1)
-
-
-def _with_reach(value: float, reach: float) -> str:
-    return f"{db_text(value)} ±{max(reach, 0.01):.2f}" if reach else db_text(value)
-
-
 def _against_rho(lab: Lab, sweep: Sweep) -> Figure:
     names = (
         {"snr_th_db": "P_ave = SNR_th (dB)", "p_max_db": "P_max (dB)"}
@@ -87,7 +65,7 @@ def _sweep_table(lab: Lab, sweep: Sweep) -> Table:
         [
             label,
             *(
-                _with_reach(found.value, found.reach)
+                reach_text(found.value, found.reach)
                 for found in (lab.snr_th(keys, rho) for rho in FAMILY_RHO)
             ),
         ]

@@ -10,10 +10,11 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from mcsim.files.output import replacing
+from mcsim.reports import html
 from mcsim.reports.plots import save
 from mcsim.reports.tables import Table
 
-_FOLD_ROWS = 60  # a longer table starts folded
+_FOLD_ROWS = 60  # a longer table starts folded, unless it is in the first section
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1b1f23; background: #fff }
 body { max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
@@ -26,7 +27,9 @@ table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabula
 th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap }
 td { border-bottom: 1px solid #eaeef2; vertical-align: top }
 th { border-bottom: 1px solid #57606a }
-.words { text-align: left; white-space: normal }
+.passed, .failed { font-size: 18px; font-weight: 600; padding: .6rem 1rem; border-left: 6px solid }
+.passed { color: #00563f; background: #e3f5ee }
+.failed { color: #8f2d00; background: #fdece3 }
 pre { background: #f6f8fa; padding: .8rem; white-space: pre-wrap; overflow-wrap: anywhere; font-size: 13px }
 """
 
@@ -38,10 +41,29 @@ class Listing:
     text: str
 
 
+@dataclass(frozen=True)
+class Banner:
+    """A verdict, to be seen at a glance."""
+
+    text: str
+    good: bool
+
+
+Part = str | Listing | Banner | Table | Figure
+
+
 @dataclass
 class Section:
     title: str
-    parts: list[str | Listing | Table | Figure] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+
+
+def publish(title: str, summary: str, sections: Sequence[Section], path: Path) -> list[Path]:
+    """Write a page or its figures, by the suffix, and return the files."""
+    if path.suffix.lower() != ".html":
+        return write_figures(sections, path)
+    write_page(title, summary, sections, path)
+    return [path]
 
 
 def write_page(title: str, summary: str, sections: Sequence[Section], path: Path) -> None:
@@ -49,7 +71,7 @@ def write_page(title: str, summary: str, sections: Sequence[Section], path: Path
     links = " ".join(f'<a href="#s{i}">{escape(section.title)}</a>' for i, section in enumerate(sections))
     body = "\n".join(
         f'<h2 id="s{i}">{escape(section.title)}</h2>\n'
-        + "\n".join(_html(part, section.title) for part in section.parts)
+        + "\n".join(_html(part, section.title, unfolded=not i) for part in section.parts)
         for i, section in enumerate(sections)
     )
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
@@ -73,7 +95,9 @@ def write_figures(sections: Sequence[Section], path: Path) -> list[Path]:
     return paths
 
 
-def _html(part: str | Listing | Table | Figure, subject: str) -> str:
+def _html(part: Part, subject: str, *, unfolded: bool) -> str:
+    if isinstance(part, Banner):
+        return f'<p class="{"passed" if part.good else "failed"}">{escape(part.text)}</p>'
     if isinstance(part, str):
         return f"<p>{escape(part)}</p>"
     if isinstance(part, Listing):
@@ -82,16 +106,6 @@ def _html(part: str | Listing | Table | Figure, subject: str) -> str:
         part.savefig(image := io.BytesIO(), format="svg", metadata={"Date": None})
         source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
         return f'<img alt="{escape(subject)}" src="{source}">'
-
-    def cells(tag: str, row: Sequence[str]) -> str:
-        starts = (f'<{tag} class="words">' if place < part.words else f"<{tag}>" for place in range(len(row)))
-        return (
-            "<tr>"
-            + "".join(f"{start}{escape(cell)}</{tag}>" for start, cell in zip(starts, row, strict=True))
-            + "</tr>"
-        )
-
-    rows = "\n".join([cells("th", part.header), *(cells("td", row) for row in part.rows)])
-    opened, title = " open" * (len(part.rows) <= _FOLD_ROWS), escape(part.title or f"{len(part.rows)} rows")
-    note = f'<p class="note">{escape(part.note)}</p>'
-    return f"<details{opened}><summary>{title}</summary><table>\n{rows}\n</table>{note}</details>"
+    opened = " open" * (len(part.rows) <= _FOLD_ROWS or unfolded)
+    title, note = escape(part.title or f"{len(part.rows)} rows"), f'<p class="note">{escape(part.note)}</p>'
+    return f"<details{opened}><summary>{title}</summary>{html.table(part)}{note}</details>"

@@ -1,7 +1,9 @@
 """Figures. They are drawn without pyplot, so they need no display and touch no global state."""
 
+import io
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -12,8 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mcsim.errors import InputError
 from mcsim.files.output import replacing
-from mcsim.reports.text import Record, split_keys
+from mcsim.reports.fonts import as_typed
+from mcsim.reports.tables import by_kind
+from mcsim.reports.text import AXIS_NAMES, Record, axis_of, split_keys
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in grey print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -21,6 +26,21 @@ _MARKERS = ("o", "s", "^", "D", "P", "X", "*")
 _NAMES = {"ack": "ACK error rate", "nack": "NACK error rate", "block": "Block error rate"}
 _DEEPEST = 1e-18  # under the highest rate: a longer axis would squash the part that matters
 TARGETS = {"ack": 0.01, "nack": 0.001}
+_TARGET: dict[str, Any] = {"color": "0.3", "linestyle": "--", "linewidth": 0.9}
+_LIMIT: dict[str, Any] = {"color": "#B00020", "marker": "_", "markersize": 14, "markeredgewidth": 1.6}
+_BOUND: dict[str, Any] = {"color": "0.3", "marker": "v", "linestyle": "", "markerfacecolor": "none"}
+
+
+class _Figure(Figure):
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # `as_typed` has said so, once
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        """Without pyplot, a notebook has no other way to show it."""
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
 
 
 def save(figure: Figure, path: str | Path) -> None:
@@ -31,13 +51,13 @@ def save(figure: Figure, path: str | Path) -> None:
 
 def panels(count: int, *, title: str = "", width: float = 4.8) -> tuple[Figure, list[Axes]]:
     """A figure with a row of gridded axes."""
-    figure = Figure(figsize=(max(width * count, 6.4), 4.6), layout="constrained")
+    figure = _Figure(figsize=(max(width * count, 6.4), 4.6), layout="constrained")
     axes = [figure.add_subplot(1, count, i + 1) for i in range(count)]
     for one in axes:
         one.grid(which="major", color="0.88")
         one.set_axisbelow(True)
     if title:
-        figure.suptitle(textwrap.fill(title, int(14 * figure.get_figwidth())), fontsize=9, parse_math=False)
+        figure.suptitle(textwrap.fill(title, int(14 * figure.get_figwidth())), fontsize=9, **as_typed(title))
     return figure, axes
 
 
@@ -61,7 +81,7 @@ def legend(figure: Figure, looks: Mapping[str, Mapping[str, Any]]) -> None:
             handles, texts, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
         )
         for text in box.get_texts():
-            text.set_parse_math(False)
+            text.set(**as_typed(text.get_text()))
         figure.set_figheight(
             figure.get_figheight() + 0.2 * sum(text.count("\n") + 1 for text in texts) / columns
         )
@@ -99,29 +119,38 @@ def draw_rates(axes: Axes, x: Sequence[float], rates: Sequence[Record], look: Ma
 def curves(
     title: str, groups: Mapping[str, Sequence[Record]], targets: Mapping[str, float] = TARGETS
 ) -> Figure:
-    """ACK and NACK error rates against SNR, a curve a group."""
-    figure, axes = panels(len(targets), title=title)
-    looks, bounds = styles(groups), False
-    for one, (metric, target) in zip(axes, targets.items(), strict=True):
-        one.axhline(target, color="0.3", linestyle="--", linewidth=0.9)
+    """Error rates against SNR or Eb/N0, a curve a group. A campaign's show its limits, not targets."""
+    everything = [point for points in groups.values() for point in points]
+    axis, limited = axis_of(everything), [point for point in everything if "limits" in point]
+    metrics = [*targets, *(m for m in _NAMES if m not in targets and _limits(limited, f"max_{m}", axis))]
+    figure, axes = panels(len(metrics), title=title)
+    looks, marks = styles(groups), {}
+    for one, metric in zip(axes, metrics, strict=True):
+        levels = _limits(limited, f"max_{metric}", axis)
+        for level, places in levels.items():
+            one.plot([min(places), max(places)], [level, level], zorder=3, **_LIMIT)
+            marks["limit"] = _LIMIT
+        if not limited:
+            one.axhline(targets[metric], **_TARGET)
+            marks["target"], levels = _TARGET, {targets[metric]: []}
         for label, points in groups.items():
-            bounds |= draw_rates(
-                one, [p["snr_db"] for p in points], [p[metric] for p in points], looks[label]
-            )
-        one.set(xlabel="SNR (dB)", ylabel=_NAMES[metric], yscale="log")
-        highest = max((p[metric]["high"] or 0 for points in groups.values() for p in points), default=0)
-        if one.get_ylim()[0] < highest * _DEEPEST:
-            one.set_ylim(highest * _DEEPEST, max(3 * highest, 3 * target))
-    looks["target"] = {"color": "0.3", "linestyle": "--", "linewidth": 0.9}
-    if bounds:
-        looks["upper bound: no error seen"] = {
-            "color": "0.3",
-            "marker": "v",
-            "linestyle": "",
-            "markerfacecolor": "none",
-        }
-    legend(figure, looks)
+            if draw_rates(one, [p[axis] for p in points], [p[metric] for p in points], looks[label]):
+                marks["upper bound: no error seen"] = _BOUND
+        one.set(xlabel=f"{AXIS_NAMES[axis]} (dB)", ylabel=_NAMES[metric], yscale="log")
+        highest = max((point[metric]["high"] or 0 for point in everything), default=0)
+        if one.get_ylim()[0] < (lowest := min([highest * _DEEPEST, *(level / 3 for level in levels)])):
+            one.set_ylim(lowest, 3 * max([highest, *levels]))
+    legend(figure, looks | marks)
     return figure
+
+
+def _limits(points: Iterable[Record], key: str, axis: str) -> dict[float, list[float]]:
+    """Each value of a limit, and where on the axis it holds."""
+    places: dict[float, list[float]] = {}
+    for point in points:
+        if key in point["limits"]:
+            places.setdefault(point["limits"][key], []).append(point[axis])
+    return places
 
 
 def thresholds(found: Sequence[Record]) -> Figure:
@@ -139,16 +168,37 @@ def thresholds(found: Sequence[Record]) -> Figure:
                 snr, row, xerr=[[snr - one["low_db"]], [one["high_db"] - snr]], capsize=2, **looks["SNR_th"]
             )
             axes.plot(one["p_max_db"], row, **looks["P_max"])
+        if (limit := one.get("limits", {}).get("max_snr_th_db")) is not None:
+            axes.plot(limit, row, **looks.setdefault("limit", _LIMIT | {"marker": "|", "linestyle": ""}))
     names = [
         label + ("" if one["snr_th_db"] is not None else f" ({one['status']})")
         for label, one in zip(labels, found, strict=True)
     ]
-    axes.set_yticks(
-        range(len(found)), [textwrap.fill(name, 50) for name in names], fontsize=8, parse_math=False
-    )
-    axes.set(xlabel="dB", ylim=(len(found) - 0.5, -0.5))
+    _name_rows(axes, names)
+    axes.set(xlabel="dB")
     legend(figure, looks)
     return figure
+
+
+def macs(costs: Sequence[Record]) -> Figure:
+    """The MACs of each receiver, with any codebook and with this one's structure."""
+    shared, labels = split_keys([cost["scenario"] for cost in costs])
+    figure, (axes,) = panels(1, title=shared, width=8)
+    figure.set_figheight(1.8 + 0.3 * len(costs))
+    looks = styles(["any codebook", "structured"], linestyle="", markersize=6)
+    looks["structured"]["fillstyle"] = "none"
+    for key, look in zip(("macs", "structured_macs"), looks.values(), strict=True):
+        axes.plot([cost[key] for cost in costs], range(len(costs)), **look)
+    _name_rows(axes, labels)
+    axes.set(xlabel="MACs", xlim=(0, None))
+    legend(figure, looks)
+    return figure
+
+
+def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+    texts = [textwrap.fill(name, 50) for name in names]
+    axes.set_yticks(range(len(names)), texts, fontsize=8, **as_typed("".join(names)))
+    axes.set_ylim(len(names) - 0.5, -0.5)
 
 
 def gain_against_cost(costs: Sequence[Record]) -> Figure:
@@ -197,3 +247,30 @@ def inspection(found: Record) -> Figure:
             xlabel=_NAMES["ack"], ylabel=_NAMES["nack"], xscale="log", yscale="log", title="By decision ratio"
         )
     return figure
+
+
+def _one_inspection(found: Sequence[Record]) -> Figure:
+    if len(found) > 1:
+        raise InputError("A figure shows one inspection. Plot each on its own.")
+    return inspection(found[0])
+
+
+# The figure for each kind of record, under the key that marks it in `tables.by_kind`.
+_FIGURES: dict[str, Callable[[Sequence[Record]], Figure]] = {
+    "snr_db": lambda points: curves(*by_scenario(points)),
+    "snr_th_db": thresholds,
+    "macs": lambda costs: gain_against_cost(costs) if all("gain_db" in one for one in costs) else macs(costs),
+    "spectrum": _one_inspection,
+}
+
+
+def figure_of(records: Sequence[Record]) -> Figure:
+    """Of several kinds of record, the first kind that has a figure is drawn."""
+    kinds = by_kind([record for record in records if "scenario" in record])
+    for key, draw in _FIGURES.items():
+        if key in kinds:
+            return draw(kinds[key])
+    raise InputError(
+        "There is nothing to draw. Give what simulate, threshold, complexity, inspect, run or export "
+        "returns, not a flat table."
+    )

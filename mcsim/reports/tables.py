@@ -1,16 +1,20 @@
 """Results as tables of plain text, which a terminal or a page then lays out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 from mcsim.reports.text import (
+    AXIS_NAMES,
     MISSING,
     Record,
+    axis_of,
     count_text,
     db_text,
     keys_text,
     rate_text,
+    reach_text,
     split_keys,
+    subject_text,
     threshold_text,
 )
 
@@ -22,6 +26,10 @@ class Table:
     rows: Sequence[Sequence[str]]
     note: str = ""
     words: int = 0  # leading columns that hold words, and so are aligned left
+    # What may give way where the table is too wide, each in this order:
+    folds: Sequence[str] = ()  # columns that go into the note if they hold one value
+    headed: bool = False  # the first column, whose cells become headings
+    drops: Sequence[str] = ()  # columns that are left out
 
 
 def labelled(
@@ -35,7 +43,12 @@ def labelled(
         label if label != before else "" for before, label in zip([None, *labels], labels, strict=False)
     ]
     return Table(
-        shared, ["scenario", *header], [[a, *b] for a, b in zip(labels, rows, strict=True)], note, words=1
+        shared,
+        ["scenario", *header],
+        [[a, *b] for a, b in zip(labels, rows, strict=True)],
+        note,
+        words=1,
+        headed=True,
     )
 
 
@@ -43,9 +56,12 @@ def points_table(points: Sequence[Record]) -> Table:
     names = {"ack": "ACK error", "nack": "NACK error", "block": "block error"}
     if any("dtx" in point for point in points):
         names["dtx"] = "DTX to ACK"
+    axis = axis_of(points)
+    (other,) = AXIS_NAMES.keys() - {axis}
     rows = [
         [
-            f"{point['snr_db']:g}",
+            f"{point[axis]:g}",
+            db_text(point.get(other)),
             *(rate_text(point.get(metric)) for metric in names),
             count_text(point["trials"]),
             point["estimator"],
@@ -54,67 +70,100 @@ def points_table(points: Sequence[Record]) -> Table:
         for point in points
     ]
     note = "± spans the 95% interval; < is an upper bound, where no error was seen."
-    return labelled(points, ["SNR dB", *names.values(), "trials", "estimator", "status"], rows, note)
+    first, second = (f"{AXIS_NAMES[key]} dB" for key in (axis, other))
+    table = labelled(points, [first, second, *names.values(), "trials", "estimator", "status"], rows, note)
+    return replace(
+        table, folds=("status", "estimator", "trials"), drops=(second, "estimator", "trials", "block error")
+    )
 
 
 def thresholds_table(found: Sequence[Record]) -> Table:
     rows = [
         [
             threshold_text(one),
-            *(db_text(one[key]) for key in ("snr_ack_db", "snr_nack_db", "p_max_db")),
+            *(db_text(one.get(key)) for key in ("ebn0_th_db", "snr_ack_db", "snr_nack_db", "p_max_db")),
             MISSING if one["ratio"] is None else f"{one['ratio']:g}",
             f"{one['ack_target']:g}, {one['nack_target']:g}",
         ]
         for one in found
     ]
-    header = ["SNR_th dB", "ACK met at", "NACK met at", "P_max dB", "ratio", "targets"]
-    return labelled(found, header, rows, "± spans the 95% interval.")
-
-
-def store_tables(records: Sequence[Record]) -> list[Table]:
-    points, found = ([record for record in records if ("snr_db" in record) == kind] for kind in (True, False))
-    return [make(some) for make, some in ((points_table, points), (thresholds_table, found)) if some]
+    header = ["SNR_th dB", "as Eb/N0", "ACK met at", "NACK met at", "P_max dB", "ratio", "targets"]
+    table = labelled(found, header, rows, "± spans the 95% interval.")
+    return replace(table, folds=("targets", "ratio"), drops=("as Eb/N0", "ACK met at", "NACK met at"))
 
 
 def plan_table(records: Sequence[Record]) -> Table:
-    rows = [
-        [f"{r['snr_db']:g} dB" if "snr_db" in r else "SNR_th", count_text(r["trials"]), r["status"]]
-        for r in records
-    ]
+    rows = [[subject_text(record), count_text(record["trials"]), record["status"]] for record in records]
     return labelled(records, ["point", "trials so far", "status"], rows)
 
 
 def findings_table(findings: Sequence[Record]) -> Table:
     """Of a check: the entries that did not pass."""
-    rows = [[one["outcome"], one["name"], one["detail"]] for one in findings if one["outcome"] != "pass"]
+    rows = [[one["name"], one["outcome"], one["detail"]] for one in findings if one["outcome"] != "pass"]
     title = f"{len(findings) - len(rows):,} of {len(findings):,} passed"
-    return Table(title, ["outcome", "entry", "why"] if rows else [], rows, words=3)
+    return Table(title, ["entry", "outcome", "why"] if rows else [], rows, words=3, headed=True)
 
 
-def complexity_table(costs: Sequence[Record]) -> Table:
-    header = ["MACs", "structured", "paper", "vs ML", "vs combined", "exp, log", "compares", "tables kB"]
+def claims_table(claims: Sequence[Record]) -> Table:
     rows = [
         [
-            *(
-                MISSING if cost[key] is None else f"{cost[key]:,}"
-                for key in ("macs", "structured_macs", "paper_macs")
-            ),
+            one["claim"],
+            one["paper"],
+            reach_text(one["ours"], one["high"] - one["ours"]),
+            "yes" if one["agrees"] else "NO",
+        ]
+        for one in claims
+    ]
+    title = f"{sum(one['agrees'] for one in claims)} of {len(claims)} claims agree"
+    note = (
+        "A claim agrees if our 95% interval comes within half a unit of its last printed digit, or within "
+        "0.1 dB (5% for a plain number). A figure without an interval is exact."
+    )
+    return Table(title, ["claim", "paper", "ours", "agrees"], rows, note, words=1)
+
+
+def macs_table(costs: Sequence[Record], note: str = "") -> Table:
+    """Each receiver's MACs, and their ratios to the two formulas for an ML decoder."""
+    counts = {"macs": "MACs", "structured_macs": "structured", "paper_macs": "paper"}
+    counts = {key: name for key, name in counts.items() if key in costs[0]}
+    rows = [
+        [
+            *(MISSING if cost[key] is None else f"{cost[key]:,}" for key in counts),
             *(f"{cost[key]:.2f}" for key in ("vs_ml", "vs_ml_combined")),
-            *(f"{cost[key]:,}" for key in ("exponentials", "comparisons")),
-            f"{cost['table_bytes'] / 1000:,.1f}",
         ]
         for cost in costs
     ]
-    if "threshold" in costs[0]:
-        header += ["decode ns", "SNR_th dB", "gain dB"]
-        for row, cost in zip(rows, costs, strict=True):
-            row += [f"{cost['decode_ns']:,.0f}", threshold_text(cost["threshold"]), db_text(cost["gain_db"])]
-    references = sorted({f"{cost['ml_macs']:,} and {cost['ml_combined_macs']:,}" for cost in costs})
-    note = (
-        "MACs hold for any codebook; structured ones use this codebook's structure. The ML decoder takes "
-        f"{'; '.join(references)} MACs, as the paper counts it and with the antennas combined first."
+    note += (
+        " The ratios are to two formulas for an ML decoder. The paper's, 2^k (2 n rx + 1), multiplies every "
+        "codeword by each antenna's channel. The combined one, 2 n rx + 2^k n, adds the antennas first."
     )
-    return labelled(costs, header, rows, note)
+    if any(cost["scenario"]["channel"] == "awgn" for cost in costs):
+        note += " AWGN has no channel to multiply by, so there ML itself takes about half of the paper's."
+    header = [*counts.values(), "MACs / paper's ML formula", "MACs / combined formula"]
+    return labelled(costs, header, rows, note.strip())
+
+
+def complexity_tables(costs: Sequence[Record]) -> list[Table]:
+    references = sorted({f"{cost['ml_macs']:,} and {cost['ml_combined_macs']:,}" for cost in costs})
+    macs = macs_table(costs, "MACs hold for any codebook; structured ones use this codebook's structure.")
+    rows = [
+        [f"{cost['exponentials']:,}", f"{cost['comparisons']:,}", f"{cost['table_bytes'] / 1000:,.1f}"]
+        for cost in costs
+    ]
+    tables = [
+        replace(macs, note=f"{macs.note} Here the formulas give {'; '.join(references)}."),
+        replace(labelled(costs, ["exp, log", "compares", "tables kB"], rows), title="Beside the MACs"),
+    ]
+    if "threshold" in costs[0]:
+        rows = [
+            [f"{cost['decode_ns']:,.0f}", threshold_text(cost["threshold"]), db_text(cost["gain_db"])]
+            for cost in costs
+        ]
+        note = "Gains are over rule ml on the same transmission, with the correlator on a fading channel."
+        tables.append(
+            replace(labelled(costs, ["decode ns", "SNR_th dB", "gain dB"], rows, note), title="Measured")
+        )
+    return tables
 
 
 def inspection_tables(found: Record) -> list[Table]:
@@ -144,7 +193,7 @@ def _error_tables(found: Record) -> list[Table]:
         rows.append(["union bound", f"{bound['ack']:.2e}", f"{bound['nack']:.2e}"])
     run = f"{count_text(found['trials'])} trials, {found['estimator']}, {found['status']}"
     tables = [
-        Table(f"Errors at {found['snr_db']:g} dB", ["bit", "ACK error", "NACK error"], rows, run, words=1)
+        Table(f"Errors at {subject_text(found)}", ["bit", "ACK error", "NACK error"], rows, run, words=1)
     ]
     if not (block := found["block"]["rate"]):
         return tables
@@ -172,3 +221,28 @@ def _error_tables(found: Record) -> list[Table]:
     ]:
         tables.append(Table("Other decision ratios", ["ratio", "ACK error", "NACK error"], rows))
     return tables
+
+
+# How each kind of record is shown, under a key that marks it. The first that a record has decides.
+_TABLES: dict[str, Callable[[Sequence[Record]], list[Table]]] = {
+    "outcome": lambda findings: [findings_table(findings)],
+    "claim": lambda claims: [claims_table(claims)],
+    "macs": complexity_tables,
+    "spectrum": lambda found: [table for one in found for table in inspection_tables(one)],
+    "snr_db": lambda points: [points_table(points)],
+    "snr_th_db": lambda found: [thresholds_table(found)],
+}
+
+
+def by_kind(records: Sequence[Record]) -> dict[str, list[Record]]:
+    """Records under the keys that mark their kinds. Those of no kind are left out."""
+    kinds = [next((key for key in _TABLES if key in record), None) for record in records]
+    return {
+        key: [record for record, kind in zip(records, kinds, strict=True) if kind == key]
+        for key in _TABLES
+        if key in kinds
+    }
+
+
+def tables_of(records: Sequence[Record]) -> list[Table]:
+    return [table for key, some in by_kind(records).items() for table in _TABLES[key](some)]

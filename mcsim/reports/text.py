@@ -1,15 +1,36 @@
 """How figures and scenarios are put into words, for tables, plots and pages alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
+from mcsim.scenario import Scenario
+
 Record = Mapping[str, Any]  # a result as `--json` prints it
 MISSING = "n/a"
+AXIS_NAMES = {"snr_db": "SNR", "ebn0_db": "Eb/N0"}
+
+
+def axis_of(points: Iterable[Record]) -> str:
+    """Eb/N0 if any of the points was asked for by it, and otherwise SNR."""
+    return "ebn0_db" if any(point.get("axis") == "ebn0_db" for point in points) else "snr_db"
+
+
+def subject_text(record: Record) -> str:
+    """What a record measures: a point, on the axis that was asked for, or a threshold."""
+    if "snr_db" not in record:
+        return "SNR_th"
+    return f"Eb/N0 {record['ebn0_db']:g} dB" if axis_of([record]) == "ebn0_db" else f"{record['snr_db']:g} dB"
 
 
 def keys_text(keys: Record) -> str:
     return ", ".join(f"{key}={value_text(value)}" for key, value in keys.items())
+
+
+def brief_text(scenario: Record) -> str:
+    """The keys that are not at their defaults."""
+    defaults = {key: field.default for key, field in Scenario.model_fields.items()}
+    return keys_text({key: value for key, value in scenario.items() if value != defaults.get(key)})
 
 
 def value_text(value: Any) -> str:
@@ -47,9 +68,9 @@ def split_keys(scenarios: Sequence[Record]) -> tuple[str, list[str]]:
 
 
 def _short_paths(scenarios: Sequence[Record]) -> list[Record]:
-    """File names in place of paths, unless two files share a name."""
+    """File names in place of absolute paths, unless two files share a name."""
     paths = {scenario[key] for scenario in scenarios for key in ("codebook", "prior") if key in scenario}
-    names = {path: PurePath(path).name for path in paths}
+    names = {path: PurePath(path).name if PurePath(path).is_absolute() else path for path in paths}
     if len(set(names.values())) < len(paths):
         return list(scenarios)
     return [{key: names.get(value, value) for key, value in scenario.items()} for scenario in scenarios]
@@ -69,6 +90,11 @@ def rate_text(rate: Record | None) -> str:
 
 def db_text(value: float | None, digits: int = 2) -> str:
     return MISSING if value is None else f"{round(value, digits) + 0:.{digits}f}"
+
+
+def reach_text(value: float, reach: float) -> str:
+    """A figure and how far its interval reaches, if it has one."""
+    return f"{db_text(value)} ±{max(reach, 0.01):.2f}" if reach else db_text(value)
 
 
 def threshold_text(record: Record) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mcsim.engine.scheduler import Watcher
 from mcsim.link.link import Link
+from mcsim.reports.meter import Meter
 from mcsim.request import Search
 from mcsim.scenario import Scenario
 from mcsim.studies.complexity import decode_nanoseconds
@@ -14,14 +14,14 @@ from mcsim.studies.threshold import search_all
 
 
 def over_ml(
-    links: Sequence[Link], snr_db: float, request: Search, jobs: int | None, watch: Watcher | None
+    links: Sequence[Link], snrs: Sequence[float], request: Search, jobs: int | None, meter: Meter
 ) -> list[dict[str, Any]]:
-    """For each link, the keys that `mcsim complexity --measure` adds."""
+    """For each link, timed at its SNR in dB, the keys that `mcsim complexity --measure` adds."""
     references = [replace(link, scenario=_ml_decoder(link.scenario)) for link in links]
     distinct = {link.scenario: link for link in (*links, *references)}
-    found = dict(zip(distinct, search_all(list(distinct.values()), request, jobs, watch), strict=True))
+    found = dict(zip(distinct, search_all(list(distinct.values()), request, jobs, meter), strict=True))
     records = []
-    for link, reference in zip(links, references, strict=True):
+    for link, snr_db, reference in zip(links, snrs, references, strict=True):
         ours, theirs = found[link.scenario], found[reference.scenario]
         gain, reach = None, None
         if ours.snr_th_db is not None and theirs.snr_th_db is not None:

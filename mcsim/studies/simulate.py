@@ -7,41 +7,10 @@ from mcsim.engine.point import Point
 from mcsim.engine.pool import Threads
 from mcsim.engine.result import Interrupted, Result
 from mcsim.engine.scheduler import Watcher, run_point
-from mcsim.files.resolve import resolve
-from mcsim.link.link import Decoder, Link
+from mcsim.link.link import Link
 from mcsim.link.rule import fixed_ratio
-from mcsim.request import Run, snr_points
-from mcsim.scenario import Scenario
+from mcsim.request import Run
 from mcsim.tables.choice import check_estimator
-
-
-def simulate(
-    scenario: Scenario,
-    snr_db: float | str | Iterable[float],
-    *,
-    trials: float | None = None,
-    rel_error: float | None = None,
-    seconds: float | None = None,
-    estimator: str = "auto",
-    seed: int = 0,
-    jobs: int | None = None,
-    decoder: Decoder | None = None,
-) -> list[Result]:
-    """ACK, NACK and block error rates, a result for each SNR.
-
-    Each point stops at the first of `trials`, `rel_error` (the standard error over the rate) and `seconds`;
-    with none of them, at a relative error of 0.02. `estimator` is auto, count or tilted. `jobs` threads
-    run, by default one a core, and do not change the result.
-
-    `decoder(y, snr_db)` replaces the scenario's receiver. It gets a batch of samples, shaped and scaled
-    as for `decode`, and returns bits (batch, k).
-
-    Ctrl-C raises a KeyboardInterrupt whose `results` hold what was measured.
-    """
-    run = Run.of(
-        {"trials": trials, "rel_error": rel_error, "seconds": seconds, "estimator": estimator, "seed": seed}
-    )
-    return measure(plan(resolve(scenario, decoder=decoder), snr_points(snr_db), run), jobs)
 
 
 def plan(link: Link, snrs: Iterable[float], run: Run) -> list[Point]:

@@ -12,9 +12,9 @@ from scipy.io import loadmat
 
 import mcsim
 from mcsim.campaigns.store import open_store
-from mcsim.cli.campaign import duration
 from mcsim.engine import chunk
 from mcsim.link import nr
+from mcsim.request import duration
 from tests.helpers import timeless
 
 MIXED = """

@@ -28,6 +28,7 @@ def test_simulate_prints_the_documented_json(cli):
         "ack",
         "nack",
         "block",
+        "ebn0_db",
     ]
     assert list(first["nack"]) == ["rate", "se", "low", "high"]
     assert timeless([second]) == timeless(
@@ -198,3 +199,11 @@ def test_a_list_of_numbers_may_have_spaces(cli):
 )
 def test_likely_slips_are_pointed_out(cli, line, status, said):
     assert said in cli(line, status)
+
+
+def test_a_crash_has_its_own_status():
+    script = "import mcsim.cli, mcsim.studies.inspect as study; study.inspect = None; mcsim.cli.main()"
+    done = subprocess.run([sys.executable, "-c", script, "inspect"], capture_output=True, text=True)
+    assert done.returncode == 70
+    assert "TypeError" in done.stderr
+    assert "mcsim crashed" in done.stderr

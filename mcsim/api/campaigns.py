@@ -1,0 +1,162 @@
+"""The functions that work on campaigns and their stores."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from mcsim.api.options import PAGE_SUFFIXES, File, Flag, Jobs, Page, Scheduler, Word, as_path, writable
+from mcsim.campaigns.campaign import Campaign
+from mcsim.campaigns.outcomes import CampaignResults, Verdict
+from mcsim.errors import InputError
+from mcsim.reports.meter import Wanted, meter
+from mcsim.reports.results import NamedRecord, Results, flat
+from mcsim.request import Limits, duration
+
+Store = Annotated[File, Word("a store that run has filled")]
+Limit = Annotated[float | None, Flag("fail where the 95% interval reaches above this")]
+
+
+def run(
+    campaign: Annotated[File | Mapping[str, Any], Word("a TOML file of sweeps")],
+    store: Annotated[File, Flag("the SQLite file to create, resume or extend")],
+    *,
+    budget: Annotated[float | str | None, Flag("stop after this long, such as 8h, 1h30m or 90s")] = None,
+    seed: Annotated[int | None, Flag("in place of the file's")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    dry_run: Annotated[bool, Flag("list the points and estimate the time")] = False,
+    progress: Wanted = False,
+) -> CampaignResults:
+    """Run a campaign file's sweeps into a store.
+
+    `campaign` may be a dict with the file's keys, whose "sweep" may list Scenarios. A number for `budget` is
+    in seconds. What it returns counts the entries, and iterates over their results. After Ctrl-C, or when the
+    budget is spent, all that was measured is in the store, and the same call goes on from there.
+
+    >>> done = mcsim.run({"k": 4, "snr_db": "-4:-3", "max_nack": 0.1}, "tonight.db")
+    >>> done.finished, [point.snr_db for point in done]
+    (2, [-4.0, -3.0])
+    >>> mcsim.check("tonight.db").passed
+    True
+    """
+    deadline = None if budget is None else time.monotonic() + duration(budget)
+    asked = Campaign.read(as_path(campaign)) if not isinstance(campaign, Mapping) else Campaign.of(campaign)
+    asked, path = asked if seed is None else asked.reseeded(seed), as_path(store)
+
+    from mcsim.campaigns import fill, forecast, plan
+
+    entries = plan.entries(asked.keys, asked.folder)
+    if dry_run:
+        return forecast.forecast(entries, path, jobs)
+    status = fill.fill(path, asked.as_written(), entries, deadline, jobs, scheduler, progress)
+    done = CampaignResults(
+        path, status.total, status.finished, status.trials, lambda: fill.stored(path, entries)
+    )
+    meter(progress).note(done.summary)
+    return done
+
+
+def load(store: File) -> list[dict[str, Any]]:
+    """A store's results as flat records, as in its CSV export: `pandas.DataFrame(load(path))`."""
+    return [flat(record.shown()) for record in export(store)]
+
+
+def export(
+    store: Store, output: Annotated[File | None, Flag("a .csv, .json or .mat file", "-o")] = None
+) -> Results[NamedRecord]:
+    """A store's results, printed or written to a file.
+
+    It returns a record for each point and threshold, as `simulate` and `threshold` give them, with their
+    `seed` and `identity`.
+    """
+    from mcsim.campaigns import export, results
+
+    path = writable(output, export.SUFFIXES, store) if output else None
+    rows = results.rows(as_path(store))
+    if path:
+        export.export(rows, path)
+    return results.named(rows)
+
+
+def merge(
+    *stores: Store,
+    output: Annotated[File, Flag("the store to create, or to add to", "-o")],
+    progress: Wanted = False,
+) -> Path:
+    """Join stores. Trials that several hold count once.
+
+    It returns the path of `output`.
+    """
+    from mcsim.campaigns.store import open_store
+
+    if not (paths := list(map(as_path, stores))):
+        raise InputError("There is nothing to merge. Use: mcsim merge A.db B.db -o ALL.db")
+    for path in paths:
+        with open_store(path):  # a bad one must not leave a new store behind
+            pass
+    with open_store(target := as_path(output), write=True) as merged:
+        for path in paths:
+            if not path.samefile(target):
+                with open_store(path) as other:
+                    merged.absorb(other)
+        merged.commit()
+        meter(progress).note(f"{target} holds {len(merged.entries()):,} entries.")
+    return target
+
+
+def check(
+    new: Store,
+    baseline: Annotated[File | None, Word("without it, only limits are checked")] = None,
+    *,
+    max_ack: Limit = None,
+    max_nack: Limit = None,
+    max_block: Limit = None,
+    max_snr_th_db: Limit = None,
+    junit: Annotated[File | None, Flag("also write a JUnit .xml file")] = None,
+) -> Verdict:
+    """Compare a store with a baseline and with limits. The exit status is 1 unless all pass.
+
+    The verdict has `passed`, and `findings`: a `name`, an `outcome` and a `detail` for each entry.
+    """
+    limits = Limits.of(
+        {"max_ack": max_ack, "max_nack": max_nack, "max_block": max_block, "max_snr_th_db": max_snr_th_db}
+    )
+    path = writable(junit, (".xml",), new, baseline) if junit else None
+
+    from mcsim.campaigns import check, results
+    from mcsim.reports.junit import write_junit
+
+    old = results.rows(as_path(baseline)) if baseline else None
+    if not (findings := check.check(results.rows(as_path(new)), old, limits)):
+        raise InputError(f"{new} holds nothing to check. Fill it with mcsim run.")
+    verdict = Verdict(Results(NamedRecord(vars(finding)) for finding in findings))
+    if path:
+        write_junit(verdict.findings, path)
+    return verdict
+
+
+def report(
+    store: Store,
+    output: Page = "report.html",
+    *,
+    baseline: Annotated[File | None, Flag("add the check against this store")] = None,
+    progress: Wanted = False,
+) -> list[Path]:
+    """Write a store's results as one self-contained page, or as figures.
+
+    The page opens with the verdict of `check`, against `baseline` and the campaign's own limits. It returns
+    the files written.
+    """
+    page, path = writable(output, PAGE_SUFFIXES, store, baseline), as_path(store)
+
+    from mcsim.campaigns import report, results
+    from mcsim.campaigns.store import open_store
+    from mcsim.reports.page import publish
+
+    rows, old = results.rows(path), results.rows(as_path(baseline)) if baseline else None
+    with open_store(path) as opened:
+        runs = opened.runs()
+    written = publish(path.name, report.summary(rows), report.sections(rows, old, runs), page)
+    meter(progress).note(f"wrote {', '.join(map(str, written)) or 'no figure'}")
+    return written

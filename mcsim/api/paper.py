@@ -1,0 +1,50 @@
+"""The function that reproduces the paper."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+from mcsim.api.options import PAGE_SUFFIXES, File, Flag, Jobs, Page, Scheduler, Seed, as_path, writable
+from mcsim.ranges import plain
+from mcsim.reports.meter import Wanted, meter
+from mcsim.reports.results import NamedRecord, Results
+
+
+def reproduce(
+    output: Page = "paper.html",
+    *,
+    store: Annotated[File | None, Flag("keep the tallies here, and resume from them")] = None,
+    quick: Annotated[bool, Flag("to 0.3 dB in place of 0.02 dB")] = False,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    progress: Wanted = False,
+) -> Results[NamedRecord]:
+    """Simulate every result figure of the paper, and set its claims beside ours.
+
+    It writes the figures to `output`, and returns a record for each claim: `claim`, `paper`, `ours`, `low`,
+    `high` and `agrees`.
+    """
+    page = writable(output, PAGE_SUFFIXES, store)
+
+    from mcsim.campaigns import plan, results
+    from mcsim.campaigns.fill import fill
+    from mcsim.campaigns.store import open_store
+    from mcsim.paper import claims, lab, report
+    from mcsim.reports.page import publish
+
+    keys = lab.campaign(quick) | {"seed": plain(seed) or 0}
+    entries = plan.entries(keys)
+    with TemporaryDirectory() as folder:
+        path = as_path(store or Path(folder, "paper.db"))
+        fill(path, keys, entries, None, jobs, scheduler, progress)
+        with open_store(path) as opened:
+            found = lab.Lab([results.row(opened, entry) for entry in entries])
+    records = claims.claims(found)
+    summary = (
+        "The results of Doshi et al., AI/ML based Joint Source and Channel Coding for HARQ-ACK Payload "
+        f"(arXiv 2511.19943), from {len(entries)} simulations of the NR code and mcsim's shipped codebooks."
+    )
+    written = publish("The paper, reproduced", summary, report.sections(found, records), page)
+    meter(progress).note(f"wrote {', '.join(map(str, written))}")
+    return Results(map(NamedRecord, records))

@@ -1,0 +1,196 @@
+"""The functions that measure scenarios: sweep, simulate, threshold and complexity."""
+
+from dataclasses import replace
+from typing import Annotated, Any, overload
+
+from mcsim.api.options import (
+    Decibels,
+    Decoder,
+    Ebn0Db,
+    Estimator,
+    Flag,
+    Jobs,
+    RelError,
+    Scenarios,
+    Seconds,
+    Seed,
+    SnrDb,
+    Target,
+    Trials,
+)
+from mcsim.engine.result import Interrupted, Result, Threshold
+from mcsim.errors import InputError
+from mcsim.reports.meter import Wanted, meter
+from mcsim.reports.results import NamedRecord, Results
+from mcsim.request import Levels, Run, Search
+from mcsim.scenario import Scenario, choices
+from mcsim.studies.scenarios import Given, Sources
+
+
+def sweep(scenario: Sources = None, **keys: Any) -> list[Scenario]:
+    """The distinct scenarios that lists and ranges of keys multiply out to.
+
+    `keys` override those of `scenario`: a Scenario, a list of them or a TOML file. An array or a nested list
+    of numbers is one `codebook` or `prior`. A key is dropped from the scenarios where it has no meaning.
+
+    >>> mcsim.sweep(k="3:4", rule=["ml", "uep"], ratio=0.2)[:2]
+    [Scenario(k=3, rule='ml'), Scenario(k=3, rule='uep', ratio=0.2)]
+    """
+    return list(dict.fromkeys(Given.of(scenario, keys).scenarios()))
+
+
+def simulate(
+    scenario: Scenarios = None,
+    snr_db: SnrDb = None,
+    *,
+    ebn0_db: Ebn0Db = None,
+    trials: Trials = None,
+    rel_error: RelError = None,
+    seconds: Seconds = None,
+    estimator: Estimator = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    decoder: Decoder = None,
+    progress: Wanted = False,
+    **keys: Any,
+) -> Results[Result]:
+    """ACK, NACK and block error rates at given SNRs.
+
+    There is a result for each scenario and SNR, in dB. `scenario` and `keys` are as for `sweep`.
+
+    Each point stops at the first of `trials`, `rel_error` (the standard error over the rate) and `seconds`;
+    with none of them, at a relative error of 0.02. `estimator` is auto, count or tilted. `jobs` threads
+    run, by default one a core, and do not change the result. `seed` is 0 by default.
+
+    `decoder(y, snr_db)` replaces the scenario's receiver. It gets a batch of samples, shaped and scaled
+    as for `decode`, and returns bits (batch, k).
+
+    Ctrl-C raises a KeyboardInterrupt whose `results` hold what was measured.
+
+    >>> points = mcsim.simulate(mcsim.Scenario(k=4), ebn0_db="2:3")
+    >>> [(point.ebn0_db, round(point.snr_db, 2), point.status) for point in points]
+    [(2.0, -4.02, 'converged'), (3.0, -3.02, 'converged')]
+    """
+    stops = {"trials": trials, "rel_error": rel_error, "seconds": seconds}
+    given = Given.of(scenario, keys, snr_db=snr_db, ebn0_db=ebn0_db, estimator=estimator, seed=seed, **stops)
+    if not (levels := Levels.of(given.options)):
+        raise InputError("No SNR is given. Add snr_db or ebn0_db, as in --snr-db -3:0.5:2.")
+    run, scenarios = Run.of(given.among(Run.model_fields)), given.scenarios(len(levels.values))
+
+    from mcsim.files.resolve import resolve
+    from mcsim.studies.simulate import measure, plan
+    from mcsim.studies.watch import PointWatch
+
+    def on_axis(results: list[Result]) -> Results[Result]:
+        return Results(replace(result, axis=levels.axis) for result in results)
+
+    links = [resolve(one, decoder=decoder) for one in scenarios]
+    points = [point for link in links for point in plan(link, levels.snrs(link.scenario), run)]
+    try:
+        with meter(progress) as shown:
+            return on_axis(measure(points, jobs, PointWatch(shown, points) if progress else None))
+    except Interrupted as interrupted:
+        raise Interrupted(on_axis(interrupted.results)) from None
+
+
+@overload
+def threshold(
+    scenario: Scenario,
+    *,
+    ack_target: float | None = ...,
+    nack_target: float | None = ...,
+    tolerance_db: float | None = ...,
+    estimator: str | None = ...,
+    seed: int | None = ...,
+    jobs: int | None = ...,
+    decoder: Decoder = ...,
+    progress: Wanted = ...,
+) -> Threshold: ...
+@overload
+def threshold(scenario: Sources = None, **keys: Any) -> Any: ...
+def threshold(
+    scenario: Scenarios = None,
+    *,
+    ack_target: Target = None,
+    nack_target: Target = None,
+    tolerance_db: Annotated[
+        float | None, Flag("how far the 95% interval may reach to either side [0.02]")
+    ] = None,
+    estimator: Estimator = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    decoder: Decoder = None,
+    progress: Wanted = False,
+    **keys: Any,
+) -> Threshold | Results[Threshold]:
+    """SNR_th, the lowest SNR that meets both error targets.
+
+    It gives one result, or a list if `scenario` or any key is a list. The targets are 0.01 and 0.001 by
+    default. The search goes on until the 95% interval reaches no further than `tolerance_db` (0.02) to either
+    side. With ratio = "auto" the best decision ratio is found first, on other trials than those that give
+    SNR_th. The other arguments are as for `simulate`.
+
+    >>> ml, uep = mcsim.threshold(k=4, rule=["ml", "uep"], tolerance_db=0.1)
+    >>> uep.high_db < ml.low_db
+    True
+    """
+    targets = {"ack_target": ack_target, "nack_target": nack_target, "tolerance_db": tolerance_db}
+    given = Given.of(scenario, keys, estimator=estimator, seed=seed, **targets)
+    scenarios, request = given.scenarios(), Search.of(given.options)
+
+    from mcsim.files.resolve import resolve
+    from mcsim.studies.threshold import search_all
+
+    links = [resolve(one, decoder=decoder) for one in scenarios]
+    try:
+        with meter(progress) as shown:
+            found = Results(search_all(links, request, jobs, shown))
+    except Interrupted as interrupted:
+        raise Interrupted(Results(interrupted.results)) from None
+    return found if given.listed or given.swept else found[0]
+
+
+def complexity(
+    scenario: Scenarios = None,
+    snr_db: Annotated[Decibels, Flag("sets how many of the channel's modes matter [0]")] = None,
+    *,
+    ebn0_db: Ebn0Db = None,
+    measure: Annotated[bool, Flag("add decode time, SNR_th and the gain over ML, as --plot does")] = False,
+    tolerance_db: Annotated[float | None, Flag("of the measured SNR_th [0.05]")] = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    progress: Wanted = False,
+    **keys: Any,
+) -> Results[NamedRecord]:
+    """The MACs of each receiver, beside the paper's formulas and the ML decoder.
+
+    MACs are real multiply-accumulates for one transmission. A scenario on a fading channel that names no
+    receiver gets a record for each. docs/results.md lists their keys.
+
+    >>> (cost,) = mcsim.complexity(k=4, channel="TDL-C", receiver="low-complexity")
+    >>> cost.paper_macs, cost["ml_macs"]
+    (9408, 4112)
+    """
+    given = Given.of(scenario, keys, snr_db=snr_db, ebn0_db=ebn0_db, tolerance_db=tolerance_db, seed=seed)
+    scenarios = dict.fromkeys(each for one in given.scenarios() for each in _receivers(one))
+    levels = Levels.of(given.options) or Levels("snr_db", [0.0])
+    request = Search.of({"tolerance_db": 0.05} | given.among(Search.model_fields))
+
+    from mcsim.files.resolve import resolve
+    from mcsim.studies import complexity, gains
+
+    links = [resolve(one) for one in scenarios]
+    snrs = [max(levels.snrs(link.scenario)) for link in links]  # the highest needs the most modes
+    records = list(map(complexity.complexity, links, snrs))
+    if measure:
+        with meter(progress) as shown:
+            measured = gains.over_ml(links, snrs, request, jobs, shown)
+        records = [record | more for record, more in zip(records, measured, strict=True)]
+    return Results(map(NamedRecord, records))
+
+
+def _receivers(scenario: Scenario) -> list[Scenario]:
+    if scenario.channel == "awgn" or "receiver" in scenario.model_fields_set:
+        return [scenario]
+    names = ("noncoherent", "flat") if scenario.dmrs == "none" else choices("receiver")
+    return [scenario.replace(receiver=name) for name in names]

@@ -1,0 +1,85 @@
+"""The commands. Each is parsed, calls the public function of its name, and prints what that returns."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mcsim
+from mcsim.api.options import FIGURE_SUFFIXES, writable
+from mcsim.cli import flags
+from mcsim.cli.output import show
+from mcsim.engine.result import Interrupted
+from mcsim.reports.results import Results
+
+Options = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Command:
+    name: str
+    json: bool = True  # whether it has --json
+    plot: Options | None = None  # if it has --plot, the options that a plot needs
+    prints: Callable[[Options], bool] = lambda options: True  # tables, given these options
+    fails: Callable[[Any], bool] = lambda results: False  # which makes the exit status 1
+
+    def parser(self) -> Callable[..., int]:
+        """A function with the command's flags as its signature, for cyclopts."""
+        function = getattr(mcsim, self.name)
+        parameters = list(flags.own_flags(function))
+        if self.json:
+            parameters.append(flags.flag("json", bool, False, help="print one JSON list in place of a table"))
+        if self.plot is not None:
+            parameters.append(flags.flag("plot", Path, None, help="also draw a .png, .svg or .pdf file"))
+        takes = inspect.signature(function).parameters
+        if "keys" in takes:
+            parameters += flags.scenario_flags()
+        always = {"progress": "auto"} if "progress" in takes else {}
+
+        def call(*words: Any, **typed: Any) -> int:
+            options = {key: flags.value_of(key, value) for key, value in typed.items() if value is not None}
+            return self._call(function, words, options | always)
+
+        call.__doc__ = function.__doc__.partition("\n")[0]
+        call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        vars(call)["__signature__"] = inspect.Signature(parameters)
+        return call
+
+    def _call(self, function: Callable[..., Any], words: tuple[Any, ...], options: dict[str, Any]) -> int:
+        as_json, plot = options.pop("json", False), options.pop("plot", None)
+        if plot:
+            writable(plot, FIGURE_SUFFIXES)  # now, before any trial runs
+            options |= self.plot or {}
+        try:
+            results = function(*words, **options)
+        except Interrupted as interrupted:
+            if isinstance(interrupted.results, Results):  # and not some step on the way to them
+                show(interrupted.results, as_json=as_json)
+            raise
+        if as_json or self.prints(options):
+            show(results, as_json=as_json)
+        if plot:
+            mcsim.plot(results, plot)
+        return int(self.fails(results))
+
+
+def _never(options: Options) -> bool:
+    return False
+
+
+COMMANDS = (
+    Command("simulate", plot={}),
+    Command("threshold", plot={}),
+    Command("complexity", plot={"measure": True}),
+    Command("inspect", plot={}),
+    Command("freeze", json=False, prints=_never),
+    Command("train"),
+    Command("design"),
+    Command("run", json=False, prints=lambda options: options.get("dry_run", False)),
+    Command("export", prints=lambda options: "output" not in options),
+    Command("merge", json=False, prints=_never),
+    Command("check", fails=lambda verdict: not verdict.passed),
+    Command("report", json=False, prints=_never),
+    Command("reproduce"),
+)

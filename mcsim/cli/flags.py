@@ -1,0 +1,67 @@
+"""A command's flags, from the marks on its function's parameters and from the scenario's keys."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from types import NoneType
+from typing import Annotated, Any, get_args, get_origin
+
+from cyclopts import Parameter
+
+from mcsim.api.options import File, Flag, Word
+from mcsim.scenario import Scenario, choices
+from mcsim.sweeps import FILE_KEYS
+
+_GROUP = "Scenario (a list such as 0,0.5 or a range such as 3:11 sweeps a key)"
+
+
+def flag(name: str, kind: Any, default: Any, /, **how: Any) -> inspect.Parameter:
+    kind = kind | None if default is None else kind
+    annotation = Annotated[kind, Parameter(**how)]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def own_flags(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    """The parameters that are marked as a `Flag` or a `Word`."""
+    for name, parameter in inspect.signature(function).parameters.items():
+        if get_origin(parameter.annotation) is not Annotated:
+            continue
+        hint, mark = get_args(parameter.annotation)
+        kind = _parsed_as(hint)
+        if isinstance(mark, Word):
+            place = (
+                parameter.kind if parameter.kind is parameter.VAR_POSITIONAL else parameter.POSITIONAL_ONLY
+            )
+            yield flag(name, kind, parameter.default, help=mark.help).replace(kind=place)
+        elif isinstance(mark, Flag):
+            names = ("--" + name.replace("_", "-"), *filter(None, [mark.short]))
+            hyphen = kind in (str, float)  # for -3:0.5:2 and -1e1
+            yield flag(name, kind, parameter.default, name=names, help=mark.help, allow_leading_hyphen=hyphen)
+
+
+@cache
+def scenario_flags() -> list[inspect.Parameter]:
+    """They stay text, since the functions read lists and ranges themselves."""
+    flags = []
+    for key, field in Scenario.model_fields.items():
+        names = f": {', '.join(map(str, choices(key)))}" if choices(key) else ""
+        default = str(field.default).removesuffix(".0").replace("False", "false")
+        text = f"{field.description}{names}" + f" [{default}]" * (field.default is not None)
+        flags.append(flag(key, str, None, help=text, group=_GROUP, allow_leading_hyphen=True))
+    return flags
+
+
+def value_of(key: str, typed: Any) -> Any:
+    """A flag as its function takes it. Commas part the names of files, unless one has them in its name."""
+    if key in FILE_KEYS and "," in typed and not Path(typed).exists():
+        return [part.strip() for part in typed.split(",")]
+    return typed
+
+
+def _parsed_as(hint: Any) -> Any:
+    """The one type that a hint allows beside None; and otherwise text, which the function reads."""
+    kinds = set(get_args(hint) or [hint]) - {NoneType}
+    if kinds == set(get_args(File)):
+        return Path
+    return kinds.pop() if len(kinds) == 1 else str

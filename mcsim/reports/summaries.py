@@ -1,0 +1,33 @@
+"""One result in three aligned lines."""
+
+from mcsim.reports.terminal import wrap
+from mcsim.reports.text import Record, brief_text, count_text, db_text, rate_text, threshold_text
+
+_RATES = {"ack": "ACK", "nack": "NACK", "block": "block", "dtx": "DTX to ACK"}
+_NAME_WIDTH, _WIDTH = 8, 80
+
+
+def point(record: Record) -> str:
+    levels = f"SNR {record['snr_db']:.4g} dB, Eb/N0 {record['ebn0_db']:.4g} dB"
+    return _aligned(
+        scenario=brief_text(record["scenario"]),
+        point=f"{levels}; {count_text(record['trials'])} trials, {record['estimator']}, {record['status']}",
+        errors=", ".join(f"{name} {rate_text(record[key])}" for key, name in _RATES.items() if key in record),
+    )
+
+
+def threshold(record: Record) -> str:
+    found = threshold_text(record)
+    if record["snr_th_db"] is not None:
+        found += f" dB; Eb/N0 {db_text(record['ebn0_th_db'])} dB, P_max {db_text(record['p_max_db'])} dB"
+    ratio = "" if record["ratio"] is None else f" at ratio {record['ratio']:g}"
+    targets = f"ACK {record['ack_target']:g}, NACK {record['nack_target']:g}{ratio}"
+    return _aligned(scenario=brief_text(record["scenario"]), targets=targets, SNR_th=found)
+
+
+def _aligned(**lines: str) -> str:
+    indent = _NAME_WIDTH + 2
+    return "\n".join(
+        f"{name:>{_NAME_WIDTH}}  " + f"\n{' ' * indent}".join(wrap(text, _WIDTH - indent))
+        for name, text in lines.items()
+    )

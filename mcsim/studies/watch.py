@@ -1,0 +1,74 @@
+"""How far a run has come."""
+
+import math
+import time
+from collections.abc import Sequence
+
+from mcsim.engine.point import Point
+from mcsim.reports.meter import Meter
+
+
+def share_done(point: Point) -> float:
+    """Of a point's way to the nearest of its stops, from 0 to 1."""
+    done = point.progress.tally.trials
+    share = done / max(point.measurement.expected_trials, done, 1)
+    if point.goal.seconds and point.started:
+        share = max(share, (time.monotonic() - point.started) / point.goal.seconds)
+    return min(share, 1)
+
+
+class SearchShare:
+    """A guess at how far a threshold search has come. It chooses its points as it goes, so none is exact."""
+
+    def __init__(self, tolerance_db: float) -> None:
+        # A point costs as 1 / error^2. A search takes about ten at 12%, and four at half the tolerance.
+        self._expected = 10 / 0.12**2 + 4 / min(tolerance_db / 2, 0.12) ** 2
+        self._costs: dict[Point, float] = {}
+
+    def after(self, point: Point) -> float:
+        """From 0 towards 1, given the point under way."""
+        self._costs[point] = share_done(point) / (point.goal.rel_error or 1) ** 2
+        return -math.expm1(-2 * sum(self._costs.values()) / self._expected)
+
+
+class PointWatch:
+    """Shows the point under way on a meter. Given all `points`, it shows the share of the whole run."""
+
+    def __init__(self, meter: Meter, points: Sequence[Point] = ()) -> None:
+        self._meter, self._places = meter, {point: place for place, point in enumerate(points)}
+        self._first: tuple[Point, float, int] | None = None  # a point, with the time and trials first seen
+
+    def __call__(self, point: Point) -> None:
+        now, done, share = time.monotonic(), point.progress.tally.trials, share_done(point)
+        if not self._first or self._first[0] is not point or not 0 < self._first[2] <= done:
+            self._first = point, now, done  # the speed leaves out compiling
+        speed = (done - self._first[2]) / max(now - self._first[1], 1e-9)
+        left = done * (1 / share - 1) / speed if speed and share else None
+        what = _doing(point)
+        if self._places:
+            place, count = self._places[point], len(self._places)
+            if left is not None:  # the points to come are taken to be like this one
+                left += (count - place - 1) * done / share / speed
+            what, share = f"{place + 1}/{count}  {what}", (place + share) / count
+        self._meter.show(what, share, speed, left)
+
+
+class SearchWatch:
+    """Shows search number `place` of `count` on a meter. The first began at the monotonic `start`."""
+
+    def __init__(self, meter: Meter, tolerance_db: float, place: int, count: int, start: float) -> None:
+        self._meter, self._share = meter, SearchShare(tolerance_db)
+        self._place, self._count, self._start = place, count, start
+        self._began, self._trials = time.monotonic(), dict[Point, int]()
+
+    def __call__(self, point: Point) -> None:
+        now, self._trials[point] = time.monotonic(), point.progress.tally.trials
+        share = (self._place + self._share.after(point)) / self._count
+        left = (now - self._start) * (1 / share - 1) if self._place else None
+        speed = sum(self._trials.values()) / max(now - self._began, 1e-9)
+        self._meter.show(f"{self._place + 1}/{self._count}  {_doing(point)}", share, speed, left)
+
+
+def _doing(point: Point) -> str:
+    stage = ", calibrating DTX" if point.link.scenario.dtx else ", preparing"
+    return f"SNR {point.snr_db:.4g} dB{'' if point.progress.tally.trials else stage}"
