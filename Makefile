@@ -16,13 +16,14 @@ test: .venv/test
 validate: .venv/test
 	$(PYTEST) -m validate
 
-# mypy does not follow setup.cfg's package map, so it reads an installed copy.
+# mypy and import-linter do not follow setup.cfg's package map, so they read an installed copy.
 lint: .venv/test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build
 	$(INSTALL) --no-deps --target build/tree .
 	cd build/tree && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p mcsim
+	cd build/tree && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
 
 bench: .venv/test
 	$(BIN)/python -m bench
