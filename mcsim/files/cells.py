@@ -2,19 +2,21 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple, Self
 
 from mcsim.errors import InputError
 from mcsim.files.source import blaming
+from mcsim.files.text import Block
 
 _SAMPLE_LINES = 200
-_MAX_LINE = 2**20
 _PLAIN = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "[": "", "]": ""}
 # A spreadsheet's #N/A or #DIV/0! is a value gone wrong, not a comment.
 _NO_DATA = re.compile(r"""[\s,;|"'-]*$|[\s"]*(#(?![A-Z/]+[A!?0]\b)|%|//|```|sep=)""")
 _FRACTION = re.compile(r"0,\d+|\d,\d+[eE]-\d+|\d+,\d+ ?%|0")
+_TUPLE = re.compile(r"(?<!\w)\(([\w ']+,[\w ',]*)\)")
 _IMAGINARY = r"[\d.,]+(?:[eE][+-]?\d+)?[ij]"
 _BITS = dict.fromkeys(("1", "a", "ack", "true"), "1") | dict.fromkeys(("0", "n", "nack", "nak", "false"), "0")
 
@@ -26,30 +28,75 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def split_rows(text: str) -> Iterator[Row]:
-    """The rows of a text, without blank lines, comments and empty cells at their ends."""
+@dataclass(frozen=True)
+class Dialect:
+    """How a text's lines split into cells."""
+
+    delimiter: str
+
+    @classmethod
+    def of(cls, blocks: Iterable[Block]) -> Self:
+        """Judged by the first lines of a text."""
+        lines = (plain for _, line in _numbered(blocks) if (plain := _plain(line)))
+        if not (sample := list(islice(lines, _SAMPLE_LINES))):
+            raise InputError("The file holds no data. Save it again.")
+        return cls(_delimiter(sample))
+
+    def cells(self, line: str) -> list[str]:
+        """None for a blank line or a comment, and no empty ones at the end."""
+        return _split(plain, self.delimiter) if (plain := _plain(line)) else []
+
+    def rows(self, blocks: Iterable[Block]) -> Iterator[Row]:
+        """The rows of a text, without blank lines and comments."""
+        above: str | None = ""
+        for number, line in _numbered(blocks):
+            if cells := self.cells(line):
+                if above and _are_numbered(names := _split(_unadorned(above).lstrip("#% "), self.delimiter)):
+                    yield Row(number - 1, names)  # numpy.savetxt writes its header as a comment
+                above = None
+                yield Row(number, cells)
+            elif above is not None:
+                above = line
+
+    def without_stamps(self, text: str, count: int) -> str:
+        """Lines with 0 in place of each of their first `count` cells, so equal words make equal lines."""
+        if not count:
+            return text
+        mark = re.escape(self.delimiter)
+        own, gap = (r" \t", r"[ \t]++") if self.delimiter == " " else (mark, mark)
+        cell = rf'(?:[^{own}\n"]++|"[^"\n]*+")++{gap}'
+        # A line that does not start with a stamp's digits, as a comment does not, stays as it is.
+        stamps = rf'\n *+(?=["\[]?+[^\W\d]*+ *+\d)(?:{cell}){{{count}}}'
+        return re.sub(stamps, "\n" + f"0{self.delimiter}" * count, "\n" + text)[1:]
+
+
+def _numbered(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
+    for block in blocks:
+        yield from enumerate(block.text.split("\n"), block.line)
+
+
+def _unadorned(line: str) -> str:
     for fancy, plain in _PLAIN.items():
-        text = text.replace(fancy, plain)
-    lines = _lines(text)
-    sample = list(islice(lines, _SAMPLE_LINES))
-    if not sample:
-        raise InputError("The file holds no data. Save it again.")
-    delimiter = _delimiter([line for _, line in sample])
-    if (first := sample[0][0]) > 1:  # numpy.savetxt writes its header as a comment
-        names = _split(text.split("\n", first - 1)[-2].lstrip("#% "), delimiter)
-        if all(map(stem, names)) and sum(name[-1].isdecimal() for name in names) > max(1, len(names) / 2):
-            yield Row(first - 1, names)
-    for number, line in chain(sample, lines):
-        yield Row(number, _split(line, delimiter))
+        line = line.replace(fancy, plain)
+    return line
 
 
-def _lines(text: str) -> Iterator[tuple[int, str]]:
-    for number, match in enumerate(re.finditer(r"^.*", text, re.MULTILINE), 1):
-        line = match[0]
-        if len(line) > _MAX_LINE:
-            raise InputError(f"Line {number} is past the limit of 1 MB. Write a message or a word a line.")
-        if not _NO_DATA.match(line):
-            yield number, line.rstrip(" \t,;|")
+def _plain(line: str) -> str:
+    """A line's data in plain characters. Empty if it has none."""
+    line = _unadorned(line)
+    if _NO_DATA.match(line):
+        return ""
+    if "(" in line and len(tuples := _TUPLE.findall(line)) == 1 and (bits := to_bits(_spaced(tuples[0]))):
+        line = _TUPLE.sub(f"0b{bits}", line)  # a label such as (1, 0), whose comma is no delimiter
+    return line.rstrip(" \t,;|")
+
+
+def _spaced(items: str) -> str:
+    return " ".join(re.findall(r"[^\s,']+", items))
+
+
+def _are_numbered(names: list[str]) -> bool:
+    return all(map(stem, names)) and sum(name[-1].isdecimal() for name in names) > max(1, len(names) / 2)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -109,8 +156,8 @@ def to_number(cell: str) -> float | complex | None:
 
 
 def to_bits(cell: str) -> str | None:
-    """The bits in a cell such as 1, 1.0, NACK, 0111 or NAAA, as 0s and 1s. None if it holds none."""
-    text = cell.lower()
+    """The bits in a cell such as 1, 1.0, NACK, 0111, 0b0111 or NAAA, as 0s and 1s. None if it holds none."""
+    text = cell.lower().removeprefix("0b")
     if not text.strip("01"):
         return text or None
     parts = text if not text.strip("an") else text.replace(", ", " ").split()

@@ -5,18 +5,39 @@ import math
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mcsim.errors import InputError
+from mcsim.files.linear import named_form
 from mcsim.files.matlab import read_mat
 from mcsim.files.source import UNREADABLE, Array, blaming, check_size
 
 SUFFIXES = (".npy", ".npz", ".mat")
 
 
-def read_arrays(path: Path) -> dict[str, Array]:
-    """The arrays of an .npy, .npz or .mat file by name, shaped as their author saw them."""
+def read_arrays(path: Path, *, sparse: bool = False) -> dict[str, Array]:
+    """The arrays of an .npy, .npz or .mat file by name, shaped as their author saw them.
+
+    With `sparse`, sparse matrices are filled in, unless the file has a full one that is no G or H.
+    """
+    values = _read(path)
+    full = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    if not sparse or any(one.squeeze().ndim > 1 and not named_form(name) for name, one in full.items()):
+        return dict.fromkeys(values, UNREADABLE) | full
+    return {name: full[name] if name in full else _filled(value) for name, value in values.items()}
+
+
+def _filled(sparse: Any) -> Array:
+    check_size(math.prod(sparse.shape) * sparse.dtype.itemsize)
+    with blaming("Its sparse matrix is damaged", "Save it again, as a full one."):
+        if hasattr(sparse, "check_format"):
+            sparse.check_format()  # SciPy would follow a wild index
+        return np.asarray(sparse.toarray())
+
+
+def _read(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         head = file.read(len(np.lib.format.MAGIC_PREFIX))
     if head.startswith((np.lib.format.MAGIC_PREFIX, b"PK")) or path.suffix.lower() != ".mat":
@@ -33,7 +54,7 @@ def named(arrays: dict[str, Array], names: Sequence[str]) -> Array | None:
         if len(found) > 1:
             raise InputError(f"Both {found[0]} and {found[1]} could be meant. Keep one.")
         if found:
-            if not _is_numeric(arrays[found[0]]):
+            if not is_numeric(arrays[found[0]]):
                 raise InputError(f"{found[0]} is not a plain array of numbers. Save it as one.")
             return arrays[found[0]]
     return None
@@ -43,10 +64,10 @@ def choose(arrays: dict[str, Array], names: Sequence[str], *, axes: int) -> Arra
     """The array with one of `names`, else the only one, else the only one with `axes` long axes or more."""
     if (array := named(arrays, names)) is not None:
         return array
-    numeric = {key: array for key, array in arrays.items() if _is_numeric(array) and array.size > 1}
+    numeric = {key: array for key, array in arrays.items() if is_numeric(array) and array.size > 1}
     if not numeric:
         raise InputError(
-            "It holds no plain array of numbers; pickles, cells and sparse arrays are not read. Save one."
+            "It holds no plain array of numbers; pickles, cells, tables and objects are not read. Save one."
         )
     likely = [key for key, array in numeric.items() if array.squeeze().ndim >= axes] or list(numeric)
     if len(likely) > 1:
@@ -54,7 +75,7 @@ def choose(arrays: dict[str, Array], names: Sequence[str], *, axes: int) -> Arra
     return numeric[likely[0]]
 
 
-def _is_numeric(array: Array) -> bool:
+def is_numeric(array: Array) -> bool:
     return array.dtype.kind in "biufc"
 
 
@@ -70,7 +91,7 @@ def _read_npy(data: bytes) -> Array:
     return npy.read_array(file, allow_pickle=False)
 
 
-def _read_npz(path: Path) -> dict[str, Array]:
+def _read_npz(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         check_size(sum(member.file_size for member in members))
@@ -78,4 +99,8 @@ def _read_npz(path: Path) -> dict[str, Array]:
         for member in members:
             with archive.open(member) as file:
                 arrays[member.filename.removesuffix(".npy")] = _read_npy(file.read(member.file_size))
-        return arrays
+    if {"format", "shape", "data"} <= arrays.keys() and arrays["format"].dtype.kind in "SU":
+        from scipy.sparse import load_npz
+
+        return {"array": load_npz(path)}
+    return arrays

@@ -3,13 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
+from operator import add
 
 import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.files.cells import Row, check_header, counts_up, stem, to_bits, to_number
-from mcsim.files.layout import check_k
+from mcsim.files.cells import Dialect, Row, check_header, counts_up, stem, to_bits, to_number
+from mcsim.files.census import DTX, Census, Word
+from mcsim.files.given import is_message_count
+from mcsim.files.text import Block
 from mcsim.link.prior import bit_count, markov, nearest_markov
 
 _JUDGED_ROWS = 200
@@ -22,8 +26,11 @@ def find_words(sample: list[Row]) -> tuple[int, int] | None:
     width = Counter(map(len, lower)).most_common(1)[0][0]
     full = [row.cells for row in sample if len(row.cells) == width][-_JUDGED_ROWS:]
     skip = next((i for i in range(width - 1) if not _is_stamp([cells[i] for cells in full])), width - 1)
-    words = [cells[skip:] for cells in lower if len(cells) == width and _is_word(cells[skip:])]
-    if 2 * len(words) <= len(lower):
+    words = [cells[skip:] for cells in lower if _is_word(cells[skip:])]
+    # Among 2^k numbers, a 2 is a count.
+    may_be_counts = is_message_count(sum(to_number(row.cells[-1]) is not None for row in sample))
+    marked = 0 if may_be_counts else sum(_has_dtx(cells[skip:]) for cells in lower)
+    if not words or 2 * (len(words) + marked) <= len(lower):
         return None
     headings = (_is_heading(row.cells, skip, min(words)) for row in sample)
     start = next((i for i, is_heading in enumerate(headings) if not is_heading), 0)
@@ -64,6 +71,8 @@ def _is_heading(cells: list[str], skip: int, word: list[str]) -> bool:
         return bool(is_name or is_unnamed)
     if None not in map(to_number, own):
         return len(own) > 2 and counts_up(own)
+    if _has_dtx(own):
+        return False
     if len(own) == len(word) == 1 and len(own[0]) == len(word[0]) > 1:
         return sum(letter not in "01AN" for letter in own[0].upper()) > 1
     return len(own) != len(word) or 2 * sum(bool(to_bits(cell)) for cell in own) < len(own)
@@ -83,40 +92,37 @@ def _check_names(names: list[str], width: int) -> None:
         )
 
 
-def count_words(rows: Iterable[Row], skip: int) -> Floats:
-    """How often (2^k,) each word occurs in rows whose first `skip` cells are something else."""
-    counts: Counter[tuple[str, ...]] = Counter()
-    words: dict[tuple[str, ...], str] = {}
-    first_line, k, in_digits = 0, 0, False
-    for line, cells in rows:
-        spelling = tuple(cells[skip:])
-        if spelling not in words:
-            word = words[spelling] = _word(line, spelling)
-            if not first_line:
-                first_line, k, in_digits = line, len(word), spelling[0][0].isdigit()
-                check_k(k)
-            if len(word) != k:
-                raise InputError(
-                    f"Line {line} has {len(word)} bits, but line {first_line} has {k}. If a spreadsheet "
-                    "dropped leading zeros, save the column as text. Otherwise keep words of one length."
-                )
-            if any(cell[0].isdigit() != in_digits for cell in spelling):  # NA and NaN stand for gaps too
-                raise InputError(f"Line {line} mixes letters and digits in the log. Use one or the other.")
-        counts[spelling] += 1
-    messages = [int(words[spelling], 2) for spelling in counts]
-    return np.bincount(messages, list(counts.values()), 2**k).astype(np.float64)
+def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, skip: int) -> Census:
+    """The words from `first_line` on, in lines whose first `skip` cells are something else."""
+    census = Census(lambda line: _word(cells[skip:]) if (cells := dialect.cells(line)) else None)
+    for block in blocks:
+        above = max(first_line - block.line, 0)
+        lines = dialect.without_stamps(block.text, skip).split("\n")[above:]
+        census.add(lines, partial(add, block.line + above))
+    return census
 
 
-def _word(line: int, cells: Sequence[str]) -> str:
+def _word(cells: Sequence[str]) -> Word:
+    """Its complaints follow a line's number."""
+    if _has_dtx(cells):
+        return DTX
     bits = [to_bits(cell) or "" for cell in cells] or [""]
     if not all(bits):
         cell = cells[bits.index("")] if cells else ""
-        raise InputError(
-            f"Line {line}: {cell[:30]!r} is not 0/1, A/N or ACK/NACK. Mend the line, or drop it."
-        )
+        raise InputError(f": {cell[:30]!r} is not 0/1, A/N or ACK/NACK. Mend the line, or drop it.")
     if len(bits) > 1 and max(map(len, bits)) > 1:
-        raise InputError(f"Line {line} has several bits in one of its cells. Write one word a line, alone.")
-    return "".join(bits)
+        raise InputError(" has several bits in one of its cells. Write one word a line, alone.")
+    if len({cell[0].isdigit() for cell in cells}) > 1:  # NA and NaN stand for gaps too
+        raise InputError(" mixes letters and digits in the log. Use one or the other.")
+    return Word("".join(bits), in_letters=not cells[0][0].isdigit())
+
+
+def _has_dtx(cells: Sequence[str]) -> bool:
+    """Whether cells are a word with 2, D or DTX in place of some bits."""
+    text = " ".join(cells).lower()
+    letters = re.sub(r"dtx", "d", re.sub(r"n?ack|nak", "a", text))
+    is_one_word = len(cells) == 1 or all(len(part) == 1 for part in letters.split())
+    return is_one_word and bool(re.fullmatch(r"[01 ]*[2d][012d ]*|[an ]*d[and ]*", letters))
 
 
 def fit_prior(counts: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """MATLAB's .mat files: version 5 through SciPy, version 7.3 through h5py."""
 
+import io
 import math
 import struct
 import warnings
@@ -16,24 +17,33 @@ _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # version 5's last four bytes of header
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_NOT_PLAIN = {"MATLAB_empty", "MATLAB_object_decode", "MATLAB_sparse"}
+_NOT_PLAIN = {"MATLAB_empty", "MATLAB_object_decode"}
+_SPARSE_PARTS = ("data", "ir", "jc")
 
 
-def read_mat(path: Path) -> dict[str, Array]:
-    """A file's variables by name, with a struct's fields as struct.field. A damaged file raises anything."""
+def read_mat(path: Path) -> dict[str, Any]:
+    """A file's arrays, full or sparse, with fields as struct.field. A damaged file raises anything."""
     data = path.read_bytes()
     if b"\x89HDF" in (data[:4], data[512:516]):
         return _read_hdf5(path)
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
+    parts = [io.BytesIO(data)]
     if order := _BYTE_ORDERS.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES]):
         total = 0
         for size in _unpacked_sizes(memoryview(data)[_HEADER_BYTES:], order):
             check_size(total := total + size)
+        parts = [part for _, part in varmats_from_mat(parts[0])]
+    variables = {}
     with warnings.catch_warnings(action="ignore"):
-        for _, shape, _ in whosmat(str(path)):
-            check_size(math.prod(shape))
-        variables = loadmat(str(path))
+        for part in parts:
+            try:
+                listed = whosmat(part)
+            except TypeError:  # a string, a table or another object, which states no shape
+                continue
+            for _, shape, kind in listed:
+                check_size(max(shape) if kind == "sparse" else math.prod(shape))
+            variables |= loadmat(part)
     return dict(_fields({name: value for name, value in variables.items() if not name.startswith("__")}))
 
 
@@ -59,9 +69,14 @@ def _unpacked_sizes(data: memoryview, order: str) -> Iterator[int]:
         data = data[8 + length :]
 
 
-def _fields(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Array]]:
+def _fields(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    from scipy.io.matlab import MatlabFunction, MatlabOpaque
+    from scipy.sparse import issparse
+
     for name, value in variables.items():
-        if not isinstance(value, np.ndarray):
+        if issparse(value):
+            yield prefix + name, value
+        elif not isinstance(value, np.ndarray) or isinstance(value, MatlabFunction | MatlabOpaque):
             yield prefix + name, UNREADABLE
         elif value.dtype.names and value.size == 1:
             yield from _fields(dict(zip(value.dtype.names, value.item(), strict=True)), f"{prefix}{name}.")
@@ -69,7 +84,7 @@ def _fields(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield prefix + name, value
 
 
-def _read_hdf5(path: Path) -> dict[str, Array]:
+def _read_hdf5(path: Path) -> dict[str, Any]:
     import h5py
 
     with h5py.File(path, "r", locking=False) as file:
@@ -78,7 +93,18 @@ def _read_hdf5(path: Path) -> dict[str, Array]:
         nodes = {name: file[name] for name in names if not name.startswith("#")}
         datasets = {name: node for name, node in nodes.items() if isinstance(node, h5py.Dataset)}
         check_size(sum(map(_unpacked_size, datasets.values())))
-        return {name.replace("/", "."): _from_dataset(dataset) for name, dataset in datasets.items()}
+        values: dict[str, Any] = {name: _from_dataset(dataset) for name, dataset in datasets.items()}
+        for name, node in nodes.items():
+            if "MATLAB_sparse" in node.attrs and all(f"{name}/{part}" in values for part in _SPARSE_PARTS):
+                parts = [values.pop(f"{name}/{part}").ravel() for part in _SPARSE_PARTS]
+                values[name] = _sparse(int(node.attrs["MATLAB_sparse"]), *parts)
+        return {name.replace("/", "."): value for name, value in values.items()}
+
+
+def _sparse(rows: int, values: Array, places: Array, starts: Array) -> Any:
+    from scipy.sparse import csc_array
+
+    return csc_array((values, places.astype(np.int64), starts.astype(np.int64)), (rows, len(starts) - 1))
 
 
 def _unpacked_size(dataset: Any) -> int:

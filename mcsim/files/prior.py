@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
@@ -10,50 +10,69 @@ from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files import containers
-from mcsim.files.cells import Row, split_rows, to_bits
+from mcsim.files.cells import Row, to_bits, to_number
 from mcsim.files.containers import choose, read_arrays
-from mcsim.files.layout import check_k, is_message_count
+from mcsim.files.gf2 import is_bits
+from mcsim.files.given import check_k, is_message_count
 from mcsim.files.log import count_words, find_words, fit_prior
-from mcsim.files.source import AnyPath, Array, read_text, reading
-from mcsim.files.table import MAX_ROWS, Table, is_bits
+from mcsim.files.progress import with_progress
+from mcsim.files.sheet import Sheet
+from mcsim.files.source import AnyPath, Array, naming, reading
+from mcsim.files.station import count_fields, has_repeated_fields
+from mcsim.files.table import MAX_ROWS, Table, bounded
+from mcsim.files.tally import from_bit_columns, read_tally
 from mcsim.inline import InlineArray
 from mcsim.link.prior import bit_count
 
+_NAMES = ("prior", "probabilities", "counts")
 _WIDEST_LOG = 100
 
 
 def read_prior(path: AnyPath, *, k: int | None = None) -> Floats:
-    """The prior (2^k,) in a file, summing to 1. A file of another `k` is an error."""
+    """The prior (2^k,) in a file or an inline array, summing to 1. One of another `k` is an error."""
     if isinstance(path, InlineArray):
-        return array_prior(path.values, k=k)
+        with naming(path):
+            return _of_length(_from_array(path.values, k), k)
     with reading(path) as file:
         if file.suffix.lower() in containers.SUFFIXES:
-            prior = _from_array(choose(read_arrays(file), ["prior", "probabilities", "counts"], axes=1), k)
-        else:
-            prior = _from_text(read_text(file), k)
-        if k not in (None, bit_count(len(prior))):
-            raise InputError(f"The prior is for {bit_count(len(prior))} bits, but k = {k}. Make them agree.")
-        return prior
+            return _of_length(_from_array(choose(read_arrays(file), _NAMES, axes=1), k), k)
+        return _of_length(_from_text(Sheet(file, (*_NAMES, "log")), k), k)
 
 
-def array_prior(array: Array, *, k: int | None = None) -> Floats:
-    """The prior (2^k,) in an array, read as it would be from an .npy file."""
-    prior = _from_array(array, k)
+def _of_length(prior: Floats, k: int | None) -> Floats:
     if k not in (None, bit_count(len(prior))):
         raise InputError(f"The prior is for {bit_count(len(prior))} bits, but k = {k}. Make them agree.")
     return prior
 
 
-def _from_text(text: str, k: int | None) -> Floats:
-    rows = split_rows(text)
-    sample = list(islice(_narrow(rows), MAX_ROWS))
+def _from_text(sheet: Sheet, k: int | None) -> Floats:
+    if any(map(has_repeated_fields, islice(sheet.blocks(), 1))):
+        fields = count_fields(with_progress(sheet.blocks(), sheet.path.name))
+        return _from_log(fields.pick(k, from_spreadsheet=False))
+    sample = list(islice(_narrow(sheet.rows()), MAX_ROWS))
+    if (tally := read_tally(sample, k)) is not None:
+        return _from_weights(_real(tally))
     if corner := find_words(sample):
         start, skip = corner
         if not _are_weights([row.cells[skip:] for row in sample[start:]], k):
-            return _from_log(count_words(chain(sample[start:], rows), skip))
-    values = Table.parse(chain(sample, rows)).values
+            blocks = with_progress(sheet.blocks(), sheet.path.name)
+            words = count_words(blocks, sheet.dialect, sample[start].line, skip)
+            return _from_log(words.pick(k, from_spreadsheet=True))
+    try:
+        return _from_table(Table.parse(bounded(sheet.rows())).values, k)
+    except InputError:
+        # A base station may write much else before its first report.
+        is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) > len(sample)
+        if is_prose and len(fields := count_fields(with_progress(sheet.blocks(), sheet.path.name))) > 1:
+            return _from_log(fields.pick(k, from_spreadsheet=False))
+        raise
+
+
+def _from_table(values: Array, k: int | None) -> Floats:
     if values.shape == (2, 2) and values[:, 0].tolist() in ([0, 1], [1, 0], [1, 2]):
         values = values[np.argsort(values[:, 0]), 1]  # an index too short for the table to be sure of
+    elif len(values) > 1:
+        values = from_bit_columns(values)
     return _from_array(values, k)
 
 
@@ -71,6 +90,8 @@ def _are_weights(rows: list[list[str]], k: int | None) -> bool:
     if not is_message_count(len(cells)) or not all(re.match(r"(?!0\d)[\d.]", cell) for cell in cells):
         return False
     is_told = k is not None and len(cells) == 2**k
+    if k and not is_told and all(re.fullmatch("[012]+", cell) for cell in cells) and k in map(len, cells):
+        return False  # words of several lengths, or with DTX marks
     words = [to_bits(cell) or "" for cell in cells]
     if not all(words):  # a stray 2 among a log's digits, or a slip in a word, makes no table of counts
         return is_told or len({*map(len, cells)}) > 1 or not all(map(str.isdecimal, cells)) or len(cells) < 16
@@ -85,9 +106,7 @@ def _are_weights(rows: list[list[str]], k: int | None) -> bool:
 
 
 def _from_array(array: Array, k: int | None) -> Floats:
-    values = np.atleast_1d(array.squeeze())
-    if np.iscomplexobj(values) or not values.size:
-        raise InputError("A prior is a list of real numbers. Save 2^k probabilities, or a log of words.")
+    values = _real(np.atleast_1d(array.squeeze()))
     if values.ndim <= 2 and is_bits(values) and not _bits_are_weights(values, k):
         words = values.reshape(len(values), -1)
         check_k(width := words.shape[1])
@@ -100,6 +119,12 @@ def _from_array(array: Array, k: int | None) -> Floats:
             f"The numbers have shape {values.shape}. Save one row or column of 2^k probabilities."
         )
     return _from_weights(values)
+
+
+def _real(values: Array) -> Array:
+    if np.iscomplexobj(values) or not values.size:
+        raise InputError("A prior is a list of real numbers. Save 2^k probabilities, or a log of words.")
+    return values
 
 
 def _bits_are_weights(values: Array, k: int | None) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, ScenarioWarning
-from mcsim.files.codebook import array_codebook, locate_codebook, read_about, read_codebook
+from mcsim.files.codebook import locate_codebook, read_about, read_codebook
 from mcsim.files.prior import read_prior
 from mcsim.inline import InlineArray
 from mcsim.link.codebook import Codebook
@@ -20,7 +20,7 @@ from mcsim.link.grid import symbols_per_prb
 from mcsim.link.link import Decoder, Link
 from mcsim.link.prior import bit_count, markov, nearest_markov
 from mcsim.link.shaping import relative_powers
-from mcsim.scenario import Scenario
+from mcsim.scenario import CodebookForm, Scenario
 
 
 def resolve(scenario: Scenario, codebook: Codebook | None = None, *, decoder: Decoder | None = None) -> Link:
@@ -30,6 +30,10 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None, *, decoder: De
     s = scenario
     prior = None if s.prior is None else _prior(s.prior, s.k, _stamp(s.prior))
     k = s.k if prior is None else bit_count(len(prior))
+    if codebook and s.n and s.n % 2 and codebook.n == s.n - 1:
+        raise InputError(
+            f"Codes are learnt in whole symbols of I and Q, so n = {s.n} cannot be. Make it even."
+        )
     codebook = codebook or load_codebook(s, k)
     _check_fit(s, codebook, k)
 
@@ -53,12 +57,12 @@ def load_codebook(scenario: Scenario, k: int | None) -> Codebook:
     """The codebook that a scenario names."""
     n = scenario.n if scenario.channel == "awgn" else _allocation(scenario)
     if isinstance(scenario.codebook, InlineArray):
-        return array_codebook(scenario.codebook.values, k=k, n=n)
+        return _file_codebook(scenario.codebook, k, n, scenario.codebook_form, ())
     if scenario.codebook != "nr":
         path = str(locate_codebook(scenario.codebook))
         if "shaping" not in scenario.model_fields_set and path.lower().endswith(".onnx"):
             _warn_of_lost_shaping(Path(path))
-        return _file_codebook(path, k, n, _stamp(path))
+        return _file_codebook(path, k, n, scenario.codebook_form, _stamp(path))
     if k is not None and k > limits.MAX_K_NR:
         raise InputError(
             f"The NR small-block code ends at k = {limits.MAX_K_NR}. For k = {k} bring a codebook."
@@ -92,8 +96,10 @@ _nr_codebook = lru_cache(16)(Codebook.nr)
 
 
 @lru_cache(16)
-def _file_codebook(path: str, k: int | None, n: int | None, _: tuple[int, ...]) -> Codebook:
-    return read_codebook(path, k=k, n=n)
+def _file_codebook(
+    path: str, k: int | None, n: int | None, form: CodebookForm, _: tuple[int, ...]
+) -> Codebook:
+    return read_codebook(path, k=k, n=n, form=form)
 
 
 @lru_cache(16)

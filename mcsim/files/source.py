@@ -1,10 +1,11 @@
-"""What every reader does first: find the file, hold it to the size limit and decode its text."""
+"""What every reader does first: find the file and hold it to the size limit. And how it complains."""
 
-import codecs
 import os
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim import limits
-from mcsim.errors import InputError
+from mcsim.errors import InputError, ScenarioWarning
+from mcsim.inline import is_array_name
 
 AnyPath = str | os.PathLike[str]
 Array = NDArray[Any]
@@ -20,24 +22,16 @@ Array = NDArray[Any]
 # Stands for a pickle, a cell array and the like: a fault only if it is the array that is wanted.
 UNREADABLE = np.empty(0, object)
 
-_SPREADSHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers")
-_SAVE_AS_CSV = "Save the sheet as CSV."
-# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_OTHER_SPREADSHEETS = (".xlsb", ".xls", ".ods", ".numbers")
+_name = ContextVar("name", default="The file")  # of what is being read
 
 
 @contextmanager
 def reading(path: AnyPath) -> Iterator[Path]:
     """Yield the path of a file that is fit to read, and put its name before any complaint about it."""
     try:
-        yield _checked(Path(os.path.expanduser(path)))
-    except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        with naming(os.fspath(path)):
+            yield _checked(Path(os.path.expanduser(path)))
     except FileNotFoundError:
         raise InputError(f"{os.fspath(path)}: No such file. Check the path.") from None
     except OSError as error:
@@ -46,14 +40,33 @@ def reading(path: AnyPath) -> Iterator[Path]:
         ) from None
 
 
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put a file's or an array's name before any complaint or warning about it."""
+    token = _name.set(name)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    finally:
+        _name.reset(token)
+
+
+def refuse_lost_array(name: str) -> None:
+    """An array's name outlives its numbers in a store or in JSON."""
+    if is_array_name(name):
+        raise InputError("This names an array that was given in Python, but does not hold it. Give it again.")
+
+
 def _checked(path: Path) -> Path:
+    refuse_lost_array(str(path))
     if "\0" in str(path):
         raise InputError("The name holds a NUL character. Check the path.")
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise InputError("This is a folder, a pipe or a device. Name a file.")
-    if path.suffix.lower() in _SPREADSHEETS:
-        raise InputError(f"Spreadsheet files are not read. {_SAVE_AS_CSV}")
+    if path.suffix.lower() in _OTHER_SPREADSHEETS:
+        raise InputError(f"{path.suffix} files are not read. Save the sheet as .xlsx or as CSV.")
     if not status.st_size:
         raise InputError("The file is empty. Save it again.")
     check_size(status.st_size, "The file")
@@ -79,21 +92,6 @@ def blaming(complaint: str, cure: str) -> Iterator[None]:
         raise InputError(f"{complaint} ({detail[:200]}). {cure}") from None
 
 
-def read_text(path: Path) -> str:
-    """A file's text with Unix line ends. Bytes of a legacy code page become U+FFFD."""
-    data = path.read_bytes()
-    text = data.decode(_encoding(data), errors="replace").replace("\ufeff", "").rstrip("\0\x1a")
-    if "\0" in text:
-        raise InputError(f"This is not a text file. Give it its true suffix. A spreadsheet? {_SAVE_AS_CSV}")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    # Unmarked UTF-16 shows as ASCII with a zero in every other byte.
-    even, odd = data[:16:2], data[1:16:2]
-    if odd and all(even) and not any(odd):
-        return "utf-16-le"
-    return "utf-16-be" if odd and all(odd) and not any(even) else "utf-8"
+def warn(message: str) -> None:
+    """Say that a file was read, but perhaps not as it was meant."""
+    warnings.warn(f"{_name.get()}: {message}", ScenarioWarning, stacklevel=3)

@@ -1,9 +1,10 @@
 """A table of numbers from text, less the titles, header and index that people put around it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import dropwhile
+from itertools import dropwhile, takewhile
 from typing import Self
 
 import numpy as np
@@ -11,13 +12,14 @@ import numpy as np
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.files.cells import Row, check_header, counts_up, stem, to_bits, to_number
-from mcsim.files.source import Array
+from mcsim.files.gf2 import is_bits
+from mcsim.files.given import longest_code
+from mcsim.files.labels import are_words, is_index_name, label_fault, mentions_ack, message_order, to_word
+from mcsim.files.source import Array, warn
 from mcsim.link.prior import bit_count, message_bits
 
 _MARGIN = 200  # room for titles and labels
 MAX_ROWS = 2**limits.MAX_K + _MARGIN
-_MAX_CELLS = MAX_ROWS * (limits.MAX_N_WITHOUT_DMRS + _MARGIN)
-_INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "unnamed")
 
 
 @dataclass(frozen=True)
@@ -28,19 +30,18 @@ class Table:
     names: list[str]
 
     @classmethod
-    def parse(cls, rows: Iterable[Row]) -> Self:
+    def parse(cls, rows: list[Row]) -> Self:
         """The numbers in rows of cells. Rows or columns labelled by message are put in that order."""
-        names, body = _split_header(_bounded(rows))
+        names, body = split_header(rows)
         _check_widths(body)
+        names, body = _join_words(names, body)
         labels = _label_columns(body, names)
         kept = [column for column in range(len(body[0].cells)) if column not in labels]
         values, names = _numbers(body, kept), [names[column] for column in kept if names]
-        # Of two labels the last wins: an index before it only counts the rows as they stand.
-        orders = [message_order([row.cells[column] for row in body]) for column in labels]
-        if known := [order for order in orders if order is not None]:
-            values = values[np.argsort(known[-1])]
-        names_messages = len(names) > 1 and all(not stem(name) or to_bits(name) for name in names)
-        if names_messages and (order := message_order(names)) is not None:
+        if (order := _row_order(body, labels)) is not None:
+            values = values[np.argsort(order)]
+        header_line = max((row.line for row in rows if row.line < body[0].line), default=0)
+        if (order := _column_order(Row(header_line, names))) is not None:
             return cls(values[:, np.argsort(order)], [])
         return cls(values, names)._without_message_bits()
 
@@ -59,38 +60,27 @@ class Table:
         return self
 
 
-def is_bits(values: Array) -> bool:
-    """Whether every value is 0 or 1."""
-    return bool(((values == 0) | (values == 1)).all())
-
-
-def message_order(labels: Sequence[str]) -> Array | None:
-    """The message (rows,) that each label names, as 5, m5, 0101 or NANA. None unless each is named once."""
-    labels = [re.sub(r"^[A-Za-z_ ]+(?=\d+$)", "", label) for label in labels]
-    words = [to_bits(label[:64]) for label in labels]
-    numbers = [int(word or "", 2) for word in words] if all(words) else list(map(to_number, labels))
-    for first in (0, 1):
-        if set(numbers) == set(range(first, first + len(numbers))):
-            return np.asarray(np.array(numbers).real - first, int)
-    return None
-
-
-def _bounded(rows: Iterable[Row]) -> list[Row]:
-    kept, cells = [], 0
+def bounded(rows: Iterable[Row]) -> list[Row]:
+    """The rows, without an empty margin, unless there are more than any table has."""
+    kept, cells, most_cells = [], 0, MAX_ROWS * (longest_code() + _MARGIN)
     for row in rows:
         kept.append(row)
         cells += len(row.cells)
-        if len(kept) > MAX_ROWS or cells > _MAX_CELLS:
-            raise InputError(
-                f"The table is past the limit of k = {limits.MAX_K} ({2**limits.MAX_K} messages) "
-                f"or of n = {limits.MAX_N_WITHOUT_DMRS}. Use a smaller one."
-            )
+        if len(kept) > MAX_ROWS or cells > most_cells:
+            raise too_long()
     # A sheet need not start in its first column.
     margin = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in kept[len(kept) // 2 :])
     return [Row(row.line, row.cells[margin:] or [""]) for row in kept]
 
 
-def _split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
+def too_long() -> InputError:
+    return InputError(
+        f"The table is past the limit of k = {limits.MAX_K} ({2**limits.MAX_K} messages) "
+        f"or of n = {longest_code()}. Use a smaller one."
+    )
+
+
+def split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
     """A name for each column, or none, and the rows of numbers."""
     width = max(len(row.cells) for row in rows[len(rows) // 2 :])
     start = next((i for i, row in enumerate(rows) if not _is_words(row.cells, width)), None)
@@ -110,6 +100,8 @@ def _split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
 def _is_words(cells: list[str], width: int) -> bool:
     """Whether a row is a title or a header. A row of numbers with a slip in it is neither."""
     numbers = sum(to_number(cell) is not None for cell in cells)
+    if len(cells) == width and numbers and to_number(cells[-1]) is not None and to_word(cells[0]):
+        return False  # ACK ACK NACK 0.1
     return 3 * numbers < len(cells) or (to_number(cells[0]) is None and len(cells) != width)
 
 
@@ -125,13 +117,28 @@ def _is_numbered_header(cells: list[str], below: list[Row]) -> bool:
 
 
 def _check_widths(body: list[Row]) -> None:
-    first = body[0]
-    for row in body:
-        if len(row.cells) != len(first.cells):
+    usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    for line, cells in body:
+        if len(cells) != usual:
             raise InputError(
-                f"Lines {first.line} and {row.line} differ in width: {len(first.cells)} and {len(row.cells)} "
-                "cells. Mend the row, or start it with # if it is a note."
+                f"Line {line} differs in width: it has {len(cells)} cells, and the others {usual}. "
+                "Mend the row, or start it with # if it is a note."
             )
+
+
+def _join_words(names: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+    """Make one label of leading columns that hold an ACK or a NACK each."""
+
+    def is_spelt_out(column: int) -> bool:
+        cells = {row.cells[column] for row in body}
+        return all(
+            cell.isalpha() and to_number(cell) is None and to_bits(cell) in ("0", "1") for cell in cells
+        )
+
+    count = len(list(takewhile(is_spelt_out, range(len(body[0].cells) - 1))))
+    if count < 2:
+        return names, body
+    return names[count - 1 :], [Row(line, [" ".join(cells[:count]), *cells[count:]]) for line, cells in body]
 
 
 def _label_columns(body: list[Row], names: list[str]) -> list[int]:
@@ -139,24 +146,58 @@ def _label_columns(body: list[Row], names: list[str]) -> list[int]:
     width = len(body[0].cells)
     labels: list[int] = []
     for column in range(width):
-        is_named = bool(names) and (stem(names[column]) in _INDEX_NAMES or not (column or names[column]))
+        is_named = bool(names) and (is_index_name(names[column]) or not (column or names[column]))
         is_edge = column in (len(labels), width - 1)
-        if len(labels) < width - 1 and (is_named or is_edge):
-            cells = [row.cells[column] for row in body]
-            if _is_label(cells, column, is_named):
-                labels.append(column)
+        if len(labels) < width - 1 and (is_named or is_edge) and _is_label(body, column, is_named):
+            labels.append(column)
     return labels
 
 
-def _is_label(cells: list[str], column: int, is_named: bool) -> bool:
+def _is_label(body: list[Row], column: int, is_named: bool) -> bool:
+    cells = [row.cells[column] for row in body]
     is_text = all(to_number(cell) is None for cell in cells)
     if message_order(cells) is not None:
-        return is_text or is_named or len(cells) > 2
-    is_words = all(map(to_bits, cells))
-    if len(cells) > 1 and (is_words if is_text else is_named and all(map(str.isdecimal, cells))):
-        raise InputError(f"Column {column + 1} names messages, but not each one once. List all 2^k.")
+        return is_text or is_named or len(cells) > 2 or are_words(cells)
+    if len(cells) > 1 and (are_words(cells) or (is_named and all(map(str.isdecimal, cells)))):
+        raise label_fault(cells, [f"Line {row.line}" for row in body])
+    if not column and (len(cells) >= 8 or len(body[0].cells) % 2):
+        _check_index(body)
     # A last column of numbers in some unknown form must not pass for notes.
     return is_text and not (column and any(re.match(r"[(+-.]*\d", cell) for cell in cells))
+
+
+def _check_index(body: list[Row]) -> None:
+    """Refuse a first column that numbers nearly all of the rows, lest it pass for a symbol."""
+    for first in (0, 1):
+        slips = [row for i, row in enumerate(body, first) if to_number(row.cells[0]) != i]
+        if slips and 4 * len(slips) <= len(body):
+            line, cells = slips[0]
+            raise InputError(f"Line {line}: the index {cells[0][:30]!r} is out of step. Mend it.")
+
+
+def _row_order(body: list[Row], labels: list[int]) -> Array | None:
+    """The message of each row. Of two labels the last wins: an index before it only counts the rows."""
+    columns = [[row.cells[column] for row in body] for column in labels]
+    known = [(cells, order) for cells in columns if (order := message_order(cells)) is not None]
+    if len(body) > 1 and not any(are_words(cells) for cells, _ in known):
+        for cells in columns:
+            if len(set(cells)) > 1 and mentions_ack(cells):
+                raise label_fault(cells, [f"Line {row.line}" for row in body])
+    if not known and labels[:1] == [0] and len(set(columns[0])) == len(body) > 1:
+        warn(f"Labels such as {columns[0][0][:30]!r} name no messages, so the rows are taken as they stand.")
+    return known[-1][1] if known else None
+
+
+def _column_order(header: Row) -> Array | None:
+    """The message of each column, if the header names them."""
+    names = header.cells
+    if len(names) < 2:
+        return None
+    order = message_order(names) if all(not stem(name) or to_word(name) for name in names) else None
+    words = [name for name in names if len(to_word(name) or "") > 1]
+    if order is None and ((are_words(names) and 2 * len(words) >= len(names)) or mentions_ack(names)):
+        raise label_fault(names, [f"Line {header.line}, name {i + 1}" for i in range(len(names))])
+    return order
 
 
 def _numbers(body: list[Row], columns: list[int]) -> Array:

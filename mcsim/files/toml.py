@@ -8,7 +8,8 @@ from typing import Any
 
 from mcsim.errors import InputError
 from mcsim.files.shipped import shipped_file
-from mcsim.files.source import AnyPath, blaming, read_text, reading
+from mcsim.files.source import AnyPath, blaming, reading
+from mcsim.files.text import read_text
 
 
 def read_toml(path: AnyPath) -> dict[str, Any]:

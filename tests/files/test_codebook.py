@@ -167,7 +167,7 @@ def test_single_precision_values_are_kept(read):
 @pytest.mark.parametrize(
     ("array", "hints", "size"),
     [
-        (noise(16, 32), {}, (4, 32)),
+        (noise(16, 32), {"k": 4}, (4, 32)),
         (noise(16, 32), {"k": 7}, (4, 32)),
         (nr.encode(4, 32), {"k": 5}, (4, 32)),
         (nr.encode(4, 32).T, {"k": 4}, (4, 32)),
@@ -188,6 +188,13 @@ def test_which_way_round(read, array, hints, size):
 def test_transposing_on_the_shape_alone_is_announced(read, shape, hints):
     with pytest.warns(ScenarioWarning, match="a column a message"):
         np.testing.assert_allclose(symbols(read(noise(*shape), **hints)).view(float), noise(*shape).T)
+
+
+def test_a_matrix_that_is_sound_both_ways_is_announced(read):
+    with pytest.warns(
+        ScenarioWarning, match="with k = 4. A column a message is as sound, with k = 5. Give k"
+    ):
+        assert read(noise(16, 32)).n == 32
 
 
 def test_a_square_that_looks_transposed_is_announced(read):
@@ -261,8 +268,8 @@ def test_a_codebook_normalised_in_single_precision_reads_back_bit_for_bit(tmp_pa
 
 @pytest.mark.parametrize("reader", [read_codebook, read_about])
 def test_a_later_format_is_refused(tmp_path, reader):
-    np.savez(tmp_path / "a.npz", codewords=SYMBOLS, format_version=2)
-    with pytest.raises(InputError, match=r"format_version is 2.*Upgrade"):
+    np.savez(tmp_path / "a.npz", codewords=SYMBOLS, format_version=3)
+    with pytest.raises(InputError, match=r"format_version is 3.*Upgrade"):
         reader(tmp_path / "a.npz")
 
 

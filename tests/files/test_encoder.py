@@ -77,6 +77,10 @@ def test_an_encoder_of_any_width_needs_k(export):
     assert read_codebook(path, k=9).n == 18
 
 
+def test_an_odd_output(export):
+    assert read_codebook(export(weights=WEIGHTS[:, :7])).n == 7
+
+
 def test_output_in_pairs(export):
     assert_linear_code(read_codebook(export(tail="y = Reshape(z, pairs)")))
 
@@ -103,7 +107,6 @@ def test_weights_in_a_file_of_their_own_count_towards_the_limit(export, monkeypa
         ({"given": "float[b,2,3]"}, "input has shape"),
         ({"given": "float[b,13]", "weights": np.ones((13, 2), np.float32)}, "limit of 12"),
         ({"weights": np.ones((3, 770), np.float32)}, "limit of 768"),
-        ({"weights": WEIGHTS[:, :7]}, "pair up"),
         ({"tail": "y = Sqrt(z)"}, "NaN"),
         ({"tail": "y = ReduceSum(z, first)"}, "maps shape"),
         ({"tail": "r = RandomNormalLike(z) y = Add(z, r)"}, "second run"),

@@ -135,7 +135,7 @@ def test_two_complex_rows_that_may_have_an_index(save):
         ("", "empty"),
         ("\n,,\n", "no data"),
         ("a,b\n", "No row holds numbers"),
-        (real() + "1,2\n", "Lines 1 and 9 differ in width"),
+        (real() + "1,2\n", "Line 9 differs in width"),
         (real().replace("0.126", "O.126"), "Line 1, column 1: 'O.126'"),
         (real().replace("0.126", "#DIV/0!"), "Line 1, column 1"),
         (real().replace("-0.132", "(0.132)"), "Line 1, column 2"),
@@ -144,7 +144,7 @@ def test_two_complex_rows_that_may_have_an_index(save):
         (real().replace("0.126", "NaN"), "message 0 holds NaN"),
         (real(";").replace("0.126", "1,260"), "mix points and commas"),
         (real(",", REAL[:7]), r"2\^k rows"),
-        (real(",", REAL[:, :11]), "pair up"),
+        (labelled(lambda i: i + (i == 5), real()), "Line 6: the index '6' is out of step"),
         ("s1,s0\n1i,1\n-1i,1\n", "Column s0 stands after"),
         ("s0,s1,s2\n1i,1\n-1i,1\n", "Column s2 is empty"),
         ("message," + header("s") + labelled(lambda i: i // 2, matlab()), "not each one once"),
@@ -170,10 +170,10 @@ def test_a_damaged_cell_is_never_read(save, row, column, damage):
 
 @pytest.mark.parametrize("cut", [8, 32])
 def test_strings_of_bits_are_not_read_as_numbers(save, cut):
-    words = ["".join(map(str, row)) for row in np.random.default_rng(0).integers(2, size=(16, 32))]
+    bits = np.random.default_rng(0).integers(2, size=(16, 32))
+    words = ["".join(map(str, row)) for row in bits]
     text = "\n".join(",".join(word[i : i + cut] for i in range(0, 32, cut)) for word in words)
-    with pytest.raises(InputError, match="one bit in each column"):
-        read_codebook(save(text, "a.csv"))
+    np.testing.assert_allclose(symbols(read_codebook(save(text), k=4)), nr.qpsk(bits))
 
 
 def test_named_side_columns_are_not_read_as_symbols(save):

@@ -1,0 +1,51 @@
+"""The keys that settle what a codebook file leaves open, and the limits on its size."""
+
+from dataclasses import dataclass
+
+from mcsim import limits
+from mcsim.errors import InputError
+from mcsim.scenario import CodebookForm
+
+MATRIX_FORMS = ("codewords", "generator", "parity-check")
+ENCODER_FORMS = ("bits", "one-hot", "index")
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the scenario says. On a fading channel `n` is the allocation's."""
+
+    k: int | None = None
+    n: int | None = None
+    form: CodebookForm = "auto"
+
+    def fits(self, k: int, n: int) -> bool:
+        return self.k in (None, k) and self.n in (None, n)
+
+    def check_form(self, holder: str, forms: tuple[str, ...]) -> None:
+        """Refuse a form that is for another kind of file."""
+        if self.form not in ("auto", *forms):
+            raise InputError(
+                f"codebook_form = {self.form} does not suit {holder}. Drop it, or use {' or '.join(forms)}."
+            )
+
+
+def is_message_count(count: int) -> bool:
+    """Whether a count is 2^k for some k of 1 or more."""
+    return count > 1 and count.bit_count() == 1
+
+
+def check_k(k: int) -> None:
+    """Refuse a k that is past the limit."""
+    if k > limits.MAX_K:
+        raise InputError(f"k = {k} is past the limit of {limits.MAX_K}. Use fewer bits.")
+
+
+def longest_code() -> int:
+    """The largest n that a file may hold."""
+    return limits.MAX_N_WITHOUT_DMRS
+
+
+def check_n(n: int) -> None:
+    """Refuse an n that is past the limit."""
+    if n > longest_code():
+        raise InputError(f"n = {n} is past the limit of {longest_code()}. Use a shorter code.")
