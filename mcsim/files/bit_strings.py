@@ -7,17 +7,19 @@ from itertools import dropwhile
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.cells import Row, to_bits, to_number
+from mcsim.files.cells import Row, stem, to_bits, to_number
 from mcsim.files.given import check_n
-from mcsim.files.labels import are_words, label_fault, message_order
+from mcsim.files.labels import are_words, label_fault, message_order, without_notes
 from mcsim.files.source import Array
 from mcsim.link.prior import bit_count
 
+_LABEL_LAST = {(code, label) for code in ("codeword", "code") for label in ("message", "msg", "index")}
 _STRING = re.compile(r"(?:0b)?([01]+)")
 
 
 def read_bit_strings(rows: list[Row]) -> Array | None:
     """The bits (rows, n), in the order of any labels before them. None if the rows hold something else."""
+    rows = _labels_first(without_notes(rows))
     strings = [row for row in rows if _ends_in_string(row)]
     if 2 * len(strings) < len(rows):
         return None
@@ -44,6 +46,13 @@ def read_bit_strings(rows: list[Row]) -> Array | None:
         if are_words(labels):
             raise label_fault(labels, [f"Line {row.line}" for row in body])
     return np.asarray(bits)
+
+
+def _labels_first(rows: list[Row]) -> list[Row]:
+    """Turns a table under a header such as codeword,message."""
+    if any(tuple(map(stem, row.cells)) in _LABEL_LAST for row in rows[:9]):
+        return [Row(line, cells[::-1]) for line, cells in rows]
+    return rows
 
 
 def _ends_in_string(row: Row) -> bool:

@@ -33,6 +33,7 @@ class Dialect:
     """How a text's lines split into cells."""
 
     delimiter: str
+    margin: str = ""  # the delimiters of a sheet's empty first columns
 
     @classmethod
     def of(cls, blocks: Iterable[Block]) -> Self:
@@ -40,11 +41,13 @@ class Dialect:
         lines = (plain for _, line in _numbered(blocks) if (plain := _plain(line)))
         if not (sample := list(islice(lines, _SAMPLE_LINES))):
             raise InputError("The file holds no data. Save it again.")
-        return cls(_delimiter(sample))
+        mark = _delimiter(sample)
+        empty = min((len(line) - len(line.lstrip(mark)) for line in sample if mark in line), default=0)
+        return cls(mark, mark * empty)
 
     def cells(self, line: str) -> list[str]:
         """None for a blank line or a comment, and no empty ones at the end."""
-        return _split(plain, self.delimiter) if (plain := _plain(line)) else []
+        return _split(plain.removeprefix(self.margin), self.delimiter) if (plain := _plain(line)) else []
 
     def rows(self, blocks: Iterable[Block]) -> Iterator[Row]:
         """The rows of a text, without blank lines and comments."""
@@ -66,7 +69,7 @@ class Dialect:
         own, gap = (r" \t", r"[ \t]++") if self.delimiter == " " else (mark, mark)
         cell = rf'(?:[^{own}\n"]++|"[^"\n]*+")++{gap}'
         # A line that does not start with a stamp's digits, as a comment does not, stays as it is.
-        stamps = rf'\n *+(?=["\[]?+[^\W\d]*+ *+\d)(?:{cell}){{{count}}}'
+        stamps = rf'\n{re.escape(self.margin)} *+(?=["\[]?+[^\W\d]*+ *+\d)(?:{cell}){{{count}}}'
         return re.sub(stamps, "\n" + f"0{self.delimiter}" * count, "\n" + text)[1:]
 
 

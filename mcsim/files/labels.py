@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.cells import stem, to_bits, to_number
+from mcsim.files.cells import Row, stem, to_bits, to_number
 from mcsim.files.source import Array
 
 _INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "unnamed")
@@ -17,6 +17,11 @@ _ACK = re.compile(r"(?<![a-z])(n?ack|nak)", re.IGNORECASE)
 def is_index_name(name: str) -> bool:
     """Whether a column's name says that it holds labels."""
     return stem(name) in _INDEX_NAMES
+
+
+def is_spelt_bit(cell: str) -> bool:
+    """Whether a cell is one ACK or NACK, in letters."""
+    return cell.isalpha() and to_number(cell) is None and to_bits(cell) in ("0", "1")
 
 
 def to_word(label: str) -> str | None:
@@ -52,6 +57,14 @@ def are_words(labels: Sequence[str]) -> bool:
     words = [label for label in labels if to_word(label)]
     is_plain = any(to_number(word) is None or re.match(r"0\d", word) for word in words)
     return is_plain and 2 * len(words) >= len(labels)
+
+
+def without_notes(rows: list[Row]) -> list[Row]:
+    """Rows of three cells or more without their last, if that is plain prose in each."""
+    notes = [row.cells[-1] for row in rows if len(row.cells) > 2]
+    if 2 * len(notes) < len(rows) or any(to_word(note) or re.search(r"\d", note) for note in notes):
+        return rows
+    return [Row(line, cells[:-1] if len(cells) > 2 else cells) for line, cells in rows]
 
 
 def label_fault(labels: Sequence[str], places: Sequence[str]) -> InputError:

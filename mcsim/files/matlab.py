@@ -28,13 +28,13 @@ def read_mat(path: Path) -> dict[str, Any]:
         return _read_hdf5(path)
     from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
-    parts = [io.BytesIO(data)]
+    parts: list[Any] = [io.BytesIO(data)]
     if order := _BYTE_ORDERS.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES]):
         total = 0
         for size in _unpacked_sizes(memoryview(data)[_HEADER_BYTES:], order):
             check_size(total := total + size)
         parts = [part for _, part in varmats_from_mat(parts[0])]
-    variables = {}
+    variables: dict[str, Any] = {}
     with warnings.catch_warnings(action="ignore"):
         for part in parts:
             try:

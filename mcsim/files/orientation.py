@@ -28,7 +28,8 @@ def orient(matrix: Array, given: Given) -> tuple[Array, str | None]:
     if shape_fault(matrix.T):
         return matrix, None
     by_rows, by_columns = code_size(matrix), code_size(matrix.T)
-    lean = 1 if _is_constellation(matrix) else _marks(matrix) - _marks(matrix.T)
+    is_constellation = _is_constellation(matrix) and (given.fits(*by_rows) or not given.fits(*by_columns))
+    lean = 1 if is_constellation else _marks(matrix) - _marks(matrix.T)
     shape, turned = "{} x {}".format(*matrix.shape), "k = {}, n = {}".format(*by_columns)
     rows_are_sound = not shape_fault(matrix)
     if not (given.fits(*by_rows) or given.fits(*by_columns)):

@@ -51,6 +51,7 @@ def _from_text(sheet: Sheet, k: int | None) -> Floats:
         return _from_log(fields.pick(k, from_spreadsheet=False))
     sample = list(islice(_narrow(sheet.rows()), MAX_ROWS))
     if (tally := read_tally(sample, k)) is not None:
+        _refuse_thousands(sample)
         return _from_weights(_real(tally))
     if corner := find_words(sample):
         start, skip = corner
@@ -59,6 +60,7 @@ def _from_text(sheet: Sheet, k: int | None) -> Floats:
             words = count_words(blocks, sheet.dialect, sample[start].line, skip)
             return _from_log(words.pick(k, from_spreadsheet=True))
     try:
+        _refuse_thousands(sample)
         return _from_table(Table.parse(bounded(sheet.rows())).values, k)
     except InputError:
         # A base station may write much else before its first report.
@@ -66,6 +68,15 @@ def _from_text(sheet: Sheet, k: int | None) -> Floats:
         if is_prose and len(fields := count_fields(with_progress(sheet.blocks(), sheet.path.name))) > 1:
             return _from_log(fields.pick(k, from_spreadsheet=False))
         raise
+
+
+def _refuse_thousands(rows: list[Row]) -> None:
+    """Below plain counts, 9,000 may be nine or nine thousand."""
+    plain = {i for row in rows[1:] for i, cell in enumerate(row.cells) if re.fullmatch(r"[1-9]\d*", cell)}
+    for line, cells in rows:
+        for i, cell in enumerate(cells):
+            if i in plain and re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell):
+                raise InputError(f"Line {line}: the mark in {cell} may part thousands or decimals. Drop it.")
 
 
 def _from_table(values: Array, k: int | None) -> Floats:

@@ -14,7 +14,15 @@ from mcsim.errors import InputError
 from mcsim.files.cells import Row, check_header, counts_up, stem, to_bits, to_number
 from mcsim.files.gf2 import is_bits
 from mcsim.files.given import longest_code
-from mcsim.files.labels import are_words, is_index_name, label_fault, mentions_ack, message_order, to_word
+from mcsim.files.labels import (
+    are_words,
+    is_index_name,
+    is_spelt_bit,
+    label_fault,
+    mentions_ack,
+    message_order,
+    to_word,
+)
 from mcsim.files.source import Array, warn
 from mcsim.link.prior import bit_count, message_bits
 
@@ -128,14 +136,8 @@ def _check_widths(body: list[Row]) -> None:
 
 def _join_words(names: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
     """Make one label of leading columns that hold an ACK or a NACK each."""
-
-    def is_spelt_out(column: int) -> bool:
-        cells = {row.cells[column] for row in body}
-        return all(
-            cell.isalpha() and to_number(cell) is None and to_bits(cell) in ("0", "1") for cell in cells
-        )
-
-    count = len(list(takewhile(is_spelt_out, range(len(body[0].cells) - 1))))
+    columns = ({row.cells[column] for row in body} for column in range(len(body[0].cells) - 1))
+    count = len(list(takewhile(lambda cells: all(map(is_spelt_bit, cells)), columns)))
     if count < 2:
         return names, body
     return names[count - 1 :], [Row(line, [" ".join(cells[:count]), *cells[count:]]) for line, cells in body]

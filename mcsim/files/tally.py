@@ -1,4 +1,4 @@
-"""Tables of a prior that leave out the words which never occur."""
+"""Tables of a prior by word, which may leave out the words which never occur."""
 
 import re
 
@@ -8,13 +8,13 @@ from mcsim.errors import InputError
 from mcsim.files.cells import Row, counts_up, to_number
 from mcsim.files.gf2 import is_bits
 from mcsim.files.given import check_k
-from mcsim.files.labels import is_index_name, message_order, to_word
+from mcsim.files.labels import is_index_name, is_spelt_bit, message_order, to_word, without_notes
 from mcsim.files.source import Array
 
 
 def read_tally(rows: list[Row], k: int | None) -> Array | None:
-    """The weights (2^k,) in pairs of a word and a number. None for other tables, full ones among them."""
-    table = [row.cells for row in rows]
+    """The weights (2^k,) in pairs of a word and a number. None for other tables."""
+    table = [_with_word_joined(row.cells) for row in without_notes(rows)]
     if len(table) > 1 and len(table[-1]) == len(table[-2]) > 2 and all(map(to_word, table[-2])):
         return _from_pairs([], list(zip(*table[-2:], strict=True)), k) if _is_flat(table) else None
     start = next((i for i, cells in enumerate(table) if _is_entry(cells)), len(table))
@@ -23,6 +23,8 @@ def read_tally(rows: list[Row], k: int | None) -> Array | None:
         names, body = names[-2:], [cells[1:] for cells in body]
     if len(body) < 2 or {len(cells) for cells in body} != {2}:
         return None
+    if start:
+        _refuse_lost_weight(rows[start - 1].line, names, body)
     return _from_pairs(names, [(first, second) for first, second in body], k)
 
 
@@ -33,6 +35,13 @@ def from_bit_columns(values: Array) -> Array:
         return values
     check_k(k := bits.shape[1])
     return _spread((bits.real @ 2 ** np.arange(k)[::-1]).astype(int).tolist(), weights, k)
+
+
+def _with_word_joined(cells: list[str]) -> list[str]:
+    """ACK, NACK, 5 as two cells."""
+    *bits, last = cells
+    is_split = bits and all(map(is_spelt_bit, bits)) and to_number(last) is not None
+    return [" ".join(bits), last] if is_split else cells
 
 
 def _is_flat(table: list[list[str]]) -> bool:
@@ -46,19 +55,32 @@ def _is_entry(cells: list[str]) -> bool:
     return len(cells) > 1 and not is_unnamed and any(to_number(cell) is not None for cell in cells[-2:])
 
 
+def _refuse_lost_weight(line: int, names: list[str], body: list[list[str]]) -> None:
+    """A first row whose weight is missing or is no number must not pass for a header."""
+    for column in zip(*body, strict=True):
+        words = [to_word(cell) or "" for cell in column]
+        for word in filter(None, map(to_word, names)):
+            if (
+                len(set(words)) == len(words)
+                and {*map(len, words)} == {len(word)} != {1}
+                and word not in words
+            ):
+                raise InputError(f"Line {line} has a word, but no plain number for it. Mend it.")
+
+
 def _from_pairs(names: list[str], pairs: list[tuple[str, str]], k: int | None) -> Array | None:
     columns = [[pair[i] for pair in pairs] for i in (0, 1)]
-    if any(message_order(column) is not None for column in columns):
-        return None
+    is_complete = [message_order(column) is not None for column in columns]
     for i, labels in enumerate(columns):
         weights = [None if re.match(r"0\d", cell) else to_number(cell) for cell in columns[1 - i]]
-        if None in weights or len(set(labels)) < len(labels):
+        if None in weights or is_complete[1 - i] or len(set(labels)) < len(labels):
             continue
         words = [to_word(label) or "" for label in labels]
         if all(words) and len(set(words)) == len(words) and {*map(len, words)} == {len(words[0])}:
             check_k(len(words[0]))
             return _spread([int(word, 2) for word in words], np.array(weights), len(words[0]))
-        if len(names) == 2 and is_index_name(names[i]) and all(map(str.isdecimal, labels)):
+        is_numbered = len(names) == 2 and is_index_name(names[i]) and all(map(str.isdecimal, labels))
+        if is_numbered and not is_complete[i]:
             return _from_numbers(labels, np.array(weights), k)
     return None
 

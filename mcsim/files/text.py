@@ -1,6 +1,7 @@
 """A file's text, a block of lines at a time, so that memory does not grow with the file."""
 
 import codecs
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -33,10 +34,8 @@ def read_text(path: Path) -> str:
 
 def text_blocks(path: Path) -> Iterator[Block]:
     """A file's text. Bytes of a legacy code page become U+FFFD."""
-    with path.open("rb") as raw:
-        encoding, size = _encoding(raw.read(16)), path.stat().st_size
-    with path.open(encoding=encoding, errors="replace") as file:
-        line = 1
+    with path.open("rb") as raw, io.TextIOWrapper(raw, _encoding(raw.peek(16)[:16]), "replace") as file:
+        line, size = 1, path.stat().st_size
         while text := file.read(_BLOCK):
             text = (text + file.readline(_MAX_LINE + 1)).replace("\ufeff", "").rstrip("\0\x1a")
             if "\0" in text:
@@ -45,7 +44,7 @@ def text_blocks(path: Path) -> Iterator[Block]:
             last = line + text.count("\n")
             if len(text) - text.rfind("\n") - 1 > _MAX_LINE:
                 raise InputError(f"Line {last} is past the limit of 1 MB. Write a message or a word a line.")
-            yield Block(line, text, file.buffer.tell() / size)
+            yield Block(line, text, raw.tell() / size)
             line = last + 1
 
 
