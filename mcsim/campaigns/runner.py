@@ -81,7 +81,7 @@ def register(store: Store, campaign: Mapping[str, Any], entries: Sequence[Entry]
     versions |= {name: version(name) for name in ("numba", "numpy", "scipy")}
     store.put_run(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC", json.dumps(campaign), versions)
     store.put_entries(entries)
-    store.commit()
+    store.commit(wait=False)
 
 
 def link_of(entry: Entry) -> Link:
@@ -147,10 +147,10 @@ class _Runner:
             self._search(entry)
         self._points(above=-math.inf)
 
-    def save(self) -> None:
+    def save(self, *, wait: bool = True) -> None:
         for point, identity in self._open.items():
             self._store.put_progress(identity, point.progress)
-        self._store.commit()
+        self._store.commit(wait=wait)
         self._saved = time.monotonic()
 
     def _queue(self, identity: str) -> None:
@@ -247,7 +247,7 @@ class _Runner:
         self._count(point)
         self._watch(self.status)
         if time.monotonic() - self._saved > _SAVE_SECONDS:
-            self.save()
+            self.save(wait=False)
         if self._deadline and time.monotonic() >= self._deadline:
             raise _OutOfTime
 

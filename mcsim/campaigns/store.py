@@ -1,25 +1,33 @@
 """The result store: one SQLite file of tallies. docs/campaigns.md describes its tables."""
 
 import json
+import os
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from functools import lru_cache
-from pathlib import Path
+from pathlib import Path, PurePath
+from time import monotonic, sleep
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 from filelock import FileLock, Timeout
 
 from mcsim.campaigns.entry import Entry, digest
+from mcsim.campaigns.locks import PATIENCE_SECONDS, check_locks, is_busy, try_to_begin
 from mcsim.engine.curve import Curve
 from mcsim.engine.measurement import Progress
 from mcsim.engine.tally import Tally
 from mcsim.errors import InputError
+from mcsim.reports.meter import say
 from mcsim.request import Limits, Run, Search
 from mcsim.scenario import Scenario
 
+_Row = tuple[Any, ...]
+
 FORMAT_VERSION = 2
+_QUIET_SECONDS = 2
 _APPLICATION_ID = int.from_bytes(b"mcsm")
 _SCHEMA = f"""
 BEGIN;
@@ -52,18 +60,49 @@ COMMIT;
 
 
 class Store:
-    """An open store. Writes take effect at `commit`, all or none."""
+    """An open store. Writes wait in memory, where no other program can hold them up, until `commit`."""
 
-    def __init__(self, database: sqlite3.Connection) -> None:
-        self._database = database
+    def __init__(self, database: sqlite3.Connection, path: Path) -> None:
+        self._database, self._path = database, path
+        self._new_entries: list[_Row] = []
+        self._unsaved: dict[str, dict[str, _Row]] = {"tallies": {}, "thresholds": {}, "runs": {}}
 
-    def commit(self) -> None:
-        self._database.commit()
+    def commit(self, *, wait: bool = True) -> None:
+        """Save all writes or none. If another program holds the store, wait, or keep them for next time."""
+        if not (self._new_entries or any(self._unsaved.values())):
+            return
+        if not try_to_begin(self._database):
+            if not wait:
+                return
+            self._wait_to_begin()
+        with self._database as database:
+            database.executemany("DELETE FROM entries WHERE identity = ?", (r[:1] for r in self._new_entries))
+            database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", self._new_entries)
+            for table, rows in self._unsaved.items():
+                for row in rows.values():
+                    database.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
+        self._new_entries, self._unsaved = [], {table: {} for table in self._unsaved}
+
+    def _wait_to_begin(self) -> None:
+        start, has_said = monotonic(), False
+        try:
+            while not try_to_begin(self._database):
+                if not has_said and monotonic() - start > _QUIET_SECONDS:
+                    say(f"Waiting to save: another program holds {self._path}. Close it.")
+                    has_said = True
+                sleep(0.2)
+        except KeyboardInterrupt:
+            raise InputError(
+                f"Another program still holds {self._path}, so the last results are not saved. "
+                "Close it, and run again."
+            ) from None
+
+    def _row(self, table: str, identity: str) -> _Row | None:
+        query = f"SELECT * FROM {table} WHERE identity = ?"
+        return self._unsaved[table].get(identity) or self._database.execute(query, [identity]).fetchone()
 
     def entries(self) -> list[Entry]:
-        rows = self._database.execute(
-            "SELECT scenario, content, snr_db, request, limits, cost FROM entries ORDER BY rowid"
-        )
+        rows = _replaced(self._database.execute("SELECT * FROM entries ORDER BY rowid"), self._new_entries)
         return [
             Entry(
                 _parsed(Scenario, scenario),
@@ -73,7 +112,7 @@ class Store:
                 _parsed(Limits, bounds),
                 _parsed(dict, cost),
             )
-            for scenario, content, snr_db, request, bounds, cost in rows
+            for _, scenario, content, snr_db, request, bounds, cost in rows
         ]
 
     def put_entries(self, entries: Iterable[Entry]) -> None:
@@ -89,12 +128,10 @@ class Store:
             )
             for entry in entries
         )
-        self._database.executemany("DELETE FROM entries WHERE identity = ?", (row[:1] for row in rows))
-        self._database.executemany("INSERT INTO entries VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+        self._new_entries = _replaced(self._new_entries, rows)
 
     def progress(self, identity: str) -> Progress | None:
-        row = self._database.execute("SELECT * FROM tallies WHERE identity = ?", [identity]).fetchone()
-        if not row:
+        if not (row := self._row("tallies", identity)):
             return None
         _, estimator, negligible, abandoned, trials, seconds, sums, curve, *more = row
         calibration, heaviest, drift = more or (0, None, None)
@@ -117,28 +154,24 @@ class Store:
         )
         state = progress.estimator, progress.negligible, progress.abandoned
         row = identity, *state, tally.trials, tally.seconds, sums, curve, progress.calibration, *more
-        self._database.execute("REPLACE INTO tallies VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+        self._unsaved["tallies"][identity] = row
 
     def threshold(self, identity: str) -> tuple[float, dict[str, Any]] | None:
         """The tolerance to which it was found, and its figures."""
-        row = self._database.execute(
-            "SELECT tolerance_db, figures FROM thresholds WHERE identity = ?", [identity]
-        ).fetchone()
-        return row and (row[0], _parsed(dict, row[1]))
+        row = self._row("thresholds", identity)
+        return (row[1], _parsed(dict, row[2])) if row else None
 
     def put_threshold(self, identity: str, tolerance_db: float, figures: Mapping[str, Any]) -> None:
-        self._database.execute(
-            "REPLACE INTO thresholds VALUES (?, ?, ?)", (identity, tolerance_db, json.dumps(figures))
-        )
+        self._unsaved["thresholds"][identity] = identity, tolerance_db, json.dumps(figures)
 
     def runs(self) -> list[tuple[str, str, dict[str, str]]]:
-        """When each campaign first ran under each set of versions, its keys as JSON, and those versions."""
+        """When each saved campaign first ran under each set of versions, its keys as JSON, and those."""
         rows = self._database.execute("SELECT started, campaign, versions FROM runs ORDER BY started")
         return [(started, campaign, _parsed(dict, versions)) for started, campaign, versions in rows]
 
     def put_run(self, started: str, campaign: str, versions: Mapping[str, str]) -> None:
-        row = digest(campaign, versions), started, campaign, json.dumps(versions)
-        self._database.execute("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?)", row)
+        if not self._row("runs", identity := digest(campaign, versions)):
+            self._unsaved["runs"][identity] = identity, started, campaign, json.dumps(versions)
 
     def absorb(self, other: "Store") -> None:
         """Take in another store. Of two tallies of one point the better is kept; they are never added."""
@@ -157,6 +190,12 @@ class Store:
             self.put_run(*run)
 
 
+def _replaced(old: Iterable[_Row], new: Collection[_Row]) -> list[_Row]:
+    """The old rows whose identities no new one has, and then the new."""
+    identities = {row[0] for row in new}
+    return [*(row for row in old if row[0] not in identities), *new]
+
+
 @contextmanager
 def open_store(path: str | Path, *, write: bool = False) -> Iterator[Store]:
     """To write is to create the store if need be, and to keep other writers out."""
@@ -166,6 +205,7 @@ def open_store(path: str | Path, *, write: bool = False) -> Iterator[Store]:
             "Name a file in a folder that exists." if write else "Check the path, or make it with mcsim run."
         )
         raise InputError(f"There is no store at {path}. {cure}")
+    check_locks(path, write=write)
     try:
         with ExitStack() as stack:
             if path.exists() and (path.stat().st_size or not write):
@@ -177,14 +217,20 @@ def open_store(path: str | Path, *, write: bool = False) -> Iterator[Store]:
                 database.executescript(_SCHEMA)
             if write and database.execute("PRAGMA user_version").fetchone()[0] == 1:
                 database.executescript(_UPGRADE)
-            yield Store(database)
+            yield Store(database, path)
     except Timeout:
         raise InputError(
             f"Another mcsim is writing to {path}. Wait for it, or use another store and merge."
         ) from None
     except sqlite3.OperationalError as error:
-        cure = "Free some disk space or check permissions, then run again: what was saved is intact."
-        raise InputError(f"Cannot use the store {path}: {error}. {cure}") from None
+        cure = (
+            "Close the program that holds it"
+            if is_busy(error)
+            else "Free some disk space or check permissions"
+        )
+        raise InputError(
+            f"Cannot use the store {path}: {error}. {cure}, then run again: what was saved is intact."
+        ) from None
     except sqlite3.DatabaseError as error:
         raise InputError(f"{path} is no mcsim store, or is damaged ({error}). Name another file.") from None
     except OSError as error:
@@ -197,7 +243,12 @@ def open_store(path: str | Path, *, write: bool = False) -> Iterator[Store]:
 
 def _connect(path: Path, mode: str) -> sqlite3.Connection:
     # Even a reader asks for rw: it may have to roll back what a killed run left. SQLite settles for less.
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True, timeout=30)
+    return sqlite3.connect(f"{_uri(path.resolve())}?mode={mode}", uri=True, timeout=PATIENCE_SECONDS)
+
+
+def _uri(path: PurePath) -> str:
+    """SQLite refuses a URI with a host, so a UNC path's server stays in the path."""
+    return "file:///" + quote(os.fsencode(path.as_posix().removeprefix("/")), safe="/:")
 
 
 def _is_new(database: sqlite3.Connection) -> bool:
