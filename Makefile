@@ -4,13 +4,20 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install -q --no-compile
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
-.PHONY: run test validate lint bench
+.PHONY: run test test-oldest validate lint bench
 
 run: .venv/core
 	mkdir -p out
 	$(BIN)/python examples/ladder.py out/ladder.png
 
 test: .venv/test
+	$(PYTEST) -m "not validate"
+
+# Each bound in setup.cfg becomes a pin.
+test-oldest: BIN := .venv/oldest/bin
+test-oldest:
+	$(PYTHON) -m venv .venv/oldest
+	$(INSTALL) -e '.[test,train,cluster]' $$(sed -n 's/^ *\([a-z0-9]*\)>=/\1==/p' setup.cfg)
 	$(PYTEST) -m "not validate"
 
 validate: .venv/test
