@@ -34,7 +34,8 @@ def values(key: str, given: Any) -> list[Any]:
         text = re.sub(r"\s*:\s*", ":", given.strip())
         if text.startswith("[") and text.endswith("]"):
             text = text[1:-1].strip(" ,")
-        parts = (_span(key, part) if ":" in part else [_number(part)] for part in _split(text))
+        read = str if key == "rnti" else _number  # 4e01 is likelier hexadecimal than 40
+        parts = (_span(key, part) if ":" in part else [read(part)] for part in _split(text))
     elif isinstance(given, Iterable) and not isinstance(given, bytes | Mapping):
         parts = (values(key, item) for item in given)
     else:

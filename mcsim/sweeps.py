@@ -75,7 +75,7 @@ def value_lists(keys: Mapping[str, Any]) -> dict[str, list[Any]]:
 def is_swept(key: str, given: Any) -> bool:
     """Whether a key is given a list. An array, or a nested list of numbers, is one codebook or one prior.
 
-    >>> is_swept("prior", [0.1, 0.9]), is_swept("prior", [[0.1, 0.9], [0.2, 0.8]]), is_swept("k", "3:5")
+    >>> is_swept("prior", [0.1, 0.9]), is_swept("prior", [np.ones(2), np.ones(4)]), is_swept("k", "3:5")
     (False, True, True)
     """
     if key not in FILE_KEYS:

@@ -107,7 +107,7 @@ def draw_rates(axes: Axes, x: Sequence[float], rates: Sequence[Record], look: Ma
     )
     table = table.reshape(-1, 4)
     at, rate, low, high = table[np.argsort(table[:, 0], kind="stable")].T
-    seen = rate > 0
+    seen = low > 0
     bounded = ~seen & (high > 1e-99)  # a negligible rate would flatten every curve
     axes.errorbar(
         at[seen], rate[seen], np.array([rate - low, high - rate])[:, seen].clip(0), capsize=2, **look
@@ -135,7 +135,7 @@ def curves(
             marks["target"], levels = _TARGET, {targets[metric]: []}
         for label, points in groups.items():
             if draw_rates(one, [p[axis] for p in points], [p[metric] for p in points], looks[label]):
-                marks["upper bound: no error seen"] = _BOUND
+                marks["upper bound"] = _BOUND
         one.set(xlabel=f"{AXIS_NAMES[axis]} (dB)", ylabel=_NAMES[metric], yscale="log")
         highest = max((point[metric]["high"] or 0 for point in everything), default=0)
         if one.get_ylim()[0] < (lowest := min([highest * _DEEPEST, *(level / 3 for level in levels)])):

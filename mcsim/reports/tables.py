@@ -10,13 +10,14 @@ from mcsim.reports.text import (
     axis_of,
     count_text,
     db_text,
-    keys_text,
     rate_text,
     reach_text,
     split_keys,
     subject_text,
     threshold_text,
 )
+
+_INTERVAL = "± spans the 95% interval."
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def points_table(points: Sequence[Record]) -> Table:
         ]
         for point in points
     ]
-    note = "± spans the 95% interval; < is an upper bound, where no error was seen."
+    note = _INTERVAL + " < is an upper bound." * any(cell.startswith("<") for row in rows for cell in row)
     first, second = (f"{AXIS_NAMES[key]} dB" for key in (axis, other))
     table = labelled(points, [first, second, *names.values(), "trials", "estimator", "status"], rows, note)
     return replace(
@@ -88,7 +89,7 @@ def thresholds_table(found: Sequence[Record]) -> Table:
         for one in found
     ]
     header = ["SNR_th dB", "as Eb/N0", "ACK met at", "NACK met at", "P_max dB", "ratio", "targets"]
-    table = labelled(found, header, rows, "± spans the 95% interval.")
+    table = labelled(found, header, rows, _INTERVAL)
     return replace(table, folds=("targets", "ratio"), drops=("as Eb/N0", "ACK met at", "NACK met at"))
 
 
@@ -180,7 +181,7 @@ def inspection_tables(found: Record) -> list[Table]:
         for line in found["spectrum"]
     ]
     tables = [
-        Table(keys_text(found["scenario"]), ["codebook", ""], list(figures.items()), words=1),
+        Table(split_keys([found["scenario"]])[0], ["codebook", ""], list(figures.items()), words=1),
         Table("Distance spectrum", ["squared distance", "pairs", "mean neighbours"], spectrum),
     ]
     return tables + (_error_tables(found) if "snr_db" in found else [])

@@ -64,6 +64,8 @@ def split_keys(scenarios: Sequence[Record]) -> tuple[str, list[str]]:
     partial = {key for key in optional & values.keys() if any(key not in scenario for scenario in scenarios)}
     varying = {key for key, seen in values.items() if len(seen) > 1} | partial
     shared = {key: next(iter(seen)) for key, seen in values.items() if key not in varying}
+    if shared.get("codebook_form") == "auto":  # it says nothing of the link
+        del shared["codebook_form"]
     return keys_text(shared), [keys_text({key: s[key] for key in s if key in varying}) for s in scenarios]
 
 
@@ -77,10 +79,10 @@ def _short_paths(scenarios: Sequence[Record]) -> list[Record]:
 
 
 def rate_text(rate: Record | None) -> str:
-    """A rate with the half-width of its 95% interval, or its upper bound if no error was seen."""
+    """A rate with the half-width of its 95% interval, or its upper bound if that interval reaches 0."""
     if not rate or rate["rate"] is None:
         return MISSING
-    if not rate["rate"]:
+    if not rate["low"]:
         return f"< {rate['high']:.1e}"
     reach = max(rate["high"] - rate["rate"], rate["rate"] - rate["low"]) / rate["rate"]
     if reach > 0.5:

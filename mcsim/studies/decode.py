@@ -14,7 +14,7 @@ from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.request import Run, one_snr
-from mcsim.scenario import Scenario
+from mcsim.studies.scenarios import Source, one_scenario
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.packing import from_lanes, to_lanes
 from mcsim.tables.stream import stream_key
@@ -30,7 +30,7 @@ class Decoded:
 
 
 def decode(
-    scenario: Scenario, y: ArrayLike, snr_db: float, *, noise_var: float | None = None, seed: int = 0
+    scenario: Source, y: ArrayLike, snr_db: float, *, noise_var: float | None = None, seed: int = 0
 ) -> Decoded:
     """Decide on received samples, in float64. Leading axes of `y` run over transmissions.
 
@@ -42,7 +42,7 @@ def decode(
     noise_var = 10 ** (-snr / 10) if noise_var is None else noise_var
     if not (isinstance(noise_var, int | float | np.number) and 0 < noise_var < math.inf):
         raise InputError(f"noise_var = {noise_var!r} is not allowed. Give one positive number.")
-    link, key = resolve(scenario), stream_key(Run.of({"seed": seed}).seed, "ties")
+    link, key = resolve(one_scenario(scenario)), stream_key(Run.of({"seed": seed}).seed, "ties")
     flat, leading = from_user(link, y, noise_var)
     receiver = LinkTables(link, snr, precise=True).receiver
 

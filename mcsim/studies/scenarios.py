@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from mcsim import limits, sweeps
-from mcsim.errors import InputError
+from mcsim.errors import InputError, suggest
 from mcsim.files.toml import read_toml
 from mcsim.request import AXES, Run, Search, overridden
 from mcsim.scenario import Scenario, canonical_keys, refuse_idle
@@ -30,6 +30,9 @@ class Given:
     @classmethod
     def of(cls, source: Sources, keys: Mapping[str, Any], **options: Any) -> Self:
         """One file can serve several functions, so its options that are not asked for are passed over."""
+        for key in keys:
+            if key.lower().replace("-", "_") not in Scenario.model_fields:
+                raise InputError(f"Unknown key {key!r}. {suggest(key, [*Scenario.model_fields, *options])}")
         keys = canonical_keys(keys)
         stated = {name: value for name, value in options.items() if value is not None}
         if isinstance(source, str | os.PathLike):
