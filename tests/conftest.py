@@ -32,9 +32,13 @@ def known_answers():
 
 
 @pytest.fixture
-def cli(capsys, tmp_path, monkeypatch):
-    """Runs a command line in this process, in an empty folder, and checks its exit status."""
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys, empty_folder):
+    """Runs a command line in this process, in an empty folder, and checks its exit status."""
 
     def call(line, status=0):
         returned = run(shlex.split(line))

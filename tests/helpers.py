@@ -6,6 +6,7 @@ import sys
 import time
 
 import numpy as np
+import pytest
 
 from mcsim import Scenario
 from mcsim.files.resolve import resolve
@@ -58,6 +59,13 @@ def start(line, **options):
     """An mcsim command in a process of its own."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-m", "mcsim", *shlex.split(line)], **pipes | options)
+
+
+def local_cluster(workers):
+    """Dask workers of one thread each, in processes of their own."""
+    quiet = {"dashboard_address": None, "worker_dashboard_address": None, "silence_logs": 50}
+    distributed = pytest.importorskip("distributed")
+    return distributed.LocalCluster(host="127.0.0.1", n_workers=workers, threads_per_worker=1, **quiet)
 
 
 def wait_until(condition, seconds=120):

@@ -1,16 +1,45 @@
 """The docs' examples run, and the docs name every key."""
 
+import doctest
+import importlib
 import re
 import runpy
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 import mcsim
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [
+    ".".join(("mcsim", *file.relative_to(ROOT).with_suffix("").parts)).replace("mcsim.mcsim", "mcsim")
+    for folder in ("mcsim", "kernels", "models")
+    for file in sorted((ROOT / folder).rglob("*.py"))
+    if ">>> " in file.read_text()
+]
+
+
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_examples_in_docstrings_run(name, empty_folder):
+    outcome = doctest.testmod(importlib.import_module(name), extraglobs={"mcsim": mcsim})
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+def test_the_notebook_runs_and_shows_progress_tables_and_figures(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    shown = [output.get("data", {}) for output in outputs]
+    pages = [one.get("text/html", "") for one in shown]
+    assert any('<progress value="1.000">' in page for page in pages)
+    assert any("<table>" in page and "NACK error" in page for page in pages)
+    assert any("image/png" in one for one in shown)
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,9 @@
-import doctest
-
 import numpy as np
 import pytest
 
-from mcsim import InputError, Scenario, request, scenario
+from mcsim import InputError, Scenario
 from mcsim.request import Run, Search, snr_points
 from mcsim.sweeps import sweep
-
-
-@pytest.mark.parametrize("module", [scenario, request])
-def test_examples_in_docstrings(module):
-    outcome = doctest.testmod(module)
-    assert outcome.attempted
-    assert not outcome.failed
 
 
 def test_names_match_in_any_case_and_values_in_any_spelling(tmp_path):

@@ -14,7 +14,7 @@ import pytest
 
 import mcsim
 from mcsim.link import nr
-from tests.helpers import start, timeless, wait_until
+from tests.helpers import local_cluster, start, timeless, wait_until
 
 CAMPAIGN = """
 codebook = "book.npy"
@@ -108,16 +108,9 @@ def test_a_full_disk_damages_nothing(cli):
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(
     cli, unbroken, tmp_path_factory, monkeypatch
 ):
-    distributed = pytest.importorskip("distributed")
     expected, here = unbroken(2e8), Path.cwd()
     monkeypatch.chdir(tmp_path_factory.mktemp("workers"))  # they cannot see the codebook
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": None,
-        "silence_logs": 50,
-    }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with local_cluster(workers=2) as cluster:
         monkeypatch.chdir(here)
         process = start(f"run c.toml --store a.db --scheduler {cluster.scheduler_address}")
         wait_until(lambda: saved_trials("a.db") > 1e7)
