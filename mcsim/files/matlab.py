@@ -26,14 +26,14 @@ def read_mat(path: Path) -> dict[str, Any]:
     data = path.read_bytes()
     if b"\x89HDF" in (data[:4], data[512:516]):
         return _read_hdf5(path)
-    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
+    from scipy.io.matlab import loadmat, whosmat
 
     parts: list[Any] = [io.BytesIO(data)]
     if order := _BYTE_ORDERS.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES]):
         total = 0
         for size in _unpacked_sizes(memoryview(data)[_HEADER_BYTES:], order):
             check_size(total := total + size)
-        parts = [part for _, part in varmats_from_mat(parts[0])]
+        parts = list(map(io.BytesIO, _one_variable_each(data, order)))
     variables: dict[str, Any] = {}
     with warnings.catch_warnings(action="ignore"):
         for part in parts:
@@ -45,6 +45,14 @@ def read_mat(path: Path) -> dict[str, Any]:
                 check_size(max(shape) if kind == "sparse" else math.prod(shape))
             variables |= loadmat(part)
     return dict(_fields({name: value for name, value in variables.items() if not name.startswith("__")}))
+
+
+def _one_variable_each(data: bytes, order: str) -> Iterator[bytes]:
+    """A version 5 file as several, so that a variable which SciPy cannot read spoils no other."""
+    end = _HEADER_BYTES
+    while end + 8 <= len(data):
+        start, end = end, end + 8 + struct.unpack_from(f"{order}I", data, end + 4)[0]
+        yield data[:_HEADER_BYTES] + data[start:end]
 
 
 def _unpacked_sizes(data: memoryview, order: str) -> Iterator[int]:
