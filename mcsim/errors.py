@@ -1,5 +1,6 @@
 """What mcsim raises and warns of."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -27,4 +28,5 @@ def explain(error: ValidationError) -> str:
     first = error.errors()[0]
     reason = first["msg"].replace("Input", "it").replace("less than or equal to", "at most")
     reason = reason.replace("greater than or equal to", "at least").partition(", unable")[0]
+    reason = re.sub(r"0\.0{4,}\d+", lambda tiny: f"{float(tiny[0]):g}", reason)
     return f"{first['loc'][0]} = {first['input']!r} is not allowed: {reason}."

@@ -7,13 +7,14 @@ from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from mcsim import limits, ranges
 from mcsim.ebn0 import to_snr_db
 from mcsim.errors import InputError, explain
 from mcsim.scenario import Scenario
 
+MIN_TOLERANCE_DB = 0.002
 _DEFAULT_REL_ERROR = 0.02
 _DEFAULT_TRIALS = 10**8  # ends a run with no stop rule where no error is ever seen
 _PATIENT_TRIALS = 10**10  # the same, where only a relative error was asked for
@@ -76,9 +77,26 @@ class Run(_Request):
 class Search(_Request):
     """How to find a threshold."""
 
-    ack_target: Target = 0.01
-    nack_target: Target = 0.001
-    tolerance_db: Annotated[float, Field(ge=0.002, le=1)] = 0.02
+    ack_target: Target | None = None
+    nack_target: Target | None = None
+    block_target: Target | None = None
+    tolerance_db: Annotated[float, Field(ge=MIN_TOLERANCE_DB, le=1)] = 0.02
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_default_targets(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        """Beside a block target, only the targets that are given hold."""
+        return keys if keys.get("block_target") else {"ack_target": 0.01, "nack_target": 0.001} | keys
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """The rate to meet, for each of ack, nack and block that has one.
+
+        >>> Search(nack_target=1e-6).targets, Search(block_target=0.01).targets
+        ({'ack': 0.01, 'nack': 1e-06}, {'block': 0.01})
+        """
+        given = {"ack": self.ack_target, "nack": self.nack_target, "block": self.block_target}
+        return {metric: target for metric, target in given.items() if target}
 
 
 class Limits(Keys):

@@ -23,7 +23,7 @@ from mcsim.models.losses import SHORTLIST, Estimate
 from mcsim.request import Search
 from mcsim.scenario import Scenario
 
-_TARGETS = Search()
+_TARGETS = Search().targets
 _PAPER_SNR_REF_DB, _PAPER_N = -1.0, 32
 _MAX_VALUES = 2**27  # in one array of a step
 _RANK_TOLERANCE = 0.05  # coarser than the engine's: a weak mode hardly moves the best codebook
@@ -46,7 +46,7 @@ class Source:
     prior: Tensor
     powers: Tensor
     snr_db: float
-    ratio: float = _TARGETS.nack_target / _TARGETS.ack_target
+    ratio: float = _TARGETS["nack"] / _TARGETS["ack"]
 
     @classmethod
     def of(cls, link: Link, snr_ref_db: float | None = None) -> Self:
@@ -83,8 +83,8 @@ class Source:
 
     def follow(self, estimate: Estimate, gain: float) -> None:
         """Take a step towards the SNR and ratio at which both rates meet their targets: SNR_th."""
-        ack = math.log(estimate.ack / _TARGETS.ack_target + 1e-9)
-        nack = math.log(estimate.nack / _TARGETS.nack_target + 1e-9)
+        ack = math.log(estimate.ack / _TARGETS["ack"] + 1e-9)
+        nack = math.log(estimate.nack / _TARGETS["nack"] + 1e-9)
         self.snr_db = min(self.snr_db + gain * _clip((ack + nack) / 2), limits.MAX_SNR_DB / 2)
         self.ratio = min(max(self.ratio * math.exp(gain * _clip(ack - nack)), 1e-3), 1e2)
 

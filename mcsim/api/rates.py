@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Any, overload
 
 from mcsim.api.options import (
+    BlockTarget,
     Decibels,
     Decoder,
     Ebn0Db,
@@ -99,6 +100,7 @@ def threshold(
     *,
     ack_target: float | None = ...,
     nack_target: float | None = ...,
+    block_target: float | None = ...,
     tolerance_db: float | None = ...,
     estimator: str | None = ...,
     seed: int | None = ...,
@@ -113,6 +115,7 @@ def threshold(
     *,
     ack_target: Target = None,
     nack_target: Target = None,
+    block_target: BlockTarget = None,
     tolerance_db: Annotated[
         float | None, Flag("how far the 95% interval may reach to either side [0.02]")
     ] = None,
@@ -123,19 +126,20 @@ def threshold(
     progress: Wanted = False,
     **keys: Any,
 ) -> Threshold | Results[Threshold]:
-    """SNR_th, the lowest SNR that meets both error targets.
+    """SNR_th, the lowest SNR that meets the error targets.
 
-    It gives one result, or a list if `scenario` or any key is a list. The targets are 0.01 and 0.001 by
-    default. The search goes on until the 95% interval reaches no further than `tolerance_db` (0.02) to either
-    side. With ratio = "auto" the best decision ratio is found first, on other trials than those that give
-    SNR_th. The other arguments are as for `simulate`.
+    It gives one result, or a list if `scenario` or any key is a list. The ACK and NACK targets are 0.01 and
+    0.001 by default; with `block_target`, only the targets that are given hold. The search goes on until the
+    95% interval reaches no further than `tolerance_db` (0.02) to either side. With ratio = "auto" the best
+    decision ratio is found first, on other trials than those that give SNR_th. The other arguments are as for
+    `simulate`.
 
     >>> ml, uep = mcsim.threshold(k=4, rule=["ml", "uep"], tolerance_db=0.1)
     >>> uep.high_db < ml.low_db
     True
     """
-    targets = {"ack_target": ack_target, "nack_target": nack_target, "tolerance_db": tolerance_db}
-    given = Given.of(scenario, keys, estimator=estimator, seed=seed, **targets)
+    targets = {"ack_target": ack_target, "nack_target": nack_target, "block_target": block_target}
+    given = Given.of(scenario, keys, tolerance_db=tolerance_db, estimator=estimator, seed=seed, **targets)
     scenarios, request = given.scenarios(), Search.of(given.options)
 
     from mcsim.files.resolve import resolve

@@ -11,7 +11,7 @@ from scipy.special import betainc, ndtr
 from mcsim.campaigns.results import Row, distinctions
 from mcsim.engine.tally import METRICS, Z_95
 from mcsim.errors import InputError
-from mcsim.reports.text import keys_text, rate_text, subject_text, threshold_text
+from mcsim.reports.text import keys_text, rate_text, subject_text, targets_text, threshold_text
 from mcsim.request import Limits
 
 FALSE_ALARMS = 0.005  # of whole checks, however many points they hold
@@ -104,10 +104,16 @@ def _keys(row: Row) -> dict[str, Any]:
 
 def _names(rows: Sequence[Row]) -> Iterator[str]:
     for row, more in zip(rows, distinctions(rows), strict=True):
-        subject = row.entry.subject
         where = subject_text(row.record | {"axis": row.entry.axis})
-        where += "" if row.measurement else f" for {subject[0]:g} and {subject[1]:g}"
+        where += "" if row.measurement else f" for {_targets(row)}"
         yield f"{keys_text(_keys(row) | more) or 'the default scenario'}: {where}"
+
+
+def _targets(row: Row) -> str:
+    """CI servers follow a test by its name, so the usual two targets keep their short form."""
+    if row.record["block_target"]:
+        return targets_text(row.record)
+    return " and ".join(f"{target:g}" for target in row.entry.subject)
 
 
 def _tests(new: Row, old: Row) -> Iterator[tuple[float, str]]:
@@ -144,12 +150,12 @@ def _threshold_p(a: dict[str, Any], b: dict[str, Any]) -> float:
             *((one["high_db"] - one["low_db"]) / (2 * Z_95) for one in (a, b)),
         )
     if a["status"] == b["status"] == "floor":
-        floors = [(a[key], b[key]) for key in ("ack_floor", "nack_floor") if a[key] and b[key]]
+        floors = [(a[key], b[key]) for key in a if key.endswith("_floor") and a[key] and b[key]]
         each = (
             _normal_p(x["rate"] - y["rate"], *((one["high"] - one["rate"]) / Z_95 for one in (x, y)))
             for x, y in floors
         )
-        return 2 * min(each, default=1)
+        return max(len(floors), 1) * min(each, default=1)
     return float(a["status"] == b["status"])
 
 

@@ -42,10 +42,10 @@ class Entry:
     source: Scenario | None = None  # the same with paths that lead to the files; not stored
 
     @property
-    def subject(self) -> tuple[float, ...]:
-        """What is measured of the link: an SNR, or two targets."""
-        if isinstance(self.request, Search):
-            return self.request.ack_target, self.request.nack_target
+    def subject(self) -> tuple[float | None, ...]:
+        """What is measured of the link: an SNR, or the ACK and NACK targets and any block target."""
+        if isinstance(search := self.request, Search):
+            return search.ack_target, search.nack_target, *filter(None, [search.block_target])
         assert self.snr_db is not None
         return (self.snr_db,)
 

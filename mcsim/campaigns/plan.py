@@ -16,12 +16,13 @@ from mcsim.link.rule import fixed_ratio
 from mcsim.request import AXES, Levels, Limits, Run, Search, overridden
 from mcsim.scenario import Scenario, refuse_idle
 from mcsim.studies.complexity import complexity
+from mcsim.studies.search import check_search
 from mcsim.sweeps import count, expand
 from mcsim.tables.choice import check_estimator
 
 _SHARED = ("estimator", "seed")
 _POINT_KEYS = (*AXES, "trials", "rel_error", "max_ack", "max_nack", "max_block")
-_THRESHOLD_KEYS = ("ack_target", "nack_target", "tolerance_db", "max_snr_th_db")
+_THRESHOLD_KEYS = ("ack_target", "nack_target", "block_target", "tolerance_db", "max_snr_th_db")
 _OWN_KEYS = (*_SHARED, *_POINT_KEYS, *_THRESHOLD_KEYS, "threshold")
 _COSTS = ("macs", "paper_macs", "vs_ml", "vs_ml_combined")
 
@@ -106,8 +107,10 @@ def _refuse(idle: set[str]) -> None:
 def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator[Entry]:
     link = resolve(scenario)
     for request in sweep.requests:
-        check_estimator(link, request.estimator)
-        if isinstance(request, Run):
+        if isinstance(request, Search):
+            check_search(link, request)
+        else:
+            check_estimator(link, request.estimator)
             fixed_ratio(scenario)
     content, counts = content_hash(link), complexity(link, 0.0)
     cost = {key: counts[key] for key in _COSTS}

@@ -11,7 +11,7 @@ from mcsim.campaigns.check import check, has_limits
 from mcsim.campaigns.results import Row, labelled
 from mcsim.reports import plots, tables
 from mcsim.reports.page import Banner, Listing, Section
-from mcsim.reports.text import MISSING, Record, db_text, keys_text
+from mcsim.reports.text import MISSING, Record, db_text, keys_text, targets_text
 from mcsim.request import Limits
 from mcsim.sweeps import FILE_KEYS
 
@@ -109,7 +109,7 @@ def _thresholds(found: Sequence[Record]) -> Section:
 def _conditions(found: Record) -> tuple[Any, ...]:
     free = _DESIGN if found["scenario"]["channel"] == "awgn" else _DESIGN | {"n"}  # which follows from dmrs
     keys = tuple(item for item in found["scenario"].items() if item[0] not in free)
-    return keys, found["ack_target"], found["nack_target"]
+    return keys, targets_text(found)
 
 
 def _references(group: Sequence[Record]) -> dict[Any, Record]:

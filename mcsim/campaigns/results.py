@@ -38,9 +38,7 @@ def row(store: Store, entry: Entry) -> Row:
     if not isinstance(entry.request, Search):
         point = measurement(store, entry)
         return Row(entry, point.result("unfinished").to_dict() | extra, bool(point.met), point)
-    record = Threshold(
-        entry.scenario, "not-run", None, ack_target=entry.subject[0], nack_target=entry.subject[1]
-    ).to_dict()
+    record = Threshold.unfinished(entry.scenario, entry.request, "not-run").to_dict()
     tolerance_db, figures = store.threshold(entry.identity) or (None, {})
     finished = tolerance_db is not None and tolerance_db <= entry.request.tolerance_db
     looser = {"status": "unfinished"} if figures and not finished else {}

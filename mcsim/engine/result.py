@@ -7,7 +7,7 @@ from mcsim.ebn0 import to_ebn0_db
 from mcsim.engine.rate import Rate
 from mcsim.reports import summaries
 from mcsim.reports.results import Printable
-from mcsim.request import Axis
+from mcsim.request import Axis, Search
 from mcsim.scenario import Scenario
 
 
@@ -51,7 +51,7 @@ class Result(Printable):
 
 @dataclass(frozen=True)
 class Threshold(Printable):
-    """The lowest SNR that meets both targets, and its 95% interval. What does not exist is None."""
+    """The lowest SNR that meets its targets, and its 95% interval. What does not exist is None."""
 
     scenario: Scenario
     status: str  # converged, imprecise, floor, below-range, or why the search did not end
@@ -62,12 +62,22 @@ class Threshold(Printable):
     snr_nack_db: float | None = None
     p_max_db: float | None = None
     ratio: float | None = None
-    ack_target: float = 0.01
-    nack_target: float = 0.001
+    ack_target: float | None = 0.01
+    nack_target: float | None = 0.001
     ack_floor: Rate | None = None  # at the highest SNR, where the status is floor
     nack_floor: Rate | None = None
     trials: int = 0
     seconds: float = 0.0
+    block_target: float | None = None
+    snr_block_db: float | None = None
+    block_floor: Rate | None = None
+
+    @classmethod
+    def unfinished(cls, scenario: Scenario, request: Search, status: str) -> "Threshold":
+        """One with targets, and no figures yet."""
+        return cls(
+            scenario, status, **request.model_dump(include={"ack_target", "nack_target", "block_target"})
+        )
 
     @property
     def ebn0_th_db(self) -> float | None:
@@ -76,9 +86,7 @@ class Threshold(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        floors = {
-            key: rate and asdict(rate) for key in ("ack_floor", "nack_floor") for rate in [getattr(self, key)]
-        }
+        floors = {key: asdict(rate) for key, rate in vars(self).items() if isinstance(rate, Rate)}
         return vars(self) | {"scenario": self.scenario.to_dict(), "ebn0_th_db": self.ebn0_th_db} | floors
 
     def __repr__(self) -> str:

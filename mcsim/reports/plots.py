@@ -18,7 +18,7 @@ from mcsim.errors import InputError
 from mcsim.files.output import replacing
 from mcsim.reports.fonts import as_typed
 from mcsim.reports.tables import by_kind
-from mcsim.reports.text import AXIS_NAMES, Record, axis_of, split_keys
+from mcsim.reports.text import AXIS_NAMES, Record, axis_of, split_keys, targets_text
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in grey print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -155,9 +155,7 @@ def _limits(points: Iterable[Record], key: str, axis: str) -> dict[float, list[f
 
 def thresholds(found: Sequence[Record]) -> Figure:
     """SNR_th and P_max of each scenario."""
-    shared, labels = split_keys(
-        [one["scenario"] | {key: one[key] for key in ("ack_target", "nack_target")} for one in found]
-    )
+    shared, labels = split_keys([one["scenario"] | {"targets": targets_text(one)} for one in found])
     figure, (axes,) = panels(1, title=shared, width=8)
     figure.set_figheight(1.8 + 0.3 * len(found))
     looks = styles(["SNR_th", "P_max"], linestyle="")

@@ -1,7 +1,15 @@
 """One result in three aligned lines."""
 
 from mcsim.reports.terminal import wrap
-from mcsim.reports.text import Record, brief_text, count_text, db_text, rate_text, threshold_text
+from mcsim.reports.text import (
+    Record,
+    brief_text,
+    count_text,
+    db_text,
+    rate_text,
+    targets_text,
+    threshold_text,
+)
 
 _RATES = {"ack": "ACK", "nack": "NACK", "block": "block", "dtx": "DTX to ACK"}
 _NAME_WIDTH, _WIDTH = 8, 80
@@ -21,8 +29,9 @@ def threshold(record: Record) -> str:
     if record["snr_th_db"] is not None:
         found += f" dB; Eb/N0 {db_text(record['ebn0_th_db'])} dB, P_max {db_text(record['p_max_db'])} dB"
     ratio = "" if record["ratio"] is None else f" at ratio {record['ratio']:g}"
-    targets = f"ACK {record['ack_target']:g}, NACK {record['nack_target']:g}{ratio}"
-    return _aligned(scenario=brief_text(record["scenario"]), targets=targets, SNR_th=found)
+    return _aligned(
+        scenario=brief_text(record["scenario"]), targets=targets_text(record) + ratio, SNR_th=found
+    )
 
 
 def _aligned(**lines: str) -> str:

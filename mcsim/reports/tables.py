@@ -14,6 +14,8 @@ from mcsim.reports.text import (
     reach_text,
     split_keys,
     subject_text,
+    targeted,
+    targets_text,
     threshold_text,
 )
 
@@ -79,18 +81,20 @@ def points_table(points: Sequence[Record]) -> Table:
 
 
 def thresholds_table(found: Sequence[Record]) -> Table:
+    met = {f"snr_{key}_db": f"{name} met at" for key, name in targeted(found).items()}
+    met = met if len(met) > 1 else {}  # one target is met at SNR_th itself
     rows = [
         [
             threshold_text(one),
-            *(db_text(one.get(key)) for key in ("ebn0_th_db", "snr_ack_db", "snr_nack_db", "p_max_db")),
+            *(db_text(one.get(key)) for key in ("ebn0_th_db", *met, "p_max_db")),
             MISSING if one["ratio"] is None else f"{one['ratio']:g}",
-            f"{one['ack_target']:g}, {one['nack_target']:g}",
+            targets_text(one),
         ]
         for one in found
     ]
-    header = ["SNR_th dB", "as Eb/N0", "ACK met at", "NACK met at", "P_max dB", "ratio", "targets"]
+    header = ["SNR_th dB", "as Eb/N0", *met.values(), "P_max dB", "ratio", "targets"]
     table = labelled(found, header, rows, _INTERVAL)
-    return replace(table, folds=("targets", "ratio"), drops=("as Eb/N0", "ACK met at", "NACK met at"))
+    return replace(table, folds=("targets", "ratio"), drops=("as Eb/N0", *met.values()))
 
 
 def plan_table(records: Sequence[Record]) -> Table:

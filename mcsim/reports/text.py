@@ -99,10 +99,21 @@ def reach_text(value: float, reach: float) -> str:
     return f"{db_text(value)} ±{max(reach, 0.01):.2f}" if reach else db_text(value)
 
 
+def targeted(found: Sequence[Record]) -> dict[str, str]:
+    """The rates for which any of these thresholds has a target, and their names."""
+    names = {"ack": "ACK", "nack": "NACK", "block": "block"}
+    return {key: name for key, name in names.items() if any(one[f"{key}_target"] for one in found)}
+
+
+def targets_text(record: Record) -> str:
+    return ", ".join(f"{name} {record[f'{key}_target']:g}" for key, name in targeted([record]).items())
+
+
 def threshold_text(record: Record) -> str:
     """SNR_th with its interval, or why there is none."""
     if record["status"] == "floor":
-        return f"floor: ACK {rate_text(record['ack_floor'])}, NACK {rate_text(record['nack_floor'])}"
+        floors = (f"{name} {rate_text(record[f'{key}_floor'])}" for key, name in targeted([record]).items())
+        return f"floor: {', '.join(floors)}"
     if record["snr_th_db"] is None:
         return str(record["status"])
     centre, low, high = (record[key] for key in ("snr_th_db", "low_db", "high_db"))

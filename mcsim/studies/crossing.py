@@ -36,14 +36,14 @@ def near_targets(targets: dict[str, float], rel_error: float, trials: int, margi
 
 
 class Walk:
-    """The coarse points of one receiver, shared by the searches for its ACK and its NACK crossing."""
+    """The coarse points of one receiver, shared by the searches for each rate's crossing."""
 
     def __init__(self, probe: Probe, targets: dict[str, float]) -> None:
         self._probe, self._targets = probe, targets
         self._seen: dict[float, Point] = {}
 
     def reaches_targets(self, start_db: float) -> bool:
-        """Climb, in growing steps, until both targets are met or the highest SNR has failed."""
+        """Climb, in growing steps, until all targets are met or the highest SNR has failed."""
         snr_db, step = start_db, _STEP_DB
         while any(self._excess(snr_db, metric) > 0 for metric in self._targets):
             if snr_db >= limits.MAX_SNR_DB:
@@ -75,7 +75,8 @@ class Walk:
         # Protecting one kind of bit makes its rate fall again at low SNR, so the search comes from above.
         while not (failing := [snr_db for snr_db in self._seen if self._excess(snr_db, metric) > 0]):
             lowest = min(self._seen)
-            guessing = sum(self._rate(lowest, name).rate for name in self._targets) > 0.9
+            by_bit = self._targets.keys() - {"block"}
+            guessing = sum(self._rate(lowest, name).rate for name in by_bit) > 0.9
             if guessing or lowest <= limits.MIN_SNR_DB:
                 return None
             self._excess(max(lowest - _STEP_DB, limits.MIN_SNR_DB), metric)

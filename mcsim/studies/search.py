@@ -10,14 +10,14 @@ from mcsim.engine.chunk import Observer
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
 from mcsim.engine.result import Threshold
-from mcsim.errors import ScenarioWarning
+from mcsim.errors import InputError, ScenarioWarning
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 from mcsim.request import Search
 from mcsim.scenario import MAX_RATIO, MIN_RATIO
 from mcsim.studies import tradeoff
 from mcsim.studies.crossing import Crossing, Walk, near_targets
-from mcsim.tables.choice import Need
+from mcsim.tables.choice import Need, check_estimator
 
 Runner = Callable[[Point], None]  # takes a point to its goal
 _ROUGH_DB = 0.2
@@ -29,14 +29,20 @@ def search(link: Link, request: Search, run: Runner) -> Threshold:
     return _Search(link, request, run).finish()
 
 
-def unfinished(link: Link, request: Search, status: str) -> Threshold:
-    return Threshold(link.scenario, status, ack_target=request.ack_target, nack_target=request.nack_target)
+def check_search(link: Link, request: Search) -> None:
+    """Refuse a search that cannot be made."""
+    check_estimator(link, request.estimator)
+    if link.scenario.ratio == "auto" and request.block_target:
+        raise InputError(
+            "ratio = auto balances the ACK and NACK targets, and cannot weigh a block target. "
+            "Give a ratio, or drop block_target."
+        )
 
 
 class _Search:
     def __init__(self, link: Link, request: Search, run: Runner) -> None:
         self._given, self._request, self._run = link, request, run
-        self._targets = {"ack": request.ack_target, "nack": request.nack_target}
+        self._targets = request.targets
         self._link = link
         self._points: list[Point] = []
 
@@ -45,7 +51,7 @@ class _Search:
         found = self._crossings(start_db, self._request.tolerance_db)
         figures = self._floor() if found is None else self._figures(found)
         return replace(
-            unfinished(self._given, self._request, ""),
+            Threshold.unfinished(self._given.scenario, self._request, ""),
             **figures,
             ratio=self._link.scenario.to_dict().get("ratio"),
             trials=sum(point.progress.tally.trials for point in self._points),
@@ -70,27 +76,24 @@ class _Search:
     def _floor(self) -> dict[str, Any]:
         goal = near_targets(self._targets, 0.02, _MOST_TRIALS, margin=1000)
         point = self._probe(limits.MAX_SNR_DB, goal, deep=True)
-        return {
-            "status": "floor",
-            "ack_floor": point.measurement.rate("ack"),
-            "nack_floor": point.measurement.rate("nack"),
-        }
+        return {"status": "floor"} | {f"{name}_floor": point.measurement.rate(name) for name in self._targets}
 
     def _crossings(self, start_db: float, tolerance_db: float) -> dict[str, Crossing] | None:
         """The crossing of each rate that has one; None if the errors level off above a target."""
         walk = Walk(self._probe, self._targets)
         if not walk.reaches_targets(start_db):
             return None
-        ack = walk.crossing("ack", tolerance_db)
-        nack = walk.crossing(
-            "nack", tolerance_db, beside=ack
-        )  # NACK bits are scarce, so this is the dear one
-        return {metric: found for metric, found in (("ack", ack), ("nack", nack)) if found}
+        found: dict[str, Crossing] = {}
+        for metric in sorted(self._targets):  # NACK bits are scarce, so theirs is the dear one and comes last
+            highest = max(found.values(), key=lambda one: one.snr_db, default=None)
+            if crossing := walk.crossing(metric, tolerance_db, beside=highest):
+                found[metric] = crossing
+        return found
 
     def _tune_ratio(self) -> float:
         """Set the ratio that balances the two rates where they meet their targets, and return that SNR."""
         snr_db = 0.0
-        self._use_ratio(self._request.nack_target / self._request.ack_target)  # the paper's rule
+        self._use_ratio(self._targets["nack"] / self._targets["ack"])  # the paper's rule
         final_error = min(max(self._request.tolerance_db / 2, 0.005), 0.12)
         for error in (max(final_error, 0.06), final_error):
             found = self._crossings(snr_db, _ROUGH_DB)
@@ -117,8 +120,9 @@ class _Search:
     ) -> Point:
         """Unless it is `deep`, a probe needs precision only for rates near their targets."""
         assert goal.rel_error
-        bits = dict(zip(("nack", "ack"), marginals(self._link.prior).sum(axis=1).tolist(), strict=True))
-        errors = None if deep else min(self._targets[metric] * bits[metric] for metric in goal.metrics)
+        nacks, acks = marginals(self._link.prior).sum(axis=1).tolist()
+        chances = {"ack": acks, "nack": nacks, "block": 1}  # in a trial
+        errors = None if deep else min(self._targets[metric] * chances[metric] for metric in goal.metrics)
         request, stream = self._request, f"search {len(self._points)}"
         point = Point(
             self._link, round(snr_db, 6), goal, Progress(request.estimator), request.seed, stream, observer

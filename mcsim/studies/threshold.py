@@ -1,4 +1,4 @@
-"""SNR_th: the lowest SNR at which both the ACK and the NACK target are met."""
+"""SNR_th: the lowest SNR at which all the error targets are met."""
 
 import time
 from collections.abc import Sequence
@@ -11,9 +11,8 @@ from mcsim.engine.scheduler import run_point
 from mcsim.link.link import Link
 from mcsim.reports.meter import Meter
 from mcsim.request import Search
-from mcsim.studies.search import search, unfinished
+from mcsim.studies.search import check_search, search
 from mcsim.studies.watch import SearchWatch
-from mcsim.tables.choice import check_estimator
 
 
 def find_threshold(link: Link, *, jobs: int | None = None, **keys: Any) -> Threshold:
@@ -26,13 +25,13 @@ def search_all(
 ) -> list[Threshold]:
     """One search after another."""
     for link in links:
-        check_estimator(link, request.estimator)
-    found = [unfinished(link, request, "not-run") for link in links]
+        check_search(link, request)
+    found = [Threshold.unfinished(link.scenario, request, "not-run") for link in links]
     start = time.monotonic()
     try:
         with Threads(jobs) as pool:
             for place, link in enumerate(links):
-                found[place] = unfinished(link, request, "interrupted")
+                found[place] = Threshold.unfinished(link.scenario, request, "interrupted")
                 watch = SearchWatch(meter, request.tolerance_db, place, len(links), start) if meter else None
                 found[place] = search(link, request, partial(run_point, pool, watch=watch))
     except KeyboardInterrupt:

@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.special import ndtri
 
 import mcsim
 from mcsim import Scenario, ScenarioWarning, threshold
@@ -81,3 +84,45 @@ def test_a_ratio_that_ends_at_its_limit_is_reported():
     with pytest.warns(ScenarioWarning, match="limit of 1e-06"):
         found = threshold(Scenario(k=4, ratio="auto"), nack_target=1e-12, tolerance_db=0.1)
     assert found.snr_ack_db < found.snr_nack_db
+
+
+@pytest.mark.parametrize("estimator", ["count", "tilted"])
+def test_a_block_target_alone_meets_the_closed_form(estimator):
+    """One bit on 32 real symbols errs with probability Q(sqrt(32 SNR))."""
+    found = threshold(Scenario(k=1, rule="ml"), block_target=0.01, estimator=estimator)
+    assert (
+        found.snr_th_db == found.snr_block_db == pytest.approx(10 * np.log10(ndtri(0.01) ** 2 / 32), abs=0.03)
+    )
+    assert (found.ack_target, found.nack_target, found.snr_ack_db, found.snr_nack_db) == (None,) * 4
+
+
+@pytest.mark.parametrize(("block_target", "binding"), [(0.1, "snr_ack_db"), (1e-3, "snr_block_db")])
+def test_beside_the_other_targets_the_strictest_sets_the_threshold(block_target, binding):
+    found = threshold(Scenario(k=4), ack_target=0.01, nack_target=0.001, block_target=block_target)
+    assert found.snr_th_db == getattr(found, binding)
+    (point,) = mcsim.simulate(Scenario(k=4), found.snr_block_db, rel_error=0.01, seed=1)
+    assert point.block.rate == pytest.approx(block_target, rel=0.07)
+
+
+@pytest.mark.filterwarnings("ignore::mcsim.ScenarioWarning")
+def test_a_block_floor_is_reported_with_its_height():
+    found = threshold(Scenario(k=4, channel="flat", dmrs="none", rx=1, rule="ml"), block_target=0.01)
+    assert (found.status, found.ack_floor) == ("floor", None)
+    assert_agree(found.block_floor, 1 / 2)
+    assert "floor: block" in repr(found)
+
+
+def test_a_block_target_works_from_flags_files_and_campaigns(cli):
+    keys = "k = 4\nblock_target = 0.01\ntolerance_db = 0.1\n"
+    Path("link.toml").write_text(keys)
+    (typed,) = cli("threshold --k 4 --block-target 0.01 --tolerance-db 0.1 --json")
+    assert "block 0.01" in cli("threshold link.toml --plot figure.png")
+    Path("c.toml").write_text(f"{keys}threshold = true\n[[sweep]]\n[[sweep]]\nnack_target = 1e-5")
+    alone, beside = mcsim.run("c.toml", "a.db")
+    assert typed["snr_th_db"] == alone.snr_th_db < beside.snr_th_db == beside.snr_nack_db
+    assert [finding["name"].split(": ")[1] for finding in cli("check a.db a.db --json")] == [
+        "SNR_th for block 0.01",
+        "SNR_th for NACK 1e-05, block 0.01",
+    ]
+    assert "block met at" in mcsim.report("a.db")[0].read_text()
+    assert "drop block_target" in cli("threshold link.toml --ratio auto", status=2)
