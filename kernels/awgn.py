@@ -9,10 +9,10 @@ import numpy as np
 from mcsim.kernels.codes import Binary, Blocks, Code, Factor, Hadamard, as_int32
 from mcsim.kernels.rng import Stream
 from mcsim.kernels.rules import Metrics
-from mcsim.kernels.vectors.flow import accumulate, loop
+from mcsim.kernels.vectors.flow import dot, loop
 from mcsim.kernels.vectors.functions import exp2
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer
-from mcsim.kernels.vectors.vector import Vec, fma, full, maximum, pairwise, where
+from mcsim.kernels.vectors.vector import Vec, fma, maximum, pairwise, where
 
 
 class Linear(NamedTuple):
@@ -28,17 +28,6 @@ class Linear(NamedTuple):
             for m, block in self.code.correlate(y)
         )
         return Metrics(len(self.bias), y.dtype, blocks)
-
-
-class Screened(NamedTuple):
-    """Spares the exponentials of codewords too unlikely to sway a decision. Larger LLRs level off."""
-
-    linear: Linear
-    depth: Table  # how far below the best metric that is
-
-    def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
-        metrics = self.linear.metrics(y)
-        return metrics._replace(shortcut=metrics.near_top(self.depth))
 
 
 class Factored(NamedTuple):
@@ -58,7 +47,7 @@ class Factored(NamedTuple):
         symbols = [[value * self.linear.gain[0] for value in group] for group in code.fold.sums(y)]
         flat = [value for group in symbols for value in group]
         ceiling = pairwise(add, [abs(value) for value in flat]) - self.energy
-        all_ack = _dot(self.all_ack, y) + self.linear.bias[last]
+        all_ack = dot(self.all_ack, y) + self.linear.bias[last]
         scale = maximum(ceiling, all_ack)
         factors = [[Factor.of(value) for value in group] for group in symbols]
         factors[0][0] = factors[0][0].times(exp2(ceiling - scale))
@@ -70,10 +59,6 @@ class Factored(NamedTuple):
                 yield m, [*block[:-1], where(as_int32(m).equals(last + 1 - len(block)), own, block[-1])]
 
         return self.linear.metrics(y)._replace(shortcut=(scale, terms()))
-
-
-def _dot(a: Array, b: Array) -> Vec:
-    return accumulate(full(0, b.dtype), len(b), lambda total, d: fma(a[d], b[d], total))
 
 
 class Signs(NamedTuple):

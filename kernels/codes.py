@@ -117,6 +117,10 @@ class Fold(NamedTuple):
 
         return [[total(positions) for positions in group] for group in self.members]
 
+    def correlate(self, z: Array) -> Blocks:
+        """The sums themselves."""
+        yield 0, [total for group in self.sums(z) for total in group]
+
 
 def partial_sums(groups: Sequence[Sequence[Term]]) -> Array:
     """Each group's sum under every pattern of signs, one group after another. Bit i negates place i."""
@@ -206,4 +210,19 @@ def both_signs(legs: Sequence[Term]) -> list[Vec]:
     return [_plain(signed) for value in transform(legs) for signed in (value, -value)]
 
 
-Code = Dense | Dense16 | Binary | Hadamard
+class Composed(NamedTuple):
+    """A fixed mix of a structured code's symbols, as after a DFT: unmix, and then correlate."""
+
+    first: Dense
+    second: "Code"
+
+    def correlate(self, z: Array) -> Blocks:
+        count, _, tile = self.first.tiles.shape
+        symbols = buffer(count * tile, dtype=z.dtype)
+        for a, block in self.first.correlate(z):
+            for i, value in enumerate(block):
+                symbols[a + i] = value
+        return self.second.correlate(symbols)
+
+
+Code = Dense | Dense16 | Binary | Hadamard | Composed

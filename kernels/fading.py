@@ -161,7 +161,7 @@ class FadingOverlap(NamedTuple):
         distinct = 1 if channel.mixing is None else antennas
 
         def entry(v: Index) -> Vec:
-            gram = channel.gram(xu, channel.signal(as_int32(v)))
+            gram = channel.gram(xu, channel.signal(as_int32(v, wide=False)))
             total = variable(own + self.of_v[v])
             for antenna in loop(distinct):
                 lower = channel.cholesky(gram, antenna)

@@ -6,7 +6,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from mcsim.kernels.codes import Code
+from mcsim.kernels.codes import Code, Fold
 from mcsim.kernels.rules import Metrics, each
 from mcsim.kernels.vectors.flow import accumulate, inner, loop
 from mcsim.kernels.vectors.functions import LOG2_E
@@ -17,7 +17,7 @@ from mcsim.kernels.vectors.vector import Complex, Vec, fma, full
 class Projector(NamedTuple):
     """U^H diag(x_m)^H y for every message, in its data part and its DMRS part, before their amplitudes."""
 
-    code: Code
+    code: Code | Fold
     data: Table  # (r, N_d) complex: U^H
     pilots: Table | None  # (r, N_p) complex: U^H with the DMRS undone
 
@@ -48,7 +48,7 @@ class Noncoherent(NamedTuple):
 
     projector: Projector
     amplitudes: Table  # (antennas, 2^k, r, 2): what multiplies the data part and the DMRS part
-    whitening: Table | None  # (antennas, 2^k, r, r) complex; None if diagonal, and so folded into amplitudes
+    whitening: Table | None  # (antennas, 2^k, r, r) complex, lower triangular; None if folded into amplitudes
     bias: Table  # (2^k,)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
@@ -58,7 +58,11 @@ class Noncoherent(NamedTuple):
             for j in loop(len(t), unroll=8):
                 a = self.amplitudes[own, m, j]
                 t[j] = (data[j, m] * a[0]).plus(pilots[j], a[1])
-            return _energy(t if self.whitening is None else _apply(self.whitening[own, m], t), total)
+            return (
+                _energy(t, total)
+                if self.whitening is None
+                else _white_energy(self.whitening[own, m], t, total)
+            )
 
         return _over_antennas(self.projector, self.bias, score, y, precision)
 
@@ -175,6 +179,17 @@ def _apply(matrix: Array, vector: Array) -> Array:
 
 def _energy(vector: Array, start: Vec) -> Vec:
     return accumulate(start, len(vector), lambda total, j: vector[j].dot(vector[j], total))
+
+
+def _white_energy(lower: Array, vector: Array, start: Vec) -> Vec:
+    """start + |lower vector|^2."""
+
+    def add_row(total: Vec, i: Index) -> Vec:
+        row = accumulate(vector[i] * lower[i, i].re, i, lambda part, j: part.plus(vector[j], lower[i, j]))
+        result: Vec = total + row.dot(row, -0.0)
+        return result
+
+    return accumulate(start, len(vector), add_row)
 
 
 def _complex(like: Array, *shape: int) -> Array:

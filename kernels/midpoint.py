@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.awgn import AwgnOverlap, Linear
+from mcsim.kernels.awgn import AwgnOverlap
 from mcsim.kernels.codes import as_int32
 from mcsim.kernels.estimators import Channel, Scores, bit_count, search_row
 from mcsim.kernels.fading import FadingOverlap
-from mcsim.kernels.likelihoods import Noncoherent
-from mcsim.kernels.receivers import AnyReceiver, Decision, Receiver
+from mcsim.kernels.receivers import AnyReceiver, Decision, Exact, Receiver
 from mcsim.kernels.rng import Alias, Stream
 from mcsim.kernels.rules import Sides, Soft, each, sides, soft_from_sums
 from mcsim.kernels.vectors.compile import kernel
@@ -79,7 +78,7 @@ class Midpoint(NamedTuple):
     plain_share: Table  # float64
     pair_density: Table  # float64: the pairs' share of the draws, over Z
     bits: Table  # (2,) float64
-    likelihood: Linear | Noncoherent  # the true one, with the receiver's prior
+    likelihood: Exact  # the true one, with the receiver's prior
     correction: Table | None  # (2^k,) log(true prior / receiver's); None if they agree
     misses: Misses | None
     matched: bool  # the receiver would repeat the estimator's sums, so it takes those

@@ -6,17 +6,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.awgn import Factored, Linear, Screened
+from mcsim.kernels.awgn import Factored, Linear
 from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent, Smoother
 from mcsim.kernels.peak import peak
 from mcsim.kernels.rules import SOFT_RULES, Metrics, Soft, argmax, each
+from mcsim.kernels.summed import Outer, Transformed
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
 from mcsim.kernels.vectors.vector import Vec, full, pairwise, where
 
-Likelihood = Linear | Screened | Factored | Noncoherent | Coherent | Correlator
+Exact = Linear | Noncoherent | Coherent | Correlator | Transformed | Outer  # every metric, with its `bias`
 _DITHER = 2.0**-12  # moves a threshold up or down by the toss of a coin, so that ties favour no side
+
+
+class Screened(NamedTuple):
+    """Spares the exponentials of codewords too unlikely to sway a decision. Larger LLRs level off."""
+
+    exact: Exact
+    depth: Table  # how far below the best metric that is
+
+    def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
+        metrics = self.exact.metrics(y, precision)
+        return metrics._replace(shortcut=metrics.near_top(self.depth))
+
+
+Likelihood = Exact | Screened | Factored
 
 
 class Decision(NamedTuple):

@@ -1,5 +1,6 @@
 """The trial, from random bits to a decision, and the three kernels that run it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from mcsim.kernels.receivers import AnyReceiver, Decision, Receiver
 from mcsim.kernels.rng import Stream
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
+from mcsim.kernels.vectors.memory import Array, Index, Table, filled
 from mcsim.kernels.vectors.vector import LANES, Vec, full, lane_numbers, maximum, where
 
 
@@ -100,16 +101,16 @@ def record(experiment: Experiment, key: Array, first: Vec, batches: Vec, trace: 
                 trace.samples.vectors()[batch, d] = flat[d]
 
 
+def given_samples(flat: Array, antennas: int) -> Array:
+    """Real samples as a receiver takes them. `antennas` is 0 for AWGN."""
+    return replace(flat, shape=(antennas, len(flat) // (2 * antennas)), is_complex=True) if antennas else flat
+
+
 @kernel
 def receive(receiver: Receiver, antennas: int, key: Array, first: Vec, batches: Vec, trace: Trace) -> None:
-    """Decide on the samples in `trace`, and fill in the rest of it. `antennas` is 0 for AWGN."""
+    """Decide on the samples in `trace`, and fill in the rest of it."""
     assert trace.samples is not None
-    samples = trace.samples.vectors()
-    size = samples.shape[1]
-    shape = (antennas, size // (2 * antennas)) if antennas else (size,)
-    y = buffer(*shape, dtype=samples.dtype, is_complex=antennas > 0)
     for batch in loop(batches):
-        for d in loop(size):
-            (y.parts() if antennas else y)[d] = samples[batch, d]
+        y = given_samples(trace.samples.vectors()[batch], antennas)
         coin = Stream(key, first + batch * LANES + lane_numbers(np.int64)).word()
         trace.keep_decision(batch, receiver.decide(y, coin, batch))

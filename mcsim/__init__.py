@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mcsim.scenario import Scenario
     from mcsim.studies.analytic import channel_mse, one_bit
     from mcsim.studies.decode import decode
+    from mcsim.studies.transmit import transmit
 
 __all__ = [
     "InputError",
@@ -49,6 +50,7 @@ __all__ = [
     "table",
     "threshold",
     "train",
+    "transmit",
 ]
 
 # Each is imported on first use, so that `mcsim --help` need not wait for Numba.
@@ -65,6 +67,7 @@ _HOMES = {
     "api.results": ("table", "plot"),
     "studies.analytic": ("channel_mse", "one_bit"),
     "studies.decode": ("decode",),
+    "studies.transmit": ("transmit",),
 }
 
 

@@ -5,7 +5,8 @@ from mcsim.errors import InputError
 MAX_K = 12
 MAX_K_NR = 11
 MAX_N = 512
-MAX_N_WITHOUT_DMRS = 768
+MAX_N_UNASKED = 768  # a longer code is no rival reading of a file, unless the allocation asks for it
+MAX_N_WITHOUT_DMRS = 5376  # format 3 at its largest, which with its DMRS holds 4,608
 MAX_ANTENNAS = 16
 MAX_PRBS = 16
 MAX_TRIALS = 10**15

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
@@ -11,13 +11,14 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidato
 from mcsim import limits
 from mcsim.errors import InputError, explain, suggest
 from mcsim.inline import InlineArray
+from mcsim.meanings import CLASHES, LONG_FORMATS, NEEDS, means
 
 Shaping = Literal["codebook", "none", "entropy", "arithmetic", "step"]
 Rule = Literal["uep", "ml", "map", "max-log", "glrt"]
 Channel = Literal[
     "awgn", "flat", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "TDLA30", "TDLB100", "TDLC300"
 ]  # fmt: skip
-Receiver = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator"]
+Receiver = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator", "robust"]
 CodebookForm = Literal["auto", "codewords", "generator", "parity-check", "bits", "one-hot", "index"]
 # Left to itself, pydantic would keep an array's name and drop its numbers.
 FileOrArray = Annotated[
@@ -43,7 +44,9 @@ class Scenario(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    k: int | None = _key(None, "HARQ-ACK bits; from the codebook or prior, else 11", ge=1, le=limits.MAX_K)
+    k: int | None = _key(
+        None, "HARQ-ACK bits; from the codebook or prior, else 11 or 2", ge=1, le=limits.MAX_K
+    )
     n: int | None = _key(
         None,
         "real coded symbols; from the codebook or allocation, else 32",
@@ -67,13 +70,22 @@ class Scenario(BaseModel):
     delay_spread_ns: float = _key(300.0, "RMS delay spread of TDL-A to TDL-E", ge=0, le=1e5)
     doppler_hz: float = _key(0.0, "largest Doppler shift", ge=0, le=1e5)
     scs_khz: float = _key(30.0, "subcarrier spacing", ge=1, le=960)
+    frequency_offset_hz: float = _key(
+        0.0, "carrier frequency error, unknown to the receiver", ge=-1e5, le=1e5
+    )
+    timing_offset_ns: float = _key(0.0, "how late the signal is, unknown to the receiver", ge=-1e5, le=1e5)
     rx: int = _key(4, "receive antennas", ge=1, le=limits.MAX_ANTENNAS)
     correlation: Literal["low", "medium", "high"] = _key("low", "antenna correlation")
+    format: int = _key(2, "PUCCH format, 0 to 4", ge=0, le=4)
     prbs: int = _key(1, "resource blocks", ge=1, le=limits.MAX_PRBS)
-    symbols: int = _key(2, "OFDM symbols", ge=1, le=2)
-    hopping: bool = _key(False, "move the second symbol to second_prb")
+    symbols: int = _key(2, "OFDM symbols; on formats 1, 3 and 4 by default 14", ge=1, le=14)
+    hopping: bool = _key(False, "move the later symbols to second_prb")
     dmrs: Literal["shaped", "constant", "none"] = _key("shaped", "power of the reference signal")
     receiver: Receiver = _key("noncoherent", "how codeword likelihoods are formed")
+    assumed_delay_ns: float | None = _key(
+        None, "robust's window either side of 0; by default the cyclic prefix", ge=0, le=1e5
+    )
+    assumed_doppler_hz: float = _key(500.0, "robust's range of frequency either side of 0", ge=0, le=1e5)
     knowledge: Literal["genie", "estimated"] = _key("genie", "the receiver's SNR and noise variance")
     combining: Literal["joint", "per-antenna"] = _key("joint", "add antennas before or after the rule")
     dtx: float | None = _key(None, "off, or the DTX-to-ACK rate to hold", ge=1e-9, le=0.5)
@@ -84,13 +96,21 @@ class Scenario(BaseModel):
     first_symbol: int | None = _key(None, "first OFDM symbol; by default the slot's last", ge=0, le=13)
     first_prb: Prb = _key(0, "first PRB, counted from common resource block 0")
     second_prb: Prb | None = _key(None, "first PRB of the second hop; by default 51 - prbs")
+    group_hopping: Literal["neither", "enable", "disable"] = _key("neither", "of the low-PAPR sequence")
+    hopping_id: int = _key(0, "identity of the low-PAPR sequence", ge=0, le=1023)
+    cyclic_shift: int = _key(0, "initial cyclic shift of formats 0 and 1", ge=0, le=11)
+    sr: bool = _key(False, "format 0 also sends a positive scheduling request")
+    occ_index: int = _key(0, "orthogonal cover of formats 1 and 4", ge=0, le=6)
+    occ_length: int = _key(2, "length of format 4's cover, 2 or 4", ge=2, le=4)
+    modulation: Literal["qpsk", "pi2-bpsk"] = _key("qpsk", "of formats 3 and 4")
+    additional_dmrs: bool = _key(False, "4 DMRS symbols on formats 3 and 4, from 10 symbols")
 
     def __init__(self, /, **keys: Any) -> None:
         self._validate(keys)
         refuse_idle(self._idle())
-        for clashes, message in _CLASHES:
+        for clashes, message in CLASHES:
             if clashes(self):
-                raise InputError(message)
+                raise InputError(message.format(s=self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.__dict__ == other.__dict__
@@ -110,74 +130,21 @@ class Scenario(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """Every key that has a meaning and a value here, defaults included."""
-        return {key: value for key, value in self if value is not None and _means(key, self)}
+        return {key: value for key, value in self if value is not None and means(key, self)}
 
     def _given(self) -> dict[str, Any]:
         return {key: value for key, value in self if key in self.model_fields_set and value is not None}
 
     def _idle(self) -> set[str]:
-        return {key for key in self._given() if not _means(key, self)}
+        return {key for key in self._given() if not means(key, self)}
 
     def _validate(self, keys: Mapping[str, Any]) -> None:
         try:
             super().__init__(**{key: _tidy(key, value) for key, value in canonical_keys(keys).items()})
         except ValidationError as error:
             raise InputError(explain(error)) from None
-
-
-_Test = Callable[[Scenario], bool]
-_FADING: tuple[_Test, str] = (lambda s: s.channel != "awgn", "a fading channel")
-_ANTENNAS: tuple[_Test, str] = (lambda s: s.channel != "awgn" and s.rx > 1, "fading and rx above 1")
-_MARKOV: tuple[_Test, str] = (lambda s: s.prior is None, "the Markov source, which prior replaces")
-_SEQUENCE: tuple[_Test, str] = (lambda s: _means("dmrs_id", s) and s.dmrs_id is not None, "dmrs_id")
-
-# When a key has a meaning, and what it needs for that. Keys not listed always have one.
-_NEEDS: dict[str, tuple[_Test, str]] = {
-    "p": _MARKOV,
-    "rho": _MARKOV,
-    "assumed_p": (lambda s: s.shaping == "entropy" or s.rule != "ml", "entropy shaping or a rule but ml"),
-    "assumed_rho": (
-        lambda s: s.shaping == "entropy" or s.rule not in ("ml", "glrt"),
-        "entropy shaping, or rule uep, map or max-log",
-    ),
-    "codebook_form": (lambda s: s.codebook != "nr", "a codebook of your own"),
-    "delta_db": (lambda s: s.shaping == "step", "step shaping"),
-    "ratio": (lambda s: s.rule not in ("ml", "map"), "rule uep, max-log or glrt"),
-    "delay_spread_ns": (lambda s: s.channel.startswith("TDL-"), "a channel from TDL-A to TDL-E"),
-    **dict.fromkeys(("doppler_hz", "scs_khz", "rx", "prbs", "symbols", "hopping", "dmrs"), _FADING),
-    **dict.fromkeys(("receiver", "knowledge", "rnti"), _FADING),
-    **dict.fromkeys(("correlation", "combining"), _ANTENNAS),
-    "n_id": (lambda s: s.channel != "awgn" and s.rnti is not None, "fading and rnti"),
-    "dmrs_id": (lambda s: s.channel != "awgn" and s.dmrs != "none", "fading and a DMRS"),
-    **dict.fromkeys(("slot", "first_symbol"), _SEQUENCE),
-    "first_prb": (lambda s: _means("slot", s) or _means("second_prb", s), "dmrs_id or hopping"),
-    "second_prb": (lambda s: s.channel != "awgn" and s.hopping, "fading and hopping"),
-}
-
-_CLASHES: list[tuple[_Test, str]] = [
-    (lambda s: 0 < s.delay_spread_ns < 1e-3, "delay_spread_ns is in nanoseconds. For 300 ns, give 300."),
-    (lambda s: s.hopping and s.symbols == 1, "Hopping needs two symbols. Set symbols = 2, or drop hopping."),
-    (
-        lambda s: s.dmrs == "none" and s.receiver not in ("noncoherent", "flat"),
-        "This receiver estimates the channel from the DMRS. With dmrs = none, use noncoherent or flat.",
-    ),
-    (
-        lambda s: s.dmrs == "none" and s.knowledge == "estimated",
-        "The noise variance is estimated from the DMRS. With dmrs = none, use knowledge = genie.",
-    ),
-    (
-        lambda s: s.rule == "ml" and s.combining == "per-antenna",
-        "Rule ml picks one codeword for all antennas. Use combining = joint, or a bitwise rule.",
-    ),
-    (
-        lambda s: s.first_symbol == 13 and s.symbols == 2,
-        "Two symbols from symbol 13 overrun the slot. Set first_symbol to 12 or less.",
-    ),
-]
-
-
-def _means(key: str, scenario: Scenario) -> bool:
-    return key not in _NEEDS or _NEEDS[key][0](scenario)
+        if self.format in LONG_FORMATS and "symbols" not in self.model_fields_set:
+            self.__dict__["symbols"] = 14  # a default, so it follows the format through `replace`
 
 
 def idle_keys(keys: Mapping[str, Any]) -> set[str]:
@@ -220,13 +187,13 @@ def _tidy(key: str, value: Any) -> Any:
         return int(word, 16)
     if key == "rnti" and re.fullmatch(r"[\da-f]{1,4}", word) and not word.isdecimal():
         raise InputError(f"rnti = {value} is not decimal. If it is hexadecimal, write 0x{word}.")
-    if isinstance(value, bool) and key != "hopping":
+    if isinstance(value, bool) and Scenario.model_fields[key].annotation is not bool:
         raise InputError(
             f"{key} cannot be {word}. Give it a value: {Scenario.model_fields[key].description}."
         )
     if names := choices(key):
         for name in names:
-            if word.replace("_", "-") == name.lower():
+            if word.replace("_", "-").replace("/", "") == name.lower():
                 return name
         raise InputError(f"Unknown {key} {value!r}. {suggest(word, names)}")
     return word if (key, word) in (("ratio", "auto"), ("codebook", "nr")) else value
@@ -236,4 +203,4 @@ def refuse_idle(keys: set[str]) -> None:
     """Raise for the first of the keys, which had a meaning in no scenario."""
     if keys:
         key = min(keys)
-        raise InputError(f"{key} has no meaning here: it needs {_NEEDS[key][1]}. Drop it, or change that.")
+        raise InputError(f"{key} has no meaning here: it needs {NEEDS[key][1]}. Drop it, or change that.")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -13,10 +14,10 @@ from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.files.prior import read_prior
 from mcsim.files.resolve import resolve
-from mcsim.link.channel import low_rank
-from mcsim.link.codebook import Codebook
-from mcsim.link.grid import symbols_per_prb
+from mcsim.link.codebook import Codebook, paired
+from mcsim.link.formats import grid_of, usual_k
 from mcsim.link.link import Link
+from mcsim.link.modes import low_rank
 from mcsim.link.prior import bit_count, markov
 from mcsim.models.channels import Awgn, Channel, Rayleigh
 from mcsim.models.losses import SHORTLIST, Estimate
@@ -32,8 +33,8 @@ _RANK_TOLERANCE = 0.05  # coarser than the engine's: a weak mode hardly moves th
 def blank_link(scenario: Scenario) -> Link:
     """The scenario's link with a random codebook of the right size and equal powers of its own."""
     s = scenario
-    k = (s.k or limits.MAX_K_NR) if s.prior is None else bit_count(len(read_prior(s.prior, k=s.k)))
-    n = (s.n or _PAPER_N) if s.channel == "awgn" else symbols_per_prb(s) * s.prbs * s.symbols
+    k = (s.k or usual_k(s)) if s.prior is None else bit_count(len(read_prior(s.prior, k=s.k)))
+    n = (s.n or _PAPER_N) if s.channel == "awgn" else grid_of(s).n
     phases = np.random.default_rng(0).random((2**k, n // 2))
     return resolve(s, Codebook(np.exp(2j * np.pi * phases), np.ones(2**k)))
 
@@ -69,7 +70,7 @@ class Source:
             return Awgn(_complex(data))
         pilots = torch.tensor(link.grid.pilots, dtype=torch.cfloat).expand(len(data), -1)
         pilots = pilots * (amplitudes if link.scenario.dmrs == "shaped" else snr**0.5)
-        symbols = torch.cat([_complex(data * torch.tensor(link.grid.scrambling).float()), pilots], 1)
+        symbols = torch.cat([torch.complex(*(data @ self._modulation)), pilots], 1)
         return Rayleigh(symbols, self._modes(), link.rx)
 
     def check_size(self, batch: int) -> None:
@@ -88,9 +89,15 @@ class Source:
         self.snr_db = min(self.snr_db + gain * _clip((ack + nack) / 2), limits.MAX_SNR_DB / 2)
         self.ratio = min(max(self.ratio * math.exp(gain * _clip(ack - nack)), 1e-3), 1e2)
 
+    @cached_property
+    def _modulation(self) -> Tensor:
+        """(2, n, N_d): the I and the Q that each real coded symbol puts on the grid."""
+        sent = self.link.grid.modulate(paired(np.eye(self.link.n)))
+        return torch.tensor(np.array([sent.real, sent.imag])).float()
+
     def _modes(self) -> Tensor:
         snr = 10 ** (self.snr_db / 10)
-        modes = low_rank(self.link.channel.covariance, peak_snr=snr, tolerance=_RANK_TOLERANCE)
+        modes = low_rank(self.link.channel.modes, peak_snr=snr, tolerance=_RANK_TOLERANCE)
         return torch.tensor(modes.copy(), dtype=torch.cfloat)
 
 

@@ -7,8 +7,9 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.special import logsumexp
+from scipy.special import j0, logsumexp
 
+from mcsim.link.channel import _profiles
 from mcsim.link.prior import FAMILY_RHO, markov, message_bits
 
 MASK = 0xFFFFFFFF
@@ -52,14 +53,51 @@ def normal(first, second):
 def log_normal(y, mean, covariance):
     """log CN(y; mean, covariance) for rows of y, without the constant in pi."""
     residual = y - mean
-    distance = np.sum(
-        residual.conj() * np.linalg.solve(covariance, residual[..., None])[..., 0], axis=-1
-    ).real
+    distance = np.sum(residual.conj() * (residual @ np.linalg.inv(covariance).T), axis=-1).real
     return -distance - np.linalg.slogdet(covariance)[1]
 
 
 def covariance(x, channel, snr):
     return snr * x[:, None] * channel * x.conj() + np.eye(len(x))
+
+
+def hertz_and_seconds(link):
+    scs_hz = 1e3 * link.scenario.scs_khz
+    return link.grid.subcarrier * scs_hz, link.grid.symbol * 15 / 14 / scs_hz
+
+
+@cache
+def channel(link, *, offsets=True):
+    """The covariance (N, N) of the scattered part, and the line of sight (N,)."""
+    s, (f, t), profile = link.scenario, hertz_and_seconds(link), _profiles()[link.scenario.channel]
+    delays = 1e-9 * np.array(
+        profile.get("delays_ns") or np.multiply(profile["delays_normalised"], s.delay_spread_ns)
+    )
+    powers, ray = (
+        10 ** (np.array(profile["powers_db"]) / 10),
+        10 ** (profile.get("los_power_db", -np.inf) / 10),
+    )
+    in_frequency = np.exp(-2j * np.pi * (f[:, None] - f)[..., None] * delays) @ powers
+    scattered = in_frequency * j0(2 * np.pi * s.doppler_hz * (t[:, None] - t)) / (powers.sum() + ray)
+    specular = np.sqrt(ray / (powers.sum() + ray)) * np.exp(2j * np.pi * 0.7 * s.doppler_hz * t)
+    turn = np.exp(2j * np.pi * offsets * (s.frequency_offset_hz * t - s.timing_offset_ns * 1e-9 * f))
+    return scattered * np.outer(turn, turn.conj()), specular * turn
+
+
+def assumed_covariance(link):
+    """(N, N), as the link's receiver takes it to be."""
+    s, (f, t), same_hop = link.scenario, hertz_and_seconds(link), link.grid.hop[:, None] == link.grid.hop
+    if s.receiver in ("flat", "low-complexity"):
+        return same_hop.astype(complex)
+    if s.receiver == "robust":
+        reach = 144 / 2048 / (1e3 * s.scs_khz) if s.assumed_delay_ns is None else 1e-9 * s.assumed_delay_ns
+        return (
+            np.sinc(2 * reach * (f[:, None] - f))
+            * np.sinc(2 * s.assumed_doppler_hz * (t[:, None] - t))
+            * same_hop
+        )
+    scattered, specular = channel(link, offsets=False)
+    return scattered + np.outer(specular, specular.conj())
 
 
 def true_log_likelihood(link, y, snr):
@@ -73,11 +111,10 @@ def true_log_likelihood(link, y, snr):
 
 
 def joint_covariance(link, m, snr):
-    channel = np.kron(link.channel.antennas, link.channel.scattered)
-    if link.channel.specular is not None:
-        specular = np.tile(link.channel.specular, link.rx)
-        channel = channel + np.outer(specular, specular.conj())
-    return covariance(np.tile(link.symbols[m], link.rx), channel, snr)
+    scattered, specular = channel(link)
+    rays = np.tile(specular, link.rx)
+    both = np.kron(link.channel.antennas, scattered) + np.outer(rays, rays.conj())
+    return covariance(np.tile(link.symbols[m], link.rx), both, snr)
 
 
 def robust_estimate(link, y, snr):
@@ -105,8 +142,7 @@ def log_likelihoods(link, y, snr, *, unit_noise=False):
         return (true_log_likelihood(link, y, snr) + np.sum(np.abs(y) ** 2, axis=2))[:, None]
     snr = 1.0 if s.knowledge == "estimated" else snr
     noise = np.ones((len(y), 1)) if unit_noise else noise_estimate(link, y)
-    flat = (link.grid.hop[:, None] == link.grid.hop).astype(complex)
-    r = flat if s.receiver in ("flat", "low-complexity") else link.channel.covariance
+    r = assumed_covariance(link)
     y, d = y / np.sqrt(noise)[..., None], link.grid.data
     energy, data_energy = (np.sum(np.abs(part) ** 2, axis=2) for part in (y, y[..., :d]))
     columns = []
@@ -114,7 +150,7 @@ def log_likelihoods(link, y, snr, *, unit_noise=False):
         if s.receiver == "correlator":
             mean = robust_estimate(link, y, snr)[0][..., :d] * x[:d] / np.sqrt(beta)
             columns.append(data_energy - np.sum(np.abs(y[..., :d] - mean) ** 2, axis=2))
-        elif s.receiver in ("noncoherent", "flat"):
+        elif s.receiver in ("noncoherent", "flat", "robust"):
             columns.append(energy + log_normal(y, 0, covariance(x, r, snr)))
         else:
             w = r[:d, d:] @ np.linalg.inv(r[d:, d:] + np.eye(len(x) - d) / (beta * snr))
@@ -184,10 +220,10 @@ def log_moment(link, snr, u, rivals, t, margin):
     forms, constants, residual = receiver_forms(link, snr)
     margin = margin + np.sum(constants[rivals] - constants[u])
     test = block_diag(*(forms[v] - forms[u] + margin * residual for v in rivals))
-    sent = covariance(np.tile(x[u], link.rx), np.kron(link.channel.antennas, link.channel.scattered), 1)
+    sent = covariance(np.tile(x[u], link.rx), np.kron(link.channel.antennas, channel(link)[0]), 1)
     root = np.linalg.cholesky(sent)
     values, vectors = np.linalg.eigh(t * root.conj().T @ test @ root)
-    mean = np.tile(x[u] * (0 if link.channel.specular is None else link.channel.specular), link.rx)
+    mean = np.tile(x[u] * channel(link)[1], link.rx)
     shifts = np.abs(vectors.conj().T @ np.linalg.solve(root, mean)) ** 2
     if values.max() >= 1:
         return np.inf

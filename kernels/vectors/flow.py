@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 
 from mcsim.kernels.vectors.emit import builder
 from mcsim.kernels.vectors.memory import Array, Index, variable
-from mcsim.kernels.vectors.vector import Complex, Vec, full, scalar
+from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, scalar
 
 Value = TypeVar("Value", Vec, Complex)
 
@@ -61,6 +61,11 @@ def sum_of_products(factors: Iterable[tuple[Complex, Complex | Vec]], dtype: DTy
         total[()] = total[()].plus(a, b)
     result: Complex = total[()]
     return result
+
+
+def dot(a: Array, b: Array) -> Vec:
+    """The sum of a[i] b[i] over two real arrays."""
+    return accumulate(full(0, b.dtype), len(b), lambda total, i: fma(a[i], b[i], total))
 
 
 def inner(a: Array, b: Array) -> Complex:

@@ -21,6 +21,7 @@ from mcsim.api.options import (
 )
 from mcsim.engine.result import Interrupted, Result, Threshold
 from mcsim.errors import InputError
+from mcsim.meanings import ON_DMRS, has_dmrs
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results
 from mcsim.request import Levels, Run, Search
@@ -196,5 +197,5 @@ def complexity(
 def _receivers(scenario: Scenario) -> list[Scenario]:
     if scenario.channel == "awgn" or "receiver" in scenario.model_fields_set:
         return [scenario]
-    names = ("noncoherent", "flat") if scenario.dmrs == "none" else choices("receiver")
+    names = [name for name in choices("receiver") if has_dmrs(scenario) or name not in ON_DMRS]
     return [scenario.replace(receiver=name) for name in names]

@@ -21,9 +21,7 @@ def trial_shape(link: Link) -> tuple[int, ...]:
 
 def for_user(link: Link, flat: Floats, noise_var: float) -> Complexes:
     y = flat.view(np.complex128).reshape(len(flat), link.rx, -1) * np.sqrt(noise_var)
-    if not link.is_awgn:
-        y = y[..., np.argsort(link.grid.position)]
-    return np.asarray(y.reshape(len(flat), *trial_shape(link)))
+    return np.asarray(y[:, 0] if link.is_awgn else link.on_grid(y))
 
 
 def from_user(link: Link, samples: ArrayLike, noise_var: float) -> tuple[Floats, tuple[int, ...]]:

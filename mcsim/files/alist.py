@@ -11,7 +11,7 @@ import numpy as np
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.files.cells import Row
-from mcsim.files.given import check_n, longest_code
+from mcsim.files.given import check_n
 from mcsim.files.source import Array
 
 _CURE = "Write the alist file again."
@@ -34,7 +34,7 @@ def read_alist(rows: Iterable[Row]) -> Array:
     numbers: list[int] = []
     for line in lines:
         numbers += line
-        if len(numbers) > min(2 * (width + 1) * (height + 1), longest_code() ** 2):
+        if len(numbers) > min(2 * (width + 1) * (height + 1), limits.MAX_N_UNASKED**2):
             raise InputError(f"It holds more numbers than a sparse {height} x {width} matrix has. {_CURE}")
     weights = numbers[2 : 2 + width + height]
     places = [number - 1 for number in numbers[2 + width + height :] if number]

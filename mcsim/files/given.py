@@ -40,12 +40,7 @@ def check_k(k: int) -> None:
         raise InputError(f"k = {k} is past the limit of {limits.MAX_K}. Use fewer bits.")
 
 
-def longest_code() -> int:
-    """The largest n that a file may hold."""
-    return limits.MAX_N_WITHOUT_DMRS
-
-
 def check_n(n: int) -> None:
     """Refuse an n that is past the limit."""
-    if n > longest_code():
-        raise InputError(f"n = {n} is past the limit of {longest_code()}. Use a shorter code.")
+    if n > limits.MAX_N_WITHOUT_DMRS:
+        raise InputError(f"n = {n} is past the limit of {limits.MAX_N_WITHOUT_DMRS}. Use a shorter code.")

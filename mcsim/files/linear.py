@@ -11,7 +11,7 @@ from mcsim import limits
 from mcsim.arrays import Ints
 from mcsim.errors import InputError
 from mcsim.files.gf2 import independent_rows, is_bits, lists_a_linear_code, null_space, rank
-from mcsim.files.given import Given, check_n, longest_code
+from mcsim.files.given import Given, check_n
 from mcsim.files.source import Array
 from mcsim.link.prior import message_bits
 from mcsim.scenario import CodebookForm
@@ -72,12 +72,12 @@ def declared_codes(matrix: Array, form: CodebookForm) -> list[LinearCode]:
     check_n(min(matrix.shape))
     ways = list(_ways_round(matrix.real))
     check_n(min(way.shape[1] for way in ways))
-    return [LinearCode(form, way) for way in ways if way.shape[1] <= longest_code()]
+    return [LinearCode(form, way) for way in ways if way.shape[1] <= limits.MAX_N_WITHOUT_DMRS]
 
 
 def plausible_codes(matrix: Array) -> list[LinearCode]:
     """The codes that someone might have meant by a matrix that does not say what it is."""
-    if np.iscomplexobj(matrix) or max(matrix.shape) > longest_code() or not is_bits(matrix):
+    if np.iscomplexobj(matrix) or max(matrix.shape) > limits.MAX_N_UNASKED or not is_bits(matrix):
         return []
     if lists_a_linear_code(matrix) or lists_a_linear_code(matrix.T):
         return []

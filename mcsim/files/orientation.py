@@ -7,7 +7,7 @@ import numpy as np
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.files.gf2 import is_bits, lists_a_linear_code
-from mcsim.files.given import Given, is_message_count, longest_code
+from mcsim.files.given import Given, is_message_count
 from mcsim.files.source import Array
 from mcsim.link.prior import bit_count
 
@@ -25,13 +25,13 @@ def as_matrix(array: Array) -> Array:
 
 def orient(matrix: Array, given: Given) -> tuple[Array, str | None]:
     """The matrix or its transpose, whichever has a row a message, and any doubt of that. Rows win a tie."""
-    if shape_fault(matrix.T):
+    if not is_sound(matrix.T, given):
         return matrix, None
     by_rows, by_columns = code_size(matrix), code_size(matrix.T)
     is_constellation = _is_constellation(matrix) and (given.fits(*by_rows) or not given.fits(*by_columns))
     lean = 1 if is_constellation else _marks(matrix) - _marks(matrix.T)
     shape, turned = "{} x {}".format(*matrix.shape), "k = {}, n = {}".format(*by_columns)
-    rows_are_sound = not shape_fault(matrix)
+    rows_are_sound = is_sound(matrix, given)
     if not (given.fits(*by_rows) or given.fits(*by_columns)):
         given = replace(given, n=None)  # k still tells the way, and the caller reports the misfit
         if rows_are_sound and given.k not in (by_rows[0], by_columns[0]):
@@ -66,6 +66,12 @@ def code_size(matrix: Array) -> tuple[int, int]:
     return bit_count(len(matrix)), matrix.shape[1] * (2 if np.iscomplexobj(matrix) else 1)
 
 
+def is_sound(matrix: Array, given: Given) -> bool:
+    """Whether a row a message is a reading to reckon with."""
+    n = code_size(matrix)[1]
+    return not shape_fault(matrix) and (n <= limits.MAX_N_UNASKED or n == given.n)
+
+
 def shape_fault(matrix: Array) -> str | None:
     """What is wrong with the shape, were each row a message."""
     k, n = code_size(matrix)
@@ -74,8 +80,8 @@ def shape_fault(matrix: Array) -> str | None:
         return f"{shape}: past the limit of k = {limits.MAX_K}, or {2**limits.MAX_K} rows. Use fewer bits."
     if not is_message_count(len(matrix)):
         return f"{shape}, but k bits need 2^k rows. Look for a lost or spare row, or transpose it."
-    if n > longest_code():
-        return f"{shape}: n = {n} is past the limit of {longest_code()}. Use a shorter code."
+    if n > limits.MAX_N_WITHOUT_DMRS:
+        return f"{shape}: n = {n} is past the limit of {limits.MAX_N_WITHOUT_DMRS}. Use a shorter code."
     return None
 
 

@@ -16,7 +16,7 @@ from mcsim.files.codebook import locate_codebook, read_about, read_codebook
 from mcsim.files.prior import read_prior
 from mcsim.inline import InlineArray
 from mcsim.link.codebook import Codebook
-from mcsim.link.grid import symbols_per_prb
+from mcsim.link.formats import check_payload, grid_of, nr_codebook, usual_k
 from mcsim.link.link import Decoder, Link
 from mcsim.link.prior import bit_count, markov, nearest_markov
 from mcsim.link.shaping import relative_powers
@@ -63,11 +63,7 @@ def load_codebook(scenario: Scenario, k: int | None) -> Codebook:
         if "shaping" not in scenario.model_fields_set and path.lower().endswith(".onnx"):
             _warn_of_lost_shaping(Path(path))
         return _file_codebook(path, k, n, scenario.codebook_form, _stamp(path))
-    if k is not None and k > limits.MAX_K_NR:
-        raise InputError(
-            f"The NR small-block code ends at k = {limits.MAX_K_NR}. For k = {k} bring a codebook."
-        )
-    return _nr_codebook(k or limits.MAX_K_NR, n or 32)
+    return nr_codebook(scenario, k or usual_k(scenario), n or 32)
 
 
 def _warn_of_lost_shaping(encoder: Path) -> None:
@@ -92,9 +88,6 @@ def _stamp(path: str) -> tuple[int, ...]:
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-_nr_codebook = lru_cache(16)(Codebook.nr)
-
-
 @lru_cache(16)
 def _file_codebook(
     path: str, k: int | None, n: int | None, form: CodebookForm, _: tuple[int, ...]
@@ -108,24 +101,29 @@ def _prior(path: str, k: int | None, _: tuple[int, ...]) -> Floats:
 
 
 def _allocation(s: Scenario) -> int:
-    return symbols_per_prb(s) * s.prbs * s.symbols
+    return grid_of(s).n
 
 
 def _check_fit(s: Scenario, codebook: Codebook, k: int | None) -> None:
     if k not in (None, codebook.k):
         source = "k" if s.prior is None else "the prior"
         raise InputError(f"{s.codebook} carries {codebook.k} bits, but {source} says {k}. Make them agree.")
+    check_payload(s, codebook.k)
     if s.channel != "awgn":
         for n in (codebook.n, s.n):
             if n not in (None, _allocation(s)):
-                raise InputError(f"The allocation holds n = {_allocation(s)}, not {n}. {_what_fits(n or 0)}")
+                raise InputError(
+                    f"The allocation holds n = {_allocation(s)}, not {n}. {_what_fits(s, n or 0)}"
+                )
     elif s.n not in (None, codebook.n):
         raise InputError(f"{s.codebook} has n = {codebook.n}, not {s.n}. Drop n.")
     elif codebook.n > limits.MAX_N:
         raise InputError(f"n = {codebook.n} is past the limit of {limits.MAX_N} on AWGN. Use a shorter code.")
 
 
-def _what_fits(n: int) -> str:
+def _what_fits(s: Scenario, n: int) -> str:
+    if s.format != 2:
+        return f"Drop n, or give a codebook that fits format {s.format}. docs/formats.md has the sizes."
     fits = [
         f"prbs = {prbs}, symbols = {symbols}{dmrs}"
         for per_prb, dmrs in ((16, " with DMRS"), (24, ", dmrs = none"))
@@ -145,7 +143,7 @@ def _oddities(link: Link) -> Iterator[str]:
             f"{link.duplicates} of {2**link.k} codewords are duplicates that no receiver can tell apart, "
             "so the errors have a floor. Ties are broken at random."
         )
-    if link.k < 3 and not link.is_awgn:
-        yield "Format 2 carries 3 bits or more in the standard. Fewer are simulated on its grid all the same."
-    if link.scenario.hopping and len(np.unique(link.grid.subcarrier)) < len(link.grid.subcarrier):
+    if link.k < 3 and not link.is_awgn and (pucch := link.scenario.format) > 1:
+        yield f"Format {pucch} carries 3 bits or more in the standard. Fewer are simulated all the same."
+    if link.scenario.hopping and len(np.unique(link.grid.subcarrier)) < 24 * link.scenario.prbs:
         yield "The two hops overlap, so hopping gains little. Move first_prb or second_prb."

@@ -13,7 +13,6 @@ from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.files.cells import Row, check_header, counts_up, stem, to_bits, to_number
 from mcsim.files.gf2 import is_bits
-from mcsim.files.given import longest_code
 from mcsim.files.labels import (
     are_words,
     is_index_name,
@@ -70,7 +69,7 @@ class Table:
 
 def bounded(rows: Iterable[Row]) -> list[Row]:
     """The rows, without an empty margin, unless there are more than any table has."""
-    kept, cells, most_cells = [], 0, MAX_ROWS * (longest_code() + _MARGIN)
+    kept, cells, most_cells = [], 0, MAX_ROWS * (limits.MAX_N_UNASKED + _MARGIN)
     for row in rows:
         kept.append(row)
         cells += len(row.cells)
@@ -84,7 +83,7 @@ def bounded(rows: Iterable[Row]) -> list[Row]:
 def too_long() -> InputError:
     return InputError(
         f"The table is past the limit of k = {limits.MAX_K} ({2**limits.MAX_K} messages) "
-        f"or of n = {longest_code()}. Use a smaller one."
+        f"or of n = {limits.MAX_N_UNASKED} at that k. Use a smaller one, or save it as .npz."
     )
 
 

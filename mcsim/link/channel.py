@@ -5,7 +5,7 @@ tdl.json holds the profiles of TR 38.901, 7.7.2 (TDL-A to E) and TS 38.104, G.2.
 
 import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any
 
@@ -14,6 +14,7 @@ from scipy.special import j0
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.grid import Grid
+from mcsim.link.modes import modes_of, ranked, root, separable
 from mcsim.scenario import Scenario
 
 _LOS_DOPPLER = 0.7  # the specular path's share of the largest Doppler shift
@@ -23,18 +24,24 @@ _SYMBOL_PERIODS = 15 / 14  # an OFDM symbol with its cyclic prefix, in units of 
 
 @dataclass(frozen=True, eq=False)
 class Fading:
-    """Each antenna sees h = scattered + exp(j phase) specular, of unit mean power."""
+    """Each antenna sees h = scattered w + exp(j phase) specular, of unit mean power, for white w."""
 
-    scattered: Complexes  # (N, N) covariance of the Rayleigh part
+    scattered: Complexes  # (N, r) modes of the Rayleigh part
     specular: Complexes | None  # (N,) the line of sight, whose phase is uniform and common to all antennas
     antennas: Floats  # (rx, rx) correlation of the Rayleigh part
+    offsets: Complexes  # (N,) the turn that timing and frequency error have put on both parts
 
-    @property
-    def covariance(self) -> Complexes:
-        """R_hh (N, N), line of sight included."""
+    @cached_property
+    def modes(self) -> Complexes:
+        """Of the whole channel, line of sight included."""
         if self.specular is None:
             return self.scattered
-        return self.scattered + np.outer(self.specular, self.specular.conj())
+        return modes_of(np.column_stack([self.scattered, self.specular]))
+
+    @property
+    def profile(self) -> Complexes:
+        """The same without the offsets, which no receiver is told."""
+        return self.modes * self.offsets.conj()[:, None]
 
 
 @cache
@@ -54,27 +61,29 @@ def fading(scenario: Scenario, grid: Grid) -> Fading:
     total = powers.sum() + los_power
 
     scs_hz = 1e3 * scenario.scs_khz
-    taps = np.exp(-2j * np.pi * np.outer(grid.subcarrier * scs_hz, delays_ns) * 1e-9)
-    turn = 2 * np.pi * scenario.doppler_hz * grid.symbol * _SYMBOL_PERIODS / scs_hz
-    scattered = (taps * powers / total) @ taps.conj().T * j0(turn[:, None] - turn)
-    specular = np.sqrt(los_power / total) * np.exp(1j * _LOS_DOPPLER * turn) if los_power else None
+    hertz, seconds = grid.subcarrier * scs_hz, np.arange(scenario.symbols) * _SYMBOL_PERIODS / scs_hz
+    taps = np.exp(-2j * np.pi * np.outer(hertz, delays_ns) * 1e-9) * np.sqrt(powers / total)
+    turn = 2 * np.pi * scenario.doppler_hz * seconds
+    scattered = modes_of(separable(root(j0(turn[:, None] - turn))[grid.symbol], taps))
+    specular = np.sqrt(los_power / total) * np.exp(1j * _LOS_DOPPLER * turn[grid.symbol])
+    cycles = scenario.frequency_offset_hz * seconds[grid.symbol] - scenario.timing_offset_ns * 1e-9 * hertz
+    offsets = np.exp(2j * np.pi * cycles)
 
     place = np.linspace(0, 1, scenario.rx)
     antennas = _END_TO_END_CORRELATION[scenario.correlation] ** ((place[:, None] - place) ** 2)
-    return Fading(scattered, specular, antennas)
+    return Fading(scattered * offsets[:, None], specular * offsets if los_power else None, antennas, offsets)
 
 
-def low_rank(covariance: Complexes, *, peak_snr: float, tolerance: float = 1e-3) -> Complexes:
-    """U (N, r) with U U^H close to the covariance, strongest mode first.
-
-    At `peak_snr` (linear, per resource element) the modes left out hold, over the whole grid, less than
-    `tolerance` times the noise energy of one resource element, and less than a tenth of `tolerance`
-    of the channel's power.
-    """
-    values, vectors = np.linalg.eigh(covariance)
-    values = np.where(values > 1e-14 * values[-1], values, 0)  # below this is rounding
-    keep = np.cumsum(values) > tolerance * min(1 / peak_snr, values.sum() / 10)
-    modes = (vectors[:, keep] * np.sqrt(values[keep]))[:, ::-1]
-    # LAPACK leaves each mode's phase free. Fixing it makes a seed draw the same channels everywhere.
-    anchor = modes[np.argmax(np.abs(modes) > 0.3 * np.abs(modes).max(axis=0), axis=0), np.arange(keep.sum())]
-    return np.asarray(modes * np.abs(anchor) / anchor)
+def window(scenario: Scenario, grid: Grid, delays_ns: tuple[float, float], doppler_hz: float) -> Complexes:
+    """The modes of delays even over a window, and shifts even up to +-doppler_hz. Hops are unrelated."""
+    scs_hz, (early, late), size = 1e3 * scenario.scs_khz, delays_ns, 12 * scenario.prbs
+    cycles = np.arange(size) * scs_hz * 1e-9
+    frequency = root(np.sinc((cycles[:, None] - cycles) * (late - early)))
+    frequency = frequency * np.exp(-1j * np.pi * cycles * (early + late))[:, None]
+    parts = []
+    for hop in np.unique(grid.hop):
+        symbols = np.unique(grid.symbol[grid.hop == hop])
+        turns = np.arange(len(symbols)) * doppler_hz * _SYMBOL_PERIODS / scs_hz
+        time = root(np.sinc(2 * (turns[:, None] - turns)))
+        parts.append(separable((grid.symbol[:, None] == symbols) @ time, frequency[grid.position % size]))
+    return ranked(np.hstack(parts))

@@ -6,10 +6,9 @@ p = U^H y on the DMRS. It is a signed sum of squares of those, which is all that
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.model import Model
@@ -29,8 +28,10 @@ class Marginal:
     model: Model
 
     def squares(self) -> Squares:
-        rows = whitening(np.add(*self.model.grams()))[0]
-        return Squares(added := _on_both(rows, self.model.amplitudes), added[:, :0])
+        return Squares(added := _on_both(self.model.white[0], self.model.amplitudes), added[:, :0])
+
+    def log_det(self) -> Floats:
+        return self.model.white[1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,10 @@ class Conditional:
         whole = Marginal(self.model).squares()
         if self.dmrs_term:
             return whole
-        rows = whitening(self.model.grams()[1])[0]
-        return whole._replace(taken=_on_both(rows, self.model.amplitudes * [0, 1]))
+        return whole._replace(taken=_on_both(self.model.pilot_white[0], self.model.amplitudes * [0, 1]))
+
+    def log_det(self) -> Floats:
+        return self.model.white[1] - (0 if self.dmrs_term else self.model.pilot_white[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +81,15 @@ class PlugIn:
     def squares(self) -> Squares:
         """With a = e and b = d - G e / 2, 2 Re a^H b is (|a + b|^2 - |a - b|^2) / 2."""
         boost, identity = self.boost[:, None, None], np.eye(len(self.estimator))
-        gram = boost * self.model.data_grams()
+        gram = boost * self.model.data_grams
         a = np.hstack([0 * identity, self.estimator])
         b = np.concatenate([np.sqrt(boost) * identity, -gram @ self.estimator / 2], axis=2)
         # Each mode's a and b are brought to one size, or their difference would drown in rounding.
         size = np.sqrt(np.diagonal(gram, axis1=1, axis2=2).real + 1e-30)[..., None]
         return Squares(*((a * size + sign * b / size) / np.sqrt(2) for sign in (1, -1)))
+
+    def log_det(self) -> Floats:
+        return np.zeros_like(self.boost)
 
     def residual(self) -> Complexes:
         """S (N_p, N_p): y_p^H S y_p is the mean squared DMRS residual, which estimates the noise variance."""
@@ -92,12 +98,6 @@ class PlugIn:
 
 
 Form = Marginal | Conditional | PlugIn
-
-
-def whitening(gram: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
-    """W with W^H W = (I + gram)^-1, and log det(I + gram), for matrices (..., r, r)."""
-    lower = np.linalg.cholesky(np.eye(gram.shape[-1]) + gram)
-    return np.linalg.inv(lower), 2 * np.log(np.diagonal(lower, axis1=-2, axis2=-1).real).sum(axis=-1)
 
 
 def _on_both(rows: Complexes, amplitudes: Floats) -> Complexes:

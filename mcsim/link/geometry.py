@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.link.link import Link
 
 _SPECTRUM_LINES = 12
+OVERSAMPLING = 8
 
 
 def geometry(link: Link) -> dict[str, Any]:
@@ -18,6 +20,7 @@ def geometry(link: Link) -> dict[str, Any]:
         "max_power_db": _db(high),
         "power_spread_db": _db(high / low) if low else None,
         "papr_db": _db(np.max(np.abs(c) ** 2)),
+        "waveform_papr_db": None if link.is_awgn else _db(waveform_papr(link)[sent].max()),
         "cosine_ack_nack": float(np.vdot(c[0], c[-1]).real / (link.n / 2)),
         "duplicates": link.duplicates,
         "spectrum": distance_spectrum(link),
@@ -25,12 +28,22 @@ def geometry(link: Link) -> dict[str, Any]:
     }
 
 
+def waveform_papr(link: Link) -> Floats:
+    """Each message's peak power over its mean (2^k,), on the oversampled OFDM symbols, DMRS included."""
+    grids = link.on_grid(link.symbols)
+    waveforms = (
+        np.fft.ifft(row, OVERSAMPLING * row.shape[1], norm="forward") for row in grids.swapaxes(0, 1)
+    )
+    peaks = np.max([np.abs(waveform).max(axis=1) for waveform in waveforms], axis=0)
+    return np.asarray(peaks**2 * grids.shape[1] / link.energies.clip(1e-300))
+
+
 def distance_spectrum(link: Link) -> list[dict[str, float]]:
     """The smallest squared distances, to three digits or as few as gives a short list.
 
     `pairs` counts the unordered pairs; `neighbours` is how many the codeword sent has on average.
     """
-    x = link.symbols[:, : link.codewords.shape[1]].copy().view(np.float64)
+    x = (np.sqrt(link.powers)[:, None] * link.data).view(np.float64)
     energies = np.sum(x**2, axis=1)
     u, v = np.triu_indices(len(x), 1)
     distances = (energies[:, None] + energies - 2 * x @ x.T)[u, v].clip(0).round(9)

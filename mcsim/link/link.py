@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.channel import Fading, fading
 from mcsim.link.codebook import real_length
-from mcsim.link.grid import Grid, format2
+from mcsim.link.formats import grid_of
+from mcsim.link.grid import Grid
 from mcsim.link.prior import bit_count
 from mcsim.scenario import Scenario
 
@@ -51,7 +52,7 @@ class Link:
 
     @cached_property
     def grid(self) -> Grid:
-        return format2(self.scenario)
+        return grid_of(self.scenario)
 
     @cached_property
     def channel(self) -> Fading:
@@ -63,12 +64,34 @@ class Link:
         return self.powers if self.scenario.dmrs == "shaped" else np.ones_like(self.powers)
 
     @cached_property
+    def data(self) -> Complexes:
+        """Each codeword on the air (2^k, N_d), at unit power."""
+        return self.codewords if self.is_awgn else self.grid.modulate(self.codewords)
+
+    @cached_property
+    def has_constant_modulus(self) -> bool:
+        """Whether all data symbols have the same magnitude, as in QPSK."""
+        return bool(np.abs(np.abs(self.data) - 1).max() < 1e-9)
+
+    @cached_property
     def symbols(self) -> Complexes:
         """What each message puts on the air (2^k, N), powers included: data, then any DMRS."""
-        data = np.sqrt(self.powers)[:, None] * self.codewords
-        if self.is_awgn:
-            return data
-        return np.hstack([self.grid.scramble(data), np.outer(np.sqrt(self.dmrs_powers), self.grid.pilots)])
+        return self.powered(self.data, np.empty(0, complex) if self.is_awgn else self.grid.pilots)
+
+    @cached_property
+    def energies(self) -> Floats:
+        """(2^k,) the squared norms of `symbols`."""
+        data, pilots = (self.n / 2, 0) if self.is_awgn else (self.grid.data, len(self.grid.pilots))
+        return data * self.powers + pilots * self.dmrs_powers
+
+    def on_grid(self, values: Complexes) -> Complexes:
+        """Resource elements (..., N) in mcsim's order, as (..., symbols, 12 prbs)."""
+        shape = self.scenario.symbols, 12 * self.scenario.prbs
+        return values[..., np.argsort(self.grid.position)].reshape(*values.shape[:-1], *shape)
+
+    def powered(self, data: Complexes, pilots: Complexes) -> Complexes:
+        """Data (2^k, any) and DMRS (any,) side by side, at each message's powers."""
+        return np.hstack([np.sqrt(self.powers)[:, None] * data, np.outer(np.sqrt(self.dmrs_powers), pilots)])
 
     @cached_property
     def duplicates(self) -> int:

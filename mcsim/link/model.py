@@ -1,49 +1,119 @@
 """A Gaussian model of a link's channel: the true one, or the one that a receiver assumes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.arrays import Complexes, Floats
-from mcsim.link.channel import low_rank
+from mcsim.errors import InputError
 from mcsim.link.link import Link
+from mcsim.link.modes import low_rank
+from mcsim.link.span import Span
+
+_MOST_VALUES = 2**25  # in the messages' Gram matrices: the tables then take about 3 GB
+_SLICE_VALUES = 2**21
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """y = x (U w) + noise on each antenna, for white w and noise of variance 1."""
 
-    link: Link
-    modes: Complexes  # (N, r): U
+    span: Span
+    modes: Complexes  # (L, r): U
     snr: float
 
     @property
+    def link(self) -> Link:
+        return self.span.link
+
+    @property
+    def rank(self) -> int:
+        return int(self.modes.shape[1])
+
+    @property
     def data_modes(self) -> Complexes:
-        return self.modes[: self.link.grid.data]
+        return self.modes[: self.span.data]
 
     @property
     def pilot_modes(self) -> Complexes:
         """(N_p, r), with the DMRS sequence applied."""
-        return self.modes[self.link.grid.data :] * self.link.grid.pilots[:, None]
+        return self.modes[self.span.data :] * self.span.pilots[:, None]
 
     @property
     def amplitudes(self) -> Floats:
         """(2^k, 2): of each message's data and of its DMRS."""
         return np.sqrt(self.snr * np.column_stack([self.link.powers, self.link.dmrs_powers]))
 
+    def on(self, span: Span) -> Self:
+        """A model of the whole grid, on a span."""
+        return replace(self, span=span, modes=span.project(self.modes))
+
+    @cached_property
     def data_grams(self) -> Complexes:
         """U^H diag(|c_m|^2) U (2^k, r, r) over the data, at unit power."""
-        data = self.data_modes
-        outer = (data.conj()[:, :, None] * data[:, None, :]).reshape(len(data), -1)
-        return np.asarray(np.abs(self.link.codewords) ** 2 @ outer).reshape(-1, data.shape[1], data.shape[1])
+        data, rank, count = self.data_modes, self.rank, len(self.link.prior)
+        if count * rank**2 > _MOST_VALUES:
+            raise InputError(
+                f"{rank} channel modes are too many at k = {self.link.k}. Use fewer prbs or symbols, or for "
+                "receiver robust a smaller assumed_delay_ns or assumed_doppler_hz."
+            )
+        if self.link.has_constant_modulus:
+            return np.broadcast_to(data.conj().T @ data, (count, rank, rank))
+        grams, step = np.zeros((count, 2 * rank**2)), max(1, _SLICE_VALUES // rank**2)
+        for part in (slice(first, first + step) for first in range(0, len(data), step)):
+            outer = np.ascontiguousarray(data[part].conj()[:, :, None] * data[part, None, :])
+            grams += np.abs(self.span.codewords[:, part]) ** 2 @ outer.reshape(-1, rank**2).view(np.float64)
+        return grams.view(np.complex128).reshape(count, rank, rank)
+
+    @cached_property
+    def white(self) -> tuple[Complexes, Floats]:
+        """`whitening` of each message's whole Gram matrix."""
+        return self._each_message(np.add(*self.grams()), alike=self.link.has_constant_modulus)
+
+    @cached_property
+    def pilot_white(self) -> tuple[Complexes, Floats]:
+        """The same of its part on the DMRS."""
+        return self._each_message(self.grams()[1], alike=True)
+
+    def _each_message(self, grams: Complexes, *, alike: bool) -> tuple[Complexes, Floats]:
+        """If `alike`, messages of one power have one matrix."""
+        if not alike:
+            return whitening(grams)
+        _, firsts, levels = np.unique(self.link.powers, return_index=True, return_inverse=True)
+        white, log_det = whitening(grams[firsts])
+        return white[levels], log_det[levels]
+
+    def in_basis(self, basis: Complexes) -> Self:
+        """With other mixes (r, r) of the modes, which need not be white."""
+        return replace(self, modes=self.modes @ basis)
+
+    def diagonalising(self) -> tuple[Complexes, Floats, Floats]:
+        """At constant modulus, I + gram_m is F + snr alpha_m V for a fixed F and V, so one basis serves all.
+
+        Returns the basis in which F = I and V is diagonal, that diagonal (r,), and log det F.
+        """
+        data, pilots = (part.conj().T @ part for part in (self.data_modes, self.pilot_modes))
+        shaped = self.link.scenario.dmrs == "shaped"
+        white, log_det = whitening(self.snr * pilots * (not shaped))
+        values, vectors = np.linalg.eigh(white @ (data + pilots * shaped) @ white.conj().T)
+        return white.conj().T @ vectors, values.clip(0), log_det
 
     def grams(self) -> tuple[Complexes, Complexes]:
         """U^H diag(|x_m|^2) U (2^k, r, r), over the data and over the DMRS."""
         powers, pilots = self.amplitudes[:, :, None, None] ** 2, self.pilot_modes
-        return powers[:, 0] * self.data_grams(), powers[:, 1] * (pilots.conj().T @ pilots)
+        return powers[:, 0] * self.data_grams, powers[:, 1] * (pilots.conj().T @ pilots)
 
 
-def channel_model(link: Link, covariance: Complexes, snr: float, tolerance: float = 1e-3) -> Model:
-    """A covariance's modes, as many as matter at this SNR."""
+def whitening(gram: NDArray[Any]) -> tuple[NDArray[Any], Floats]:
+    """W with W^H W = (I + gram)^-1, and log det(I + gram), for matrices (..., r, r)."""
+    lower = np.linalg.cholesky(np.eye(gram.shape[-1]) + gram)
+    return np.linalg.inv(lower), 2 * np.log(np.diagonal(lower, axis1=-2, axis2=-1).real).sum(axis=-1)
+
+
+def channel_model(link: Link, modes: Complexes, snr: float, tolerance: float = 1e-3) -> Model:
+    """As many of some modes as matter at this SNR, on the whole grid."""
     peak_snr = snr * max(link.powers.max(), link.dmrs_powers.max())
-    return Model(link, low_rank(covariance, peak_snr=peak_snr, tolerance=tolerance), snr)
+    return Model(Span.whole(link), low_rank(modes, peak_snr=peak_snr, tolerance=tolerance), snr)

@@ -6,25 +6,34 @@ from functools import partial
 import numpy as np
 
 from mcsim.arrays import Complexes
+from mcsim.link.channel import window
 from mcsim.link.forms import Conditional, Form, Marginal, PlugIn
 from mcsim.link.link import Link
 from mcsim.link.model import Model, channel_model
+from mcsim.link.span import Span
 from mcsim.scenario import Scenario
 
 NOMINAL_SNR = 1.0
-_ROBUST_DELAY_S = 500e-9
+_SMOOTHED_NS = (0, 500)
+_CYCLIC_PREFIX = 144 / 2048  # of a symbol without it (TS 38.211, 5.3.1)
 
 
 def _profile(link: Link, snr: float, tolerance: float) -> Model:
-    return channel_model(link, link.channel.covariance, snr, tolerance)
+    return channel_model(link, link.channel.profile, snr, tolerance)
 
 
 def _flat(link: Link, snr: float, tolerance: float) -> Model:
-    return Model(link, np.eye(link.grid.hop.max() + 1, dtype=complex)[link.grid.hop], snr)
+    return Model(Span.whole(link), np.eye(link.grid.hop.max() + 1, dtype=complex)[link.grid.hop], snr)
 
 
 def _even_delays(link: Link, snr: float, tolerance: float) -> Model:
-    return channel_model(link, robust_covariance(link), snr, tolerance)
+    return channel_model(link, smoothing_modes(link), snr, tolerance)
+
+
+def _window(link: Link, snr: float, tolerance: float) -> Model:
+    s = link.scenario
+    reach = 1e6 * _CYCLIC_PREFIX / s.scs_khz if s.assumed_delay_ns is None else s.assumed_delay_ns
+    return channel_model(link, window(s, link.grid, (-reach, reach), s.assumed_doppler_hz), snr, tolerance)
 
 
 _RECEIVERS: dict[str, tuple[Callable[[Model], Form], Callable[[Link, float, float], Model]]] = {
@@ -33,6 +42,7 @@ _RECEIVERS: dict[str, tuple[Callable[[Model], Form], Callable[[Link, float, floa
     "flat": (Marginal, _flat),
     "low-complexity": (partial(Conditional, dmrs_term=False), _flat),
     "correlator": (PlugIn, _even_delays),
+    "robust": (Marginal, _window),
 }
 
 
@@ -53,6 +63,7 @@ def is_optimal(s: Scenario) -> bool:
     """Whether the receiver's codeword likelihoods are those of the channel itself."""
     flat = s.channel == "flat" and s.doppler_hz == 0 and not s.hopping
     exact = s.receiver in ("noncoherent", "coherent") or (s.receiver == "flat" and flat)
+    exact &= s.frequency_offset_hz == s.timing_offset_ns == 0
     gaussian = s.channel not in ("TDL-D", "TDL-E")
     return exact and gaussian and s.knowledge == "genie" and s.combining == "joint" and s.correlation == "low"
 
@@ -66,13 +77,6 @@ def _assumed_snr(link: Link, snr: float) -> float:
     return NOMINAL_SNR if link.scenario.knowledge == "estimated" else snr
 
 
-def constant_modulus(link: Link) -> bool:
-    """Whether every symbol of every codeword has the same magnitude, as in QPSK."""
-    return bool(np.allclose(np.abs(link.codewords), 1, rtol=0, atol=1e-9))
-
-
-def robust_covariance(link: Link) -> Complexes:
-    """R_hh (N, N) for delays spread evenly over 0 to 500 ns: still in time, and unrelated between hops."""
-    grid = link.grid
-    spread = (grid.subcarrier[:, None] - grid.subcarrier) * 1e3 * link.scenario.scs_khz * _ROBUST_DELAY_S
-    return np.asarray(np.exp(-1j * np.pi * spread) * np.sinc(spread) * (grid.hop[:, None] == grid.hop))
+def smoothing_modes(link: Link) -> Complexes:
+    """What the paper's channel estimator assumes: delays spread evenly over 0 to 500 ns, and no Doppler."""
+    return window(link.scenario, link.grid, _SMOOTHED_NS, 0)

@@ -177,6 +177,7 @@ def inspection_tables(found: Record) -> list[Table]:
         "highest power, dB over the mean": db_text(found["max_power_db"]),
         "power spread, dB": db_text(found["power_spread_db"]),
         "largest PAPR of a codeword's symbols, dB": db_text(found["papr_db"]),
+        "largest PAPR of the OFDM waveform, dB": db_text(found["waveform_papr_db"]),
         "cosine similarity of all-ACK and all-NACK": db_text(found["cosine_ack_nack"], 3),
         "duplicate codewords": str(found["duplicates"]),
     }

@@ -4,6 +4,7 @@ from mcsim.errors import InputError
 from mcsim.files.resolve import resolve
 from mcsim.link.estimation import estimation_mse
 from mcsim.link.one_bit import OneBit, closed_form
+from mcsim.meanings import has_dmrs
 from mcsim.request import one_snr
 from mcsim.studies.scenarios import Source, one_scenario
 
@@ -28,7 +29,7 @@ def channel_mse(
     at `nominal_snr_db`, by default the true SNR. The DMRS is at the mean power.
     """
     link, snr_db = resolve(one_scenario(scenario)), one_snr(snr_db)
-    if link.is_awgn or link.scenario.dmrs == "none":
+    if not has_dmrs(link.scenario):
         raise InputError("There is no channel estimate here. Choose a fading channel with a DMRS.")
     nominal_db = snr_db if nominal_snr_db is None else one_snr(nominal_snr_db)
     return estimation_mse(link, 10 ** (snr_db / 10), 10 ** (nominal_db / 10), robust=robust)

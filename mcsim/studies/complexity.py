@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.kernels.awgn import Factored, Linear, Screened
-from mcsim.kernels.codes import Binary, Code, Dense, Dense16
-from mcsim.kernels.likelihoods import Coherent, Correlator, Smoother
-from mcsim.kernels.receivers import Likelihood
+from mcsim.kernels.codes import Code
+from mcsim.kernels.likelihoods import Smoother
 from mcsim.kernels.rules import BLOCK
 from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
+from mcsim.link.rule import rule
+from mcsim.tables.awgn import AwgnTables
+from mcsim.tables.correlation import correlation_macs
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.packing import to_lanes
 from mcsim.tables.stream import stream_key
@@ -25,16 +26,20 @@ from mcsim.tables.trace import trials
 
 def complexity(link: Link, snr_db: float) -> dict[str, Any]:
     """As `mcsim complexity --json` prints it. The SNR sets how many of the channel's modes are kept."""
-    s, count, n, rx = link.scenario, len(link.prior), link.n, link.rx
-    tables = _tables(link, snr_db)
-    receiver = tables.receiver
+    s, count, rx = link.scenario, len(link.prior), link.rx
+    n = link.n if link.is_awgn else 2 * link.grid.data
+    ungated = _tables(link, snr_db).ungated
+    tables, log_prior = ungated.channel_tables, rule(link).log_prior
+    if isinstance(tables, AwgnTables):
+        receiver = ungated.receiver
+        plain, structured = count * n + count, correlation_macs(tables.code) + count
+    else:
+        receiver = ungated.with_likelihood(tables.projected.likelihood(log_prior))
+        plain, structured = tables.projected.macs_with(count * n), tables.route.macs
     passes = 1 if receiver.prior_llr is None else rx
     rule_macs, exponentials, comparisons = _rule(receiver.rule, link.k)
-
-    def macs(correlation: int) -> int:
-        likelihood = _likelihood(receiver.likelihood, count, rx // passes, correlation)
-        combining = 0 if passes == 1 else passes * link.k
-        return _noise_estimate(receiver.smoother, rx) + passes * (likelihood + rule_macs) + combining
+    rest = _noise_estimate(receiver.smoother, rx) + passes * rule_macs + (passes > 1) * passes * link.k
+    macs = passes * plain + rest
 
     ml, ml_combined = count * (2 * n * rx + 1), 2 * n * rx + count * n
     paper = {"low-complexity": count * (rx * (9 * n // 2 + 2) + link.k), "correlator": ml}.get(s.receiver)
@@ -42,16 +47,16 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
         "scenario": s.to_dict(),
         "receiver": "awgn" if link.is_awgn else s.receiver,
         "rule": s.rule,
-        "macs": macs(count * n),
-        "structured_macs": macs(_correlation(tables.channel_tables.code, count, n)),
+        "macs": macs,
+        "structured_macs": passes * structured + rest,
         "exponentials": passes * exponentials,
         "comparisons": passes * comparisons + link.k * (s.rule != "ml"),
         "table_bytes": 4 * (count * n + _table_values(receiver, set())),
         "paper_macs": paper,
         "ml_macs": ml,
         "ml_combined_macs": ml_combined,
-        "vs_ml": macs(count * n) / ml,
-        "vs_ml_combined": macs(count * n) / ml_combined,
+        "vs_ml": macs / ml,
+        "vs_ml_combined": macs / ml_combined,
     }
 
 
@@ -77,44 +82,8 @@ def _tables(link: Link, snr_db: float) -> LinkTables:
     return LinkTables(replace(link, scenario=link.scenario.replace(**keys)), snr_db, every_dimension=True)
 
 
-def _likelihood(likelihood: Likelihood, count: int, antennas: int, correlation: int) -> int:
-    if isinstance(likelihood, Linear | Screened | Factored):
-        return correlation + count
-    if isinstance(likelihood, Correlator):
-        (size, rank), pools = likelihood.smoother.data.shape, likelihood.energy.shape[1]
-        per_antenna = 4 * likelihood.smoother.analysis.size + size * (4 * rank + 6)
-        return int(antennas * per_antenna + correlation + count * (2 + pools))
-    projector = likelihood.projector
-    rank, size = projector.data.shape
-    projection = rank * (4 * size + 2 * correlation) + (
-        0 if projector.pilots is None else 4 * projector.pilots.size
-    )
-    if isinstance(likelihood, Coherent):
-        score = 12 * rank**2 + (12 + 2 * likelihood.dmrs_term) * rank
-    else:
-        score = 6 * rank + (0 if likelihood.whitening is None else 4 * rank**2)
-    return int(antennas * (projection + count * score) + count)
-
-
 def _noise_estimate(smoother: Smoother | None, antennas: int) -> int:
     return 0 if smoother is None else antennas * (8 * smoother.analysis.size + 4 * len(smoother.pilots))
-
-
-def _correlation(code: Code, count: int, n: int) -> int:
-    """One correlation with all codewords."""
-    if isinstance(code, Dense | Dense16):
-        return count * n
-    rows, groups, sizes = len(code.entries), len(code.fold.members), list(map(len, code.fold.members))
-    partial_sums = sum(map(_signed_sums, sizes))
-    if isinstance(code, Binary):
-        return n + partial_sums + rows * (groups - 1)
-    return n + (partial_sums if rows > 1 else sum(sizes) - groups) + rows * groups * (groups.bit_length() - 1)
-
-
-def _signed_sums(places: int) -> int:
-    return (
-        0 if places == 1 else (1 << places) + _signed_sums(places // 2) + _signed_sums(places - places // 2)
-    )
 
 
 def _rule(rule: str, k: int) -> tuple[int, int, int]:

@@ -1,6 +1,7 @@
 """The scenario's receiver on a user's own samples."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcsim.arrays import Floats
 from mcsim.engine.samples import from_user
-from mcsim.errors import InputError
+from mcsim.errors import InputError, ScenarioWarning
 from mcsim.files.resolve import resolve
 from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.request import Run, one_snr
+from mcsim.studies.fit import misfit
 from mcsim.studies.scenarios import Source, one_scenario
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.packing import from_lanes, to_lanes
@@ -37,6 +39,8 @@ def decode(
     On AWGN `y` is (..., n/2) complex or (..., n) real. On a fading channel it is the allocation's grid,
     (..., rx, symbols, 12 prbs), DMRS included. The mean signal power is 1, so the complex noise variance is
     10^(-snr_db/10); for any other scale give `noise_var`. `seed` breaks ties.
+
+    Samples that do not fit the scenario give a ScenarioWarning that names the likely cure.
     """
     snr = one_snr(snr_db)
     noise_var = 10 ** (-snr / 10) if noise_var is None else noise_var
@@ -45,6 +49,8 @@ def decode(
     link, key = resolve(one_scenario(scenario)), stream_key(Run.of({"seed": seed}).seed, "ties")
     flat, leading = from_user(link, y, noise_var)
     receiver = LinkTables(link, snr, precise=True).receiver
+    if warning := misfit(link, snr, flat):
+        warnings.warn(warning, ScenarioWarning, stacklevel=2)
 
     def run(first: int) -> tuple[NDArray[np.int32], Floats, Floats]:
         samples = to_lanes(part := flat[first : first + _SLICE])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from mcsim.link.link import Link
+from mcsim.meanings import has_dmrs
 from mcsim.reports.meter import Meter
 from mcsim.request import Search
 from mcsim.scenario import Scenario
@@ -43,5 +44,5 @@ def _ml_decoder(scenario: Scenario) -> Scenario:
     """The same transmission into the receiver of today's base stations."""
     if scenario.channel == "awgn":
         return scenario.replace(rule="ml")
-    receiver = "flat" if scenario.dmrs == "none" else "correlator"
+    receiver = "correlator" if has_dmrs(scenario) else "flat"
     return scenario.replace(rule="ml", receiver=receiver, combining=None)

@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.kernels.awgn import Awgn, AwgnOverlap, Factored, Linear, Screened, Signs
+from mcsim.kernels.awgn import Awgn, AwgnOverlap, Factored, Linear, Signs
 from mcsim.kernels.codes import Code, Dense
 from mcsim.kernels.pairs import AwgnPairs
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
-from mcsim.link.rule import Rule, adds_likelihoods
-from mcsim.tables.packing import by_message, table
+from mcsim.link.rule import adds_likelihoods
+from mcsim.tables.packing import by_message, in_bits, table
 from mcsim.tables.structure import compact, correlator, dense16
 
-_DEPTH = 20  # bits below a threshold at which a codeword no longer matters
-_MANY = 128  # codewords, from which a route with a higher fixed cost pays
+MANY = 128  # codewords, from which a short cut with a higher fixed cost pays
 
 
 class AwgnTables:
@@ -29,7 +28,7 @@ class AwgnTables:
         self._energies = snr * link.powers * link.n / 2
         gains, (count, dimensions) = by_message(self._amplitudes, np.float64), self._directions.shape
         self._short_signs = (
-            dtype == np.float32 and count >= _MANY and dimensions <= 32 and not isinstance(self.code, Dense)
+            dtype == np.float32 and count >= MANY and dimensions <= 32 and not isinstance(self.code, Dense)
         )
         self.channel = Awgn(table(self._directions.T * gains, dtype))
         if self._short_signs:
@@ -47,26 +46,18 @@ class AwgnTables:
 
     true_likelihood = likelihood
 
-    def quick_likelihood(self, rule: Rule) -> Linear | Screened | Factored:
+    def rough_likelihood(self, log_prior: Floats) -> Linear | Factored:
         """The same, for hard decisions on the channel's own float32 samples. See docs/internals.md."""
-        link, linear, (count, dimensions) = (
-            self._link,
-            self.likelihood(rule.log_prior),
-            self._directions.shape,
-        )
-        if count < _MANY:
-            return linear
+        link, linear = self._link, self.likelihood(log_prior)
         if isinstance(self.code, Dense):
-            longest = np.sqrt(self._energies.max()) + np.sqrt(dimensions / 2) + 6.5
+            longest = np.sqrt(self._energies.max()) + np.sqrt(self._directions.shape[1] / 2) + 6.5
             code, unit = dense16(self._directions, longest)
-            linear = linear._replace(code=code, gain=linear.gain * np.float32(unit))
-        if not adds_likelihoods(link.scenario):
-            return linear
-        if self._short_signs and np.ptp(link.powers[:-1]) == 0:
+            return linear._replace(code=code, gain=linear.gain * np.float32(unit))
+        if adds_likelihoods(link.scenario) and self._short_signs and np.ptp(link.powers[:-1]) == 0:
             all_ack = table(self._directions[-1] * linear.gain[-1], np.float32)
-            prior = by_message(np.exp(rule.log_prior), np.float32)
+            prior = by_message(np.exp(log_prior), np.float32)
             return Factored(linear, prior, np.float32(self._energies[0] * LOG2_E), all_ack)
-        return Screened(linear, np.float32(_DEPTH + np.abs(rule.thresholds).max() * LOG2_E))
+        return linear
 
     def smoother(self) -> None:
         """The noise variance is known."""
@@ -74,7 +65,7 @@ class AwgnTables:
     def overlap(self, log_prior: Floats) -> AwgnOverlap:
         energies = self._energies / 4
         linear = self._linear(self._amplitudes / 2, log_prior / 2 - energies)
-        return AwgnOverlap(self.channel, linear, by_message(energies * LOG2_E, self._dtype))
+        return AwgnOverlap(self.channel, linear, in_bits(energies, self._dtype))
 
     def log_silence_overlap(self, t: float) -> Floats:
         """log (2^k,) of the integral of f_m^(1 - t) f_silence^t."""
@@ -85,9 +76,7 @@ class AwgnTables:
         return AwgnPairs(np.pad(self.channel.signals, ((0, 0), (0, 1))))
 
     def _linear(self, gain: Floats, bias: Floats) -> Linear:
-        return Linear(
-            self.code, by_message(gain * LOG2_E, self._dtype), by_message(bias * LOG2_E, self._dtype)
-        )
+        return Linear(self.code, in_bits(gain, self._dtype), in_bits(bias, self._dtype))
 
 
 @lru_cache(8)

@@ -11,6 +11,7 @@ from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 from mcsim.link.receiver import is_optimal, true_likelihood
 from mcsim.link.rule import adds_likelihoods, believed, surprise
+from mcsim.tables.awgn import AwgnTables
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.own_test import SEARCH_STEPS
 from mcsim.tables.stream import stream_key
@@ -24,6 +25,7 @@ _MIDPOINT_BUDGET = 3e10  # about 10 s for the weights of all pairs on a fading c
 _MOST_PAIRS, _MOST_NANOSECONDS = 2**26, 3e11  # of the own test's tables: 0.5 GB, and 5 minutes
 _SCATTER = 20  # the relative variance of one trial of the own test, as a rule
 _MAC_NANOSECONDS = 0.15  # of a complex product in float64, in one lane
+_STEP_NANOSECONDS = 0.025  # of a vector instruction in float32, in one lane
 _RULED_OUT = 1e20
 _FEWEST_BITS = 1e-15  # of each kind in a trial; with fewer, weighted sums could leave float64
 
@@ -73,8 +75,12 @@ def affordable(tables: LinkTables) -> bool:
 
 def trial_nanoseconds(link: Link) -> float:
     """A counted trial's, from the link's size alone. It errs on the long side, and sets chunk boundaries."""
-    nanoseconds = len(link.prior) * (link.n + 16) / 60 + link.n
+    nanoseconds = len(link.prior) * (_sent_reals(link) + 16) / 60 + _sent_reals(link)
     return nanoseconds if link.is_awgn else nanoseconds * link.rx * (2 + link.scenario.prbs)
+
+
+def _sent_reals(link: Link) -> int:
+    return link.n if link.is_awgn else 2 * link.grid.data
 
 
 def _midpoint_serves(link: Link) -> bool:
@@ -86,7 +92,10 @@ def _midpoint_suits(link: Link) -> bool:
 
 
 def _midpoint_affordable(link: Link) -> bool:
-    return link.is_awgn or len(link.prior) ** 2 * link.n * (2 + link.scenario.prbs) ** 2 <= _MIDPOINT_BUDGET
+    return (
+        link.is_awgn
+        or len(link.prior) ** 2 * _sent_reals(link) * (2 + link.scenario.prbs) ** 2 <= _MIDPOINT_BUDGET
+    )
 
 
 def _misses_are_deep(tables: LinkTables) -> bool:
@@ -101,7 +110,12 @@ def _misses_are_deep(tables: LinkTables) -> bool:
 def _own_test_pays(tables: LinkTables, need: Need) -> bool:
     if not affordable(tables):
         return False
-    link, counted = tables.link, trial_nanoseconds(tables.link) / 2
+    link, channel = tables.link, tables.channel_tables
+    counted = (
+        trial_nanoseconds(link) / 2
+        if isinstance(channel, AwgnTables)
+        else channel.trial_steps * _STEP_NANOSECONDS
+    )
     building, trial = _own_test_nanoseconds(tables)
     budget = (building + (trial + counted) * _SCATTER / need.rel_error**2) / counted  # in counted trials
     errors, burst = need.errors, 1 + link.k / 4

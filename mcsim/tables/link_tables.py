@@ -6,18 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.kernels.awgn import Factored
 from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.estimators import Counting
-from mcsim.kernels.receivers import AnyReceiver, PeakSearch, Receiver
+from mcsim.kernels.receivers import AnyReceiver, PeakSearch, Receiver, Screened
 from mcsim.kernels.rng import Alias
 from mcsim.kernels.trials import Experiment
+from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
 from mcsim.link.rule import rule
-from mcsim.tables.awgn import AwgnTables
+from mcsim.tables.awgn import MANY
 from mcsim.tables.dtx import Calibration, Level, calibrate
 from mcsim.tables.packing import alias, by_message, table
 from mcsim.tables.ungated import Ungated
 
+_DEPTH = 20  # bits below a threshold at which a codeword no longer matters
 _NO_BOUND = 1e300  # on the weights of DTX-to-ACK errors, which never lack trials
 
 
@@ -80,13 +83,21 @@ class LinkTables:
         return self._counted_silence if method == "count" else self._tilted_silence
 
     def _quick_receiver(self) -> AnyReceiver:
-        link, tables = self.link, self.channel_tables
-        if not isinstance(tables, AwgnTables) or self.dtype != np.float32 or link.scenario.dtx is not None:
+        """The receiver, with the short cuts that hard decisions allow."""
+        link, tables, s = self.link, self.channel_tables, self.link.scenario
+        if self.dtype != np.float32 or s.dtx is not None:
             return self.receiver
-        one_energy = np.ptp(link.powers) == 0
-        if link.scenario.rule == "ml" and one_energy and link.k > 4 and isinstance(tables.code, Hadamard):
+        equal_on_awgn = link.is_awgn and np.ptp(link.powers) == 0
+        if s.rule == "ml" and equal_on_awgn and link.k > 4 and isinstance(tables.code, Hadamard):
             return PeakSearch(tables.code)
-        return self.receiver._replace(likelihood=tables.quick_likelihood(rule(link)))
+        if len(link.prior) < MANY:
+            return self.receiver
+        believed = rule(link)
+        rough = tables.rough_likelihood(believed.log_prior)
+        if self.ungated.kernel_rule != "log-sum-exp" or isinstance(rough, Factored):
+            return self.ungated.with_likelihood(rough)
+        depth = np.float32(_DEPTH + np.abs(believed.thresholds).max() * LOG2_E)
+        return self.ungated.with_likelihood(Screened(rough, depth))
 
     @property
     def _band(self) -> Any:

@@ -54,7 +54,7 @@ class OwnTestTables:
         self._link, self._pairs, self._rule = link, pairs, rule(link)
         self._bias, self._messages = np.append(bias.astype(np.float64), 0), np.arange(len(bias))
         self._passes = link.rx if link.scenario.combining == "per-antenna" else 1
-        energies = snr * link.rx * np.sum(np.abs(link.symbols) ** 2, axis=1)
+        energies = snr * link.rx * link.energies
         # A floor's t falls as the energy grows, and a weak signal's as its root.
         self._range = np.log2(
             [0.01 / max(energies.max(), 1), 100 / np.sqrt(np.clip(energies.mean(), 1e-9, 1))]

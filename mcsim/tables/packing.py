@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from mcsim.arrays import Floats, Ints
 from mcsim.kernels.rng import Alias
+from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.prior import bit_count, message_bits
 
@@ -27,6 +28,11 @@ def table(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
 def by_message(values: NDArray[Any], dtype: DTypeLike, axis: int = 0) -> NDArray[Any]:
     """A table with one axis of messages, in kernel order."""
     return table(np.take(values, bit_reversal(values.shape[axis]), axis), dtype)
+
+
+def in_bits(nats: Floats, dtype: DTypeLike) -> NDArray[Any]:
+    """Natural logarithms by message, as base-2 ones in kernel order."""
+    return by_message(nats * LOG2_E, dtype)
 
 
 def with_silence(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:

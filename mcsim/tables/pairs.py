@@ -11,18 +11,18 @@ from mcsim.link.model import Model
 from mcsim.tables.packing import table, with_silence
 
 
-def fading_pairs(truth: Model, channel: Fading, form: Form, noise: PlugIn | None) -> FadingPairs:
+def fading_pairs(
+    truth: Model, specular: Complexes | None, channel: Fading, form: Form, noise: PlugIn | None
+) -> FadingPairs:
     """For one rival on all antennas, which can then be taken in their eigenbasis."""
-    link, powers = truth.link, channel.gains.astype(np.float64) ** 2
-    specular = link.channel.specular
-    shares = np.ones(link.rx) if channel.mixing is None else channel.mixing.sum(axis=0)
+    powers = channel.gains.astype(np.float64) ** 2
     return FadingPairs(
         channel._replace(specular=None),
         table(table(truth.modes, channel.signals.dtype), np.float64),  # rounded as the channel draws them
         table((powers[:1] if channel.mixing is None else powers)[:, None, None], np.float64),
-        None if specular is None else table(np.outer(shares, specular), np.float64),
+        None if specular is None else table(specular, np.float64),
         _signed_squares(form),
-        None if noise is None else _noise_estimate(noise, truth, form),
+        None if noise is None else _noise_estimate(noise, truth, specular, form),
     )
 
 
@@ -42,25 +42,25 @@ def _signed_squares(form: Form) -> SignedSquares:
         by_message = np.moveaxis(values, 0, -1)
         return with_silence(np.stack([by_message.real, by_message.imag], axis=-2), np.float64)
 
-    model, link = form.model, form.model.link
+    model = form.model
     return SignedSquares(
-        packed(link.grid.scramble(link.codewords)),
+        packed(model.span.codewords),
         table(np.vstack([model.data_modes, model.pilot_modes]), np.float64),
         *(packed(rows.conj()) for rows in form.squares()),
     )
 
 
-def _noise_estimate(noise: PlugIn, truth: Model, form: Form) -> NoiseEstimate:
+def _noise_estimate(noise: PlugIn, truth: Model, specular: Complexes | None, form: Form) -> NoiseEstimate:
     """The DMRS dimensions that some model reaches get a weight each. The rest hold noise that none reads."""
-    link, grid = truth.link, truth.link.grid
+    link, data = truth.link, truth.span.data
     seen = [model.pilot_modes for model in (truth, form.model, noise.model)]
-    if link.channel.specular is not None:
-        seen.append((link.channel.specular[grid.data :] * grid.pilots)[:, None])
+    if specular is not None:
+        seen.append((specular[-1:, data:] * truth.span.pilots).T)
     columns = np.hstack(seen)
     span = orth(columns / np.linalg.norm(columns, axis=0).clip(1e-300), rcond=1e-8)
     weights, vectors = np.linalg.eigh(span.conj().T @ noise.residual() @ span / link.rx)
     return NoiseEstimate(
-        table(np.pad((span @ vectors).T, ((0, 0), (grid.data, 0))), np.float64),
+        table(np.pad((span @ vectors).T, ((0, 0), (data, 0))), np.float64),
         weights.clip(0),
         np.float64(1 / (link.rx * len(span))),
         len(span) - len(weights),

@@ -72,11 +72,31 @@ def _repeats(matrix: Floats) -> list[list[int]]:
     return list(sets.values())
 
 
-def _structured(matrix: Floats, dtype: DTypeLike) -> Code | None:
+def generator_columns(matrix: Floats) -> tuple[list[list[int]], Ints] | None:
+    """For a linear code of signs: the sets of repeated positions, and the message bits that flip each."""
+    if (signs := _signs(matrix)) is None or not _is_linear(signs[1]):
+        return None
+    bits = 1 << np.arange(bit_count(len(matrix)))
+    return signs[0], bits @ signs[1][bits]
+
+
+def _signs(matrix: Floats) -> tuple[list[list[int]], NDArray[np.bool_]] | None:
+    """For a code of signs: its repeats, and where each set differs from row 0 (2^k, sets)."""
     if not np.abs(np.abs(matrix) - np.abs(matrix[0])).max() < 1e-9:
         return None
     repeats = _repeats(matrix)
-    flips = (matrix * matrix[0] < 0)[:, [same[0] for same in repeats]]  # (2^k, distinct), against row 0
+    return repeats, (matrix * matrix[0] < 0)[:, [same[0] for same in repeats]]
+
+
+def _is_linear(flips: NDArray[np.bool_]) -> bool:
+    steps = (2**j for j in range(bit_count(len(flips))))
+    return all((flips[step : 2 * step] == flips[:step] ^ flips[step]).all() for step in steps)
+
+
+def _structured(matrix: Floats, dtype: DTypeLike) -> Code | None:
+    if (signs := _signs(matrix)) is None:
+        return None
+    repeats, flips = signs
 
     def fold(groups: Sequence[Ints], rows: slice, signs: Sequence[bool]) -> tuple[Fold, Ints]:
         """The fold, and where the rows find their partial sums (rows, groups, signs)."""
@@ -87,9 +107,7 @@ def _structured(matrix: Floats, dtype: DTypeLike) -> Code | None:
         return Fold(members, table(matrix[0], dtype)), words
 
     k = bit_count(len(matrix))
-    if flips[1].all() and all(
-        (flips[2**j : 2 ** (j + 1)] == flips[: 2**j] ^ flips[2**j]).all() for j in range(k)
-    ):
+    if flips[1].all() and _is_linear(flips):
         order = min(_HADAMARD_BITS, k - 1)
         legs = (1 << np.arange(order)) @ flips[2 << np.arange(order)]
         groups = [np.flatnonzero(legs == leg) for leg in range(2**order)]

@@ -1,13 +1,11 @@
 """The tables of one link at one SNR that do not depend on a DTX level."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mcsim.kernels.awgn import Linear
-from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent
-from mcsim.kernels.receivers import Receiver
+from mcsim.kernels.receivers import Exact, Likelihood, Receiver
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
 from mcsim.link.rule import adds_likelihoods, rule, surprise
@@ -24,7 +22,7 @@ _FLOAT32_ENERGIES = (1e-2, 4e3)
 class Ungated:
     """Builds each table when it is first needed.
 
-    Samples that enter or leave the kernels need `every_dimension` of AWGN, not just the codebook's span.
+    Samples that enter or leave the kernels need `every_dimension`, not just those that the receiver reads.
     `precise` adds float64, LLRs of any size, and a receiver that keeps all the channel's modes.
     """
 
@@ -32,20 +30,21 @@ class Ungated:
         self, link: Link, snr_db: float, *, every_dimension: bool = False, precise: bool = False
     ) -> None:
         self.link, self.snr_db = link, snr_db
-        self._kernel_rule = "argmax" if link.scenario.rule == "ml" else "max-log"
+        self.kernel_rule = "argmax" if link.scenario.rule == "ml" else "max-log"
         if adds_likelihoods(link.scenario):
-            self._kernel_rule = (
+            self.kernel_rule = (
                 "unlimited" if precise or link.scenario.combining == "per-antenna" else "log-sum-exp"
             )
         snr = 10 ** (snr_db / 10)
         low, high = _FLOAT32_ENERGIES
-        fits = low < snr * _peak_energy(link) < high
+        fits = low < snr * link.rx * link.energies.max() < high
         fits &= not link.duplicates and surprise(link) < 1e4  # ties, and priors that span too wide a range
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
+        whole = every_dimension or precise
         self.channel_tables: AwgnTables | FadingTables = (
-            AwgnTables(link, snr, self.dtype, every_dimension=every_dimension or precise)
+            AwgnTables(link, snr, self.dtype, every_dimension=whole)
             if link.is_awgn
-            else FadingTables(link, snr, self.dtype, precise=precise)
+            else FadingTables(link, snr, self.dtype, every_dimension=whole, precise=precise)
         )
 
     @cached_property
@@ -55,15 +54,18 @@ class Ungated:
     @cached_property
     def own_test(self) -> OwnTestTables:
         likelihood = self.receiver.likelihood
-        assert isinstance(likelihood, Linear | Noncoherent | Coherent | Correlator)
+        assert isinstance(likelihood, Exact)
         return OwnTestTables(self.link, 10 ** (self.snr_db / 10), self.channel_tables.pairs, likelihood.bias)
 
     @cached_property
     def receiver(self) -> Receiver:
+        return self.with_likelihood(self.channel_tables.likelihood(rule(self.link).log_prior))
+
+    def with_likelihood(self, likelihood: Likelihood) -> Receiver:
         s, believed = self.link.scenario, rule(self.link)
         return Receiver(
-            likelihood=self.channel_tables.likelihood(believed.log_prior),
-            rule=self._kernel_rule,
+            likelihood=likelihood,
+            rule=self.kernel_rule,
             thresholds=table(
                 [believed.thresholds * LOG2_E, np.exp(believed.thresholds.clip(-80, 80))], self.dtype
             ),
@@ -73,8 +75,3 @@ class Ungated:
             else None,
             dtx_level=None,
         )
-
-
-@lru_cache(8)
-def _peak_energy(link: Link) -> float:
-    return link.rx * float(np.max(np.sum(np.abs(link.symbols) ** 2, axis=1)))

@@ -27,7 +27,12 @@ def run(cli, store, campaign=CAMPAIGN):
 
 def assert_same_figures(records):
     for ours, theirs in zip(records, EXPORTED, strict=True):
-        for key, value in theirs.items():
+        added = (
+            {"format": 2, "frequency_offset_hz": 0, "timing_offset_ns": 0}
+            if "rx" in theirs["scenario"]
+            else {}
+        )
+        for key, value in (theirs | {"scenario": theirs["scenario"] | added}).items():
             assert ours[key] == (pytest.approx(value, rel=1e-12) if key in METRICS else value)
 
 

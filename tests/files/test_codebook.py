@@ -177,6 +177,8 @@ def test_single_precision_values_are_kept(read):
         (nr.encode(4, 20).T, {}, (4, 20)),
         (noise(4096, 2), {}, (12, 2)),
         (noise(2, 768), {}, (1, 768)),
+        (noise(8, 4608), {"n": 4608}, (3, 4608)),
+        (noise(16, 1024), {"n": 1024}, (4, 1024)),
     ],
 )
 def test_which_way_round(read, array, hints, size):
@@ -209,8 +211,8 @@ def test_a_square_that_looks_transposed_is_announced(read):
         (noise(15, 32).view(complex), "lost or spare row"),
         (nr.encode(4, 32)[:14], "lost or spare row"),
         (noise(8192, 2), "limit of 12|limit of k = 12"),
-        (noise(2, 770), "limit of 768"),
-        (nr.encode(4, 1024), "limit of 768"),
+        (noise(2, 5378), "limit of 5376"),
+        (nr.encode(4, 8192), "past the limit"),
         (noise(16), r"shape is \(16,\)"),
         (noise(4, 3, 3), "shape is"),
         (np.zeros((0, 4)), "no plain array"),

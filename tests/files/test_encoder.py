@@ -106,7 +106,7 @@ def test_weights_in_a_file_of_their_own_count_towards_the_limit(export, monkeypa
         ({"given": "string[b,3]"}, "takes tensor"),
         ({"given": "float[b,2,3]"}, "input has shape"),
         ({"given": "float[b,13]", "weights": np.ones((13, 2), np.float32)}, "limit of 12"),
-        ({"weights": np.ones((3, 770), np.float32)}, "limit of 768"),
+        ({"weights": np.ones((3, 5378), np.float32)}, "limit of 5376"),
         ({"tail": "y = Sqrt(z)"}, "NaN"),
         ({"tail": "y = ReduceSum(z, first)"}, "maps shape"),
         ({"tail": "r = RandomNormalLike(z) y = Add(z, r)"}, "second run"),

@@ -61,7 +61,7 @@ def test_awgn(keys, route):
     if route == "peak":
         assert type(receiver).__name__ == "PeakSearch"
     else:
-        linear = getattr(receiver.likelihood, "linear", receiver.likelihood)
+        linear = receiver.likelihood[0] if route.startswith(("Screened", "Factored")) else receiver.likelihood
         assert f"{type(receiver.likelihood).__name__} {type(linear.code).__name__}" == route
 
 
@@ -91,6 +91,78 @@ def test_awgn_in_float64(keys):
 )
 def test_fading(keys):
     check(link_of(**FADING | keys), -3, atol=0.01, rtol=3e-4, count=48)
+
+
+LONG = {"channel": "TDLC300", "doppler_hz": 100, "rx": 2, "hopping": True}
+OFFSETS = {"frequency_offset_hz": 400, "timing_offset_ns": -900}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"format": 0, "k": 2, "sr": True, "cyclic_shift": 5},
+        {"format": 1, "k": 2, "occ_index": 2, "receiver": "low-complexity", "knowledge": "estimated"},
+        {"format": 3, "k": 6, "symbols": 5, "rnti": 9, "dmrs": "constant", "receiver": "robust", **OFFSETS},
+        {"format": 3, "k": 3, "symbols": 4, "dmrs": "none", "kind": "real", "n": 96},
+        {
+            "format": 4,
+            "k": 5,
+            "symbols": 7,
+            "occ_length": 4,
+            "modulation": "pi2-bpsk",
+            "receiver": "correlator",
+        },
+    ],
+    ids=str,
+)
+def test_each_format_on_its_full_grid(keys):
+    check(link_of(**FADING | LONG | keys), -8, atol=0.01, rtol=3e-4, count=32)
+
+
+@pytest.mark.parametrize(
+    ("keys", "route", "terms"),
+    [
+        ({"k": 11}, "Transformed", (1, 2)),
+        ({"k": 11, "shaping": "entropy", "rule": "max-log", "rx": 16, **REAL_GRID}, "Transformed", (4, 4)),
+        (
+            {"k": 9, "receiver": "low-complexity", "hopping": True, "knowledge": "estimated", "rx": 8},
+            "Transformed",
+            (1, 2),
+        ),
+        (
+            {"k": 11, "shaping": "entropy", "rx": 8, "dmrs": "constant", "receiver": "coherent"},
+            "Transformed",
+            None,
+        ),
+        (
+            {"k": 11, "shaping": "none", "rx": 2, "receiver": "robust", "combining": "per-antenna"},
+            "Transformed",
+            (1, 1),
+        ),
+        ({"k": 9, "kind": "real", "shaping": "entropy"}, "Outer Dense16", None),
+        (
+            {"k": 7, "kind": "real", "receiver": "low-complexity", "rx": 8, "knowledge": "estimated"},
+            "Outer Dense16",
+            None,
+        ),
+        ({"k": 6, "kind": "real", "symbols": 1, "n": 24, "dmrs": "none"}, "Outer Dense", None),
+    ],
+    ids=str,
+)
+def test_routes_that_sum_the_antennas_first(keys, route, terms):
+    """`terms` are the transforms, and the spectra with all-ACK's."""
+    tables = check(link_of(**FADING | keys), -2, atol=0.01, rtol=3e-4, count=32, reach=11)
+    likelihood = tables.counting.receiver.likelihood
+    likelihood = getattr(likelihood, "exact", likelihood)
+    assert " ".join(type(part).__name__ for part in (likelihood, likelihood[1])).startswith(route)
+    assert terms is None or (len(likelihood.mix), likelihood.weights.shape[2]) == terms
+
+
+def test_the_transform_in_float64():
+    link = link_of(**FADING | {"k": 10, "shaping": "entropy", "rule": "max-log"})
+    for snr_db in (-10, 30):
+        tables = check(link, snr_db, atol=1e-6, rtol=1e-8, count=16, precise=True)
+        assert type(tables.receiver.likelihood).__name__ == "Transformed"
 
 
 @pytest.mark.parametrize("snr_db", [-10, 0, 10, 20, 30])

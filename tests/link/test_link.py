@@ -9,8 +9,8 @@ from scipy.special import j0
 from mcsim import InputError, Scenario, ScenarioWarning, channel_mse, decode
 from mcsim.files.resolve import resolve
 from mcsim.link import nr
-from mcsim.link.channel import low_rank
 from mcsim.link.geometry import geometry
+from mcsim.link.modes import low_rank
 from mcsim.link.prior import marginals, markov, message_bits, nearest_markov
 from tests import twin
 from tests.helpers import FADING, link_of, random_codebook
@@ -98,11 +98,15 @@ def test_the_distance_spectrum_of_nr_is_its_weight_distribution():
     assert [line["neighbours"] for line in spectrum] == pytest.approx(counts)
 
 
+def covariance_of(link):
+    return link.channel.modes @ link.channel.modes.conj().T
+
+
 def test_the_papers_channel_has_low_rank():
-    covariance = link_of(**FADING).channel.covariance
+    covariance = twin.channel(link := link_of(**FADING))[0]
     assert np.linalg.eigvalsh(covariance)[::-1][:4] == pytest.approx([23.3, 0.64, 0.029, 0.0005], rel=0.1)
     for snr, rank in ((0.5, 3), (100, 4), (1e4, 5)):
-        modes = low_rank(covariance, peak_snr=snr)
+        modes = low_rank(link.channel.modes, peak_snr=snr)
         assert modes.shape[1] == rank
         assert snr * np.trace(covariance - modes @ modes.conj().T).real < 1e-3
 
@@ -112,7 +116,7 @@ def test_the_papers_channel_has_low_rank():
     [*((f"TDL-{x}", 300) for x in "ABCDE"), ("TDLA30", 30), ("TDLB100", 100), ("TDLC300", 300)],
 )
 def test_profiles_have_unit_power_and_their_delay_spread(channel, spread_ns):
-    covariance = link_of(k=4, channel=channel, scs_khz=1).channel.covariance
+    covariance = covariance_of(link_of(k=4, channel=channel, scs_khz=1))
     np.testing.assert_allclose(np.diag(covariance), 1)
     # Over a small step f, |R|^2 = 1 - (2 pi f spread)^2. The first two data symbols are 2 kHz apart.
     assert np.sqrt(1 - abs(covariance[0, 1]) ** 2) / (2 * np.pi * 2e3) * 1e9 == pytest.approx(
@@ -121,14 +125,14 @@ def test_profiles_have_unit_power_and_their_delay_spread(channel, spread_ns):
 
 
 def test_doppler_and_antenna_correlation():
-    channel = link_of(**FADING, doppler_hz=2000, correlation="high").channel
-    assert channel.covariance[0, 8] == pytest.approx(j0(2 * np.pi * 2000 * 0.5e-3 / 14))
-    assert channel.antennas[0] == pytest.approx([1, 0.9884, 0.9543, 0.9], abs=1e-4)
+    link = link_of(**FADING, doppler_hz=2000, correlation="high")
+    assert covariance_of(link)[0, 8] == pytest.approx(j0(2 * np.pi * 2000 * 0.5e-3 / 14))
+    assert link.channel.antennas[0] == pytest.approx([1, 0.9884, 0.9543, 0.9], abs=1e-4)
 
 
 def test_channel_mse_matches_a_simulation():
     link, rng, snr = link_of(k=4, channel="TDL-C"), np.random.default_rng(1), 10**-0.4
-    modes = low_rank(link.channel.covariance, peak_snr=1e9)
+    modes = low_rank(link.channel.modes, peak_snr=1e9)
     w, noise = (
         rng.standard_normal((20000, 1, 2 * size)).view(complex) / np.sqrt(2) for size in (modes.shape[1], 24)
     )

@@ -6,21 +6,20 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from mcsim.kernels import codes, likelihoods
+from mcsim.kernels import codes, likelihoods, summed
 from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.link.rule import rule
 from mcsim.studies.complexity import complexity
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.packing import by_message
 from tests import twin
-from tests.helpers import FADING, as_complex, link_of, traced
+from tests.helpers import FADING, link_of
 
 
 class Counting:
     def __init__(self, link, structured):
         self.steps, self.structured = Counter(), structured
-        self.rows = by_message(
-            link.codewords if link.is_awgn else link.grid.scramble(link.codewords), float
-        ).view(float)
+        self.rows = by_message(link.data, float).view(float)
 
     def mul(self, a, b):
         """Products, with whatever sum they then join."""
@@ -53,11 +52,20 @@ class Counting:
         a, b = self.transform(legs[:half]), self.transform(legs[half:])
         return np.concatenate([self.add(a, b), self.add(a, -b)])
 
+    def fold(self, fold, z):
+        terms = self.mul(fold.weights, z[: len(fold.weights)])
+        return [[terms[list(place)].sum() for place in group] for group in fold.members]
+
     def correlate(self, code, z):
-        if not self.structured or isinstance(code, codes.Dense):
+        if isinstance(code, codes.Fold):
+            return np.array(self.fold(code, z)[0])
+        if not self.structured:
             return self.apply(self.rows, z)
-        terms = self.mul(code.fold.weights, z)
-        groups = [[terms[list(place)].sum() for place in group] for group in code.fold.members]
+        if isinstance(code, codes.Composed):
+            return self.correlate(code.second, self.correlate(code.first, z))
+        if isinstance(code, codes.Dense):
+            return self.apply(code.tiles.swapaxes(1, 2).reshape(-1, len(z)), z)
+        groups = self.fold(code.fold, z)
         if len(code.entries) == 1:
             legs = np.array([[reduce(self.add, group)] for group in groups])
         else:
@@ -87,12 +95,38 @@ class Counting:
                 model.energy, power if model.energy.shape[1] > 1 else power.sum(keepdims=True)
             )
             return self.mul(score, precision) + model.bias
+        if isinstance(model, summed.Transformed):
+            return self.mul(self.transformed(model, y), precision) + model.bias
+        if isinstance(model, summed.Outer):
+            return self.mul(self.outer(model, y), precision * model.unit) + model.bias
         if not hasattr(model, "projector"):
             return self.mul(model.gain, self.correlate(model.code, y[0].view(float))) + model.bias
         return self.mul(sum(self.score(model, antenna) for antenna in y), precision * LOG2_E) + model.bias
 
-    def score(self, model, y):
-        code, modes, pilot_modes = model.projector
+    def transformed(self, model, y):
+        z = np.array([np.vstack(self.project(model.projector, antenna)) for antenna in y])
+        last, spectra = z.shape[1] - 1, np.zeros((len(model.all_ack), model.weights.shape[2]))
+        pairs = [(a, b, int(a // 4 > b // 4)) for a in range(last) for b in range(a // 4 * 4 + 4)]
+        for a, b, kind in [*pairs, *((last, b, 2 + b // last) for b in range(last + 1))]:
+            products = self.dot(z[:, a].T, z[:, b].T)
+            spectra[model.places[a, b]] += self.apply(model.weights[:, kind].T, products)
+        transforms = self.transform(spectra[model.entries.T.ravel(), : len(model.mix)])
+        scores = self.mul(transforms, model.mix.T).sum(axis=1)
+        if spectra.shape[1] > len(model.mix):
+            scores[-1] = self.apply(model.all_ack[None], spectra[:, -1])[0]
+        return scores
+
+    def outer(self, model, y):
+        data = y.shape[1] - model.pilots.shape[1]
+        read = np.hstack([y[:, :data], self.apply(model.pilots, y[:, data:])]).T
+        square = np.diag(self.dot(read, read))
+        for i, j in zip(*np.tril_indices(len(read), -1), strict=True):
+            product = self.mul(read[i], read[j].conj()).sum()
+            square[i, j], square[j, i] = product.real, product.imag
+        return self.correlate(model.code, np.pad(square.ravel(), (0, -square.size % 8)))
+
+    def project(self, projector, y):
+        code, modes, pilot_modes = projector
         z = self.mul(modes, y[: modes.shape[1]])
         data = np.array(
             [
@@ -100,10 +134,17 @@ class Counting:
                 for row in z
             ]
         ).T
-        pilots = self.apply(pilot_modes, y[modes.shape[1] :])
+        return data, self.apply(pilot_modes, y[modes.shape[1] :])
+
+    def whiten(self, lower, t):
+        below = [self.mul(lower[:, i, :i], t[:, :i]).sum(axis=1) for i in range(t.shape[1])]
+        return self.mul(np.diagonal(lower, axis1=1, axis2=2).real, t) + np.transpose(below)
+
+    def score(self, model, y):
+        data, pilots = self.project(model.projector, y)
         if isinstance(model, likelihoods.Noncoherent):
             t = self.mul(data, model.amplitudes[0, ..., 0]) + self.mul(pilots, model.amplitudes[0, ..., 1])
-            t = t if model.whitening is None else self.apply(model.whitening[0], t)
+            t = t if model.whitening is None else self.whiten(model.whitening[0], t)
             return self.dot(t, t)
         seen, reference = self.mul(data, model.amplitudes[:, :1]), self.mul(pilots, model.amplitudes[:, 1:])
         estimate = self.apply(model.lmmse, reference)
@@ -155,6 +196,9 @@ class Counting:
         FADING | {"receiver": "low-complexity", "rule": "max-log", "knowledge": "estimated"},
         FADING | {"receiver": "flat", "rule": "glrt"},
         FADING | {"receiver": "correlator", "kind": "real"},
+        FADING | {"k": 11},
+        FADING | {"k": 7, "kind": "real"},
+        FADING | {"k": 8, "format": 4, "symbols": 8, "rx": 1},
     ],
     ids=str,
 )
@@ -162,10 +206,14 @@ class Counting:
 def test_counts_match_an_instrumented_twin(keys, structured):
     link = link_of(**keys)
     tables, counter = LinkTables(link, 0, every_dimension=True), Counting(link, structured)
-    y = as_complex(link, traced(tables.counting, 1, "samples")["samples"])
-    np.testing.assert_allclose(
-        counter.decode(tables.receiver, y[0]), twin.receive(link, y, 1.0)[0][0], atol=0.05
-    )
+    noise = np.random.default_rng(0).standard_normal((1, link.rx, 2 * link.symbols.shape[1])).view(complex)
+    y = link.symbols[3] + noise / np.sqrt(2)
+    receiver = tables.receiver
+    if not (structured or link.is_awgn):
+        receiver = receiver._replace(
+            likelihood=tables.channel_tables.projected.likelihood(rule(link).log_prior)
+        )
+    np.testing.assert_allclose(counter.decode(receiver, y[0]), twin.receive(link, y, 1.0)[0][0], atol=0.05)
     found = complexity(link, 0)
     assert found["structured_macs" if structured else "macs"] == counter.steps["macs"]
     assert (found["exponentials"], found["comparisons"]) == (

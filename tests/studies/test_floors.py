@@ -18,6 +18,7 @@ from mcsim.sweeps import expand
 from tests.helpers import FADING, assert_agree, link_of
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference_floors.json").read_text())
+FORMATS = json.loads((Path(__file__).parents[1] / "reference_formats.json").read_text())
 CHEAP = FADING | {"receiver": "low-complexity", "rule": "max-log"}
 
 
@@ -31,6 +32,15 @@ def test_reference_floors(row):
     assert_agree(result.nack, row["nack"], row["nack_se"])
     bound = union_bound(link_of(**keys), snr_db)
     assert all(row[metric] < bound[metric] < 50 * row[metric] for metric in bound)
+
+
+@pytest.mark.parametrize("estimator", ["count", pytest.param("tilted", marks=pytest.mark.validate)])
+@pytest.mark.parametrize("row", FORMATS, ids=str)
+def test_reference_formats(row, estimator):
+    keys = dict(row["scenario"])
+    (result,) = simulate(snr_db=keys.pop("snr_db"), estimator=estimator, **keys)
+    assert_agree(result.ack, row["ack"], row["ack_se"])
+    assert_agree(result.nack, row["nack"], row["nack_se"])
 
 
 def test_a_floor_above_the_target_is_reported_with_its_height():
@@ -81,7 +91,14 @@ def test_auto_counts_where_errors_are_common_or_pairs_too_many():
 
 
 KEYS = {key: st.sampled_from(choices(key)) for key in Scenario.model_fields if choices(key)} | {
+    "format": st.sampled_from([2, 0, 1, 3, 4]),
     "k": st.integers(3, 4),
+    "frequency_offset_hz": st.sampled_from([0, 500]),
+    "timing_offset_ns": st.sampled_from([0, -700]),
+    "assumed_delay_ns": st.sampled_from([None, 1000]),
+    "cyclic_shift": st.sampled_from([0, 5]),
+    "sr": st.booleans(),
+    "occ_length": st.sampled_from([2, 4]),
     "p": st.sampled_from([0.9, 0.6]),
     "rho": st.sampled_from([0, 0.5]),
     "assumed_p": st.sampled_from([None, 0.8]),
@@ -103,6 +120,12 @@ KEYS.pop("codebook_form", None)
 
 
 def tilted_and_counted_rates_agree(keys):
+    if (pucch := keys["format"]) != 2:
+        keys = keys | {
+            "prbs": 1,
+            "k": keys["k"] - 2 * (pucch < 2),
+            "symbols": keys["symbols"] + 3 * (pucch > 0),
+        }
     try:
         (scenario,), _ = expand({key: value for key, value in keys.items() if value is not None})
     except InputError:

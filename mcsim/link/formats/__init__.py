@@ -1,0 +1,47 @@
+"""The PUCCH formats of TS 38.211, 6.3.2. Each file gives a `Grid`, and nothing else knows the format."""
+
+from functools import lru_cache
+
+from mcsim import limits
+from mcsim.errors import InputError
+from mcsim.link.codebook import Codebook
+from mcsim.link.formats import format0, format1, format2, format3, format4
+from mcsim.link.grid import Grid
+from mcsim.scenario import Scenario
+
+_GRIDS = (format0.grid, format1.grid, format2.grid, format3.grid, format4.grid)
+
+
+@lru_cache(16)
+def grid_of(s: Scenario) -> Grid:
+    """The grid of a scenario on a fading channel."""
+    return _GRIDS[s.format](s)
+
+
+def usual_k(s: Scenario) -> int:
+    """The bits of a scenario that does not give them."""
+    return 2 if s.format < 2 else limits.MAX_K_NR
+
+
+def nr_codebook(s: Scenario, k: int, n: int) -> Codebook:
+    """What the standard sends."""
+    check_payload(s, k)
+    if k > limits.MAX_K_NR:
+        raise InputError(
+            f"The NR small-block code ends at k = {limits.MAX_K_NR}. For k = {k} bring a codebook."
+        )
+    if s.format > 2 and k < 3:
+        raise InputError(
+            f"Format {s.format} carries 3 bits or more (TS 38.211, 6.3.2.1). For k = {k}, use format 0 or 1."
+        )
+    return format0.codebook(k, s.sr) if s.format == 0 else _small_block(k, n)
+
+
+def check_payload(s: Scenario, k: int) -> None:
+    if s.format < 2 and k > 2:
+        raise InputError(
+            f"Format {s.format} carries 1 or 2 bits (TS 38.211, 6.3.2.1). For k = {k}, use format 2, 3 or 4."
+        )
+
+
+_small_block = lru_cache(16)(Codebook.nr)
