@@ -11,6 +11,7 @@ from mcsim.version import __version__ as __version__
 if TYPE_CHECKING:
     from mcsim.api.campaigns import check, export, load, merge, report, run
     from mcsim.api.codebooks import freeze, inspect
+    from mcsim.api.compare import compare
     from mcsim.api.models import design, train
     from mcsim.api.paper import reproduce
     from mcsim.api.rates import complexity, simulate, sweep, threshold
@@ -32,6 +33,7 @@ __all__ = [
     "Threshold",
     "channel_mse",
     "check",
+    "compare",
     "complexity",
     "decode",
     "design",
@@ -60,6 +62,7 @@ _HOMES = {
     "engine.rate": ("Rate",),
     "engine.result": ("Result", "Threshold"),
     "api.rates": ("sweep", "simulate", "threshold", "complexity"),
+    "api.compare": ("compare",),
     "api.codebooks": ("inspect", "freeze"),
     "api.models": ("train", "design"),
     "api.campaigns": ("run", "export", "load", "merge", "check", "report"),

@@ -81,6 +81,7 @@ class Search(_Request):
     nack_target: Target | None = None
     block_target: Target | None = None
     tolerance_db: Annotated[float, Field(ge=MIN_TOLERANCE_DB, le=1)] = 0.02
+    padded: Literal[True] | None = None  # set by a comparison, as `Link.padded`
 
     @model_validator(mode="before")
     @classmethod

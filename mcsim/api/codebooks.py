@@ -1,6 +1,5 @@
 """The functions that work on one codebook: inspect and freeze."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,7 +23,6 @@ from mcsim.errors import InputError
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord
 from mcsim.request import Levels, Run
-from mcsim.scenario import Scenario, canonical_keys
 from mcsim.studies.scenarios import Given, Source
 
 CodebookSource = Annotated[
@@ -55,7 +53,9 @@ def inspect(
     -0.375
     """
     stops = {"trials": trials, "rel_error": rel_error, "seconds": seconds}
-    given = _given(source, keys, snr_db=snr_db, ebn0_db=ebn0_db, estimator=estimator, seed=seed, **stops)
+    given = Given.of_codebooks(
+        [source], keys, snr_db=snr_db, ebn0_db=ebn0_db, estimator=estimator, seed=seed, **stops
+    )
     scenario, levels, run = given.scenario(), Levels.of(given.options), Run.of(given.among(Run.model_fields))
     if not levels and any(stops.values()):
         raise InputError("Trials are run only at an SNR. Add --snr-db, which is snr_db in Python.")
@@ -89,7 +89,7 @@ def freeze(
     """
     if not output:
         raise InputError("No file is named. Add --output FILE.npz, which is output in Python.")
-    scenario, path = _given(source, keys).scenario(), writable(output, (".npz",))
+    scenario, path = Given.of_codebooks([source], keys).scenario(), writable(output, (".npz",))
 
     from mcsim.files.codebook import write_codebook
     from mcsim.files.resolve import resolve
@@ -99,14 +99,3 @@ def freeze(
     write_codebook(path, Codebook(link.codewords, link.powers))
     meter(progress).note(f"wrote {path}: k = {link.k}, n = {link.n}")
     return path
-
-
-def _given(source: Any, keys: dict[str, Any], **options: Any) -> Given:
-    """As `Given.of`, where a source that is no scenario and no TOML file is the codebook."""
-    first = source[0] if isinstance(source, list) and source else source
-    is_toml = isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".toml")
-    if source is None or is_toml or isinstance(first, Scenario):
-        return Given.of(source, keys, **options)
-    if "codebook" in canonical_keys(keys):
-        raise InputError("Both the first argument and the key codebook name a codebook. Keep one.")
-    return Given.of(None, keys | {"codebook": source}, **options)

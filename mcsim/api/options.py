@@ -51,6 +51,7 @@ BlockTarget = Annotated[
 Seed = Annotated[int | None, Flag("of the random numbers [0]")]
 Jobs = Annotated[int | None, Flag("threads, which do not change results [all cores]")]
 Scheduler = Annotated[str | None, Flag("the address of a Dask scheduler, in place of this machine's threads")]
+OptionalStore = Annotated[File | None, Flag("keep the tallies here, and resume from them")]
 Page = Annotated[File, Flag("an .html page, or its figures as .png, .svg or .pdf", "-o")]
 
 

@@ -1,10 +1,18 @@
 """The function that reproduces the paper."""
 
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Annotated
 
-from mcsim.api.options import PAGE_SUFFIXES, File, Flag, Jobs, Page, Scheduler, Seed, as_path, writable
+from mcsim.api.options import (
+    PAGE_SUFFIXES,
+    Flag,
+    Jobs,
+    OptionalStore,
+    Page,
+    Scheduler,
+    Seed,
+    as_path,
+    writable,
+)
 from mcsim.ranges import plain
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results
@@ -13,7 +21,7 @@ from mcsim.reports.results import NamedRecord, Results
 def reproduce(
     output: Page = "paper.html",
     *,
-    store: Annotated[File | None, Flag("keep the tallies here, and resume from them")] = None,
+    store: OptionalStore = None,
     quick: Annotated[bool, Flag("to 0.3 dB in place of 0.02 dB")] = False,
     seed: Seed = None,
     jobs: Jobs = None,
@@ -27,19 +35,15 @@ def reproduce(
     """
     page = writable(output, PAGE_SUFFIXES, store)
 
-    from mcsim.campaigns import plan, results
-    from mcsim.campaigns.fill import fill
-    from mcsim.campaigns.store import open_store
+    from mcsim.campaigns import fill, plan
     from mcsim.paper import claims, lab, report
     from mcsim.reports.page import publish
 
     keys = lab.campaign(quick) | {"seed": plain(seed) or 0}
     entries = plan.entries(keys)
-    with TemporaryDirectory() as folder:
-        path = as_path(store or Path(folder, "paper.db"))
-        fill(path, keys, entries, None, jobs, scheduler, progress)
-        with open_store(path) as opened:
-            found = lab.Lab([results.row(opened, entry) for entry in entries])
+    found = lab.Lab(
+        fill.measured(as_path(store) if store else None, keys, entries, jobs, scheduler, progress)
+    )
     records = claims.claims(found)
     summary = (
         "The results of Doshi et al., AI/ML based Joint Source and Channel Coding for HARQ-ACK Payload "

@@ -24,8 +24,9 @@ def table(results: object) -> list[dict[str, Any]]:
 
 
 def plot(results: object, output: File | None = None, *, axis: str | None = None) -> "Figure":
-    """A Matplotlib figure of points, thresholds, costs or an inspection, also written to `output` if given.
+    """A Matplotlib figure of points, thresholds, gains, costs or an inspection.
 
+    It is also written to `output`, if that is given.
     Points are drawn against the axis that they were asked for on, unless `axis` is snr_db or ebn0_db.
     Of a campaign that has both points and thresholds, the points are drawn.
 

@@ -55,9 +55,15 @@ class Entry:
         return (isinstance(self.request, Run) and self.request.axis) or "snr_db"
 
     @property
+    def padded(self) -> bool:
+        """Whether it runs on padded kernels, which draw other trials from a seed."""
+        return isinstance(self.request, Search) and bool(self.request.padded)
+
+    @property
     def identity(self) -> str:
         """The same for all entries that the same trials serve, however far they ask them to go."""
-        return digest(STREAM_VERSION, self.content, self.subject, self.request.estimator, self.request.seed)
+        how = self.request.estimator, self.request.seed, *["padded"] * self.padded
+        return digest(STREAM_VERSION, self.content, self.subject, *how)
 
 
 def digest(*parts: Any) -> str:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from mcsim.campaigns import results, runner
@@ -10,6 +11,7 @@ from mcsim.campaigns.cluster import Cluster
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.store import open_store
 from mcsim.engine.pool import Threads
+from mcsim.engine.result import Interrupted
 from mcsim.errors import InputError
 from mcsim.reports.meter import Wanted, meter, say
 from mcsim.reports.results import NamedRecord, Results
@@ -23,6 +25,8 @@ def fill(
     jobs: int | None,
     scheduler: str | None,
     progress: Wanted = False,
+    *,
+    is_kept: bool = True,
 ) -> runner.Status:
     """Run entries into a store, until they are finished or the monotonic `deadline`."""
     if jobs is not None and scheduler is not None:
@@ -47,11 +51,36 @@ def fill(
         try:
             return runner.run(opened, pool, entries, deadline, watch)
         except KeyboardInterrupt:
-            shown.note(f"What was measured is saved in {store}. Run again to go on.")
+            if is_kept:
+                shown.note(f"What was measured is saved in {store}. Run again to go on.")
             raise
+
+
+def measured(
+    store: Path | None,
+    keys: Mapping[str, Any],
+    entries: Sequence[Entry],
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Wanted,
+) -> list[results.Row]:
+    """Run entries to their end, in a passing store if none is given. Ctrl-C raises the rows so far."""
+    with TemporaryDirectory() as folder:
+        path = store or Path(folder, "passing.db")
+        try:
+            fill(path, keys, entries, None, jobs, scheduler, progress, is_kept=bool(store))
+        except KeyboardInterrupt:
+            if not path.exists():
+                raise
+            raise Interrupted(_rows(path, entries)) from None
+        return _rows(path, entries)
 
 
 def stored(store: Path, entries: Sequence[Entry]) -> Results[NamedRecord]:
     """What a store holds of these entries."""
+    return results.named(results.portable(_rows(store, entries)))
+
+
+def _rows(store: Path, entries: Sequence[Entry]) -> list[results.Row]:
     with open_store(store) as opened:
-        return results.named(results.portable([results.row(opened, entry) for entry in entries]))
+        return [results.row(opened, entry) for entry in entries]

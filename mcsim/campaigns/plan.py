@@ -64,6 +64,11 @@ def entries(campaign: Mapping[str, Any], folder: Path | None = None) -> list[Ent
     return [entry for sweep, scenario in expanded for entry in _entries(sweep, scenario, folder)]
 
 
+def threshold_entry(scenario: Scenario, request: Search) -> Entry:
+    (entry,) = _entries(_Sweep({}, None, [request], Limits(), set()), scenario, None)
+    return entry
+
+
 @contextmanager
 def _blaming(place: int, table: Mapping[str, Any]) -> Iterator[None]:
     try:

@@ -13,6 +13,7 @@ from mcsim.reports import plots, tables
 from mcsim.reports.page import Banner, Listing, Section
 from mcsim.reports.text import MISSING, Record, db_text, keys_text, targets_text
 from mcsim.request import Limits
+from mcsim.studies.compare import gain
 from mcsim.sweeps import FILE_KEYS
 
 _CURVES = 8  # to a figure
@@ -99,7 +100,7 @@ def _thresholds(found: Sequence[Record]) -> Section:
     for group in _by_setting(found):
         table, references = tables.thresholds_table(group), _references(group)
         if any(gains := [_gain(one, references.get(_conditions(one))) for one in group]):
-            rows = [[*row, gain or MISSING] for row, gain in zip(table.rows, gains, strict=True)]
+            rows = [[*row, text or MISSING] for row, text in zip(table.rows, gains, strict=True)]
             note = f"{table.note} Gains are over unshaped NR with rule ml, for the same source and channel."
             table = replace(table, header=[*table.header, "gain dB"], rows=rows, note=note)
         section.parts += [plots.thresholds(group), table] if len(group) <= _BARS else [table]
@@ -125,12 +126,9 @@ def _references(group: Sequence[Record]) -> dict[Any, Record]:
 
 
 def _gain(found: Record, reference: Record | None) -> str:
-    if reference is None or found["snr_th_db"] is None:
+    if not (reference and (gained := gain(found, reference))):
         return ""
-    if reference is found:
-        return "0"
-    reach = math.hypot(*(one["high_db"] - one["low_db"] for one in (found, reference))) / 2
-    return f"{db_text(reference['snr_th_db'] - found['snr_th_db'])} ±{reach:.2f}"
+    return "0" if reference is found else f"{db_text(gained.db)} ±{gained.reach_db:.2f}"
 
 
 def _distinct_costs(rows: Sequence[Row]) -> list[Record]:

@@ -7,7 +7,7 @@ import platform
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from importlib.metadata import version
@@ -85,13 +85,13 @@ def register(store: Store, campaign: Mapping[str, Any], entries: Sequence[Entry]
 
 
 def link_of(entry: Entry) -> Link:
-    return _link(entry.source or entry.scenario, entry.content)
+    return _link(entry.source or entry.scenario, entry.content, entry.padded)
 
 
 @lru_cache(16)
-def _link(scenario: Scenario, content: str) -> Link:
+def _link(scenario: Scenario, content: str, padded: bool) -> Link:
     """Links are made again when their turn comes, since 100,000 of them would not fit in memory."""
-    link = resolve(scenario)
+    link = replace(resolve(scenario), padded=padded)
     if content_hash(link) != content:
         raise InputError(
             f"{scenario.codebook} or the prior file changed during the run. Run again to use the new one."

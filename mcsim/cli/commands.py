@@ -39,14 +39,15 @@ class Command:
 
         def call(*words: Any, **typed: Any) -> int:
             options = {key: flags.value_of(key, value) for key, value in typed.items() if value is not None}
-            return self._call(function, words, options | always)
+            given = [flags.value_of(parameters[0].name, word) for word in words]
+            return self._call(function, given, options | always)
 
         call.__doc__ = function.__doc__.partition("\n")[0]
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         vars(call)["__signature__"] = inspect.Signature(parameters)
         return call
 
-    def _call(self, function: Callable[..., Any], words: tuple[Any, ...], options: dict[str, Any]) -> int:
+    def _call(self, function: Callable[..., Any], words: list[Any], options: dict[str, Any]) -> int:
         as_json, plot = options.pop("json", False), options.pop("plot", None)
         if plot:
             writable(plot, FIGURE_SUFFIXES)  # now, before any trial runs
@@ -71,6 +72,7 @@ def _never(options: Options) -> bool:
 COMMANDS = (
     Command("simulate", plot={}),
     Command("threshold", plot={}),
+    Command("compare", plot={}),
     Command("complexity", plot={"measure": True}),
     Command("inspect", plot={}),
     Command("freeze", json=False, prints=_never),

@@ -54,7 +54,8 @@ def scenario_flags() -> list[inspect.Parameter]:
 
 def value_of(key: str, typed: Any) -> Any:
     """A flag as its function takes it. Commas part the names of files, unless one has them in its name."""
-    if key in FILE_KEYS and "," in typed and not Path(typed).exists():
+    names_files = key in (*FILE_KEYS, "codebooks", "baseline") and isinstance(typed, str)
+    if names_files and "," in typed and not Path(typed).exists():
         return [part.strip() for part in typed.split(",")]
     return typed
 

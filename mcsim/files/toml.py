@@ -41,10 +41,10 @@ def _tidy(key: str, value: Any, folder: Path) -> Any:
         return value
     if "\ufffd" in value:
         raise InputError(f"The value of {key} is in an unknown code page. Save the file as UTF-8.")
-    if key not in ("prior", "codebook") or not value:
+    if key not in ("prior", "codebook", "baseline") or not value:
         return value
     if any(character < " " for character in value):
         raise InputError(f"{key} = {value!r} holds an escape. Write Windows paths in 'single quotes'.")
-    if key == "codebook" and (value.strip().lower() == "nr" or shipped_file(value, folder)):
+    if key != "prior" and (value.strip().lower() == "nr" or shipped_file(value, folder)):
         return value
     return str(folder / os.path.expanduser(value))

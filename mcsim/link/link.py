@@ -28,6 +28,7 @@ class Link:
     prior: Floats  # (2^k,), the true one
     assumed: Floats  # (2^k,), the one that the receiver believes
     decoder: Decoder | None = None  # the user's own, in place of the scenario's receiver and rule
+    padded: bool = False  # on AWGN, take slower kernels that serve many codebooks, to save compiling
 
     @property
     def k(self) -> int:

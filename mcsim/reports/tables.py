@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 
+from mcsim.reports.grids import Grid, cell_text, grids, key_text
 from mcsim.reports.text import (
     AXIS_NAMES,
     MISSING,
@@ -20,6 +22,7 @@ from mcsim.reports.text import (
 )
 
 _INTERVAL = "± spans the 95% interval."
+_GRID_COLUMNS = 10  # as many gains as fit 80 columns
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,46 @@ def thresholds_table(found: Sequence[Record]) -> Table:
     header = ["SNR_th dB", "as Eb/N0", *met.values(), "P_max dB", "ratio", "targets"]
     table = labelled(found, header, rows, _INTERVAL)
     return replace(table, folds=("targets", "ratio"), drops=("as Eb/N0", *met.values()))
+
+
+def comparison_tables(cells: Sequence[Record]) -> list[Table]:
+    """Grids of k by n; or one list, with the thresholds too, if neither is swept."""
+    title, found = grids(cells)
+    if all(len(grid.cells) == 1 for grid in found):
+        rows = [
+            [grid.label, db_text(cell["snr_th_db"]), db_text(cell["baseline_db"]), _gain_text(cell)]
+            for grid in found
+            for cell in grid.cells.values()
+        ]
+        header, first = ["scenario", "SNR_th dB", "baseline dB", "gain dB"], int(len(found) == 1)
+        rows = [row[first:] for row in rows]
+        return [Table(title, header[first:], rows, _INTERVAL, words=1 - first, headed=not first)]
+    if len(found) == 1:
+        return _grid_tables(found[0]._replace(label=title))
+    return [Table(title, [], []), *(table for grid in found for table in _grid_tables(grid))]
+
+
+def _gain_text(cell: Record) -> str:
+    if cell["gain_db"] is None:
+        return str(cell["status"])
+    return reach_text(cell["gain_db"], cell["gain_high_db"] - cell["gain_db"])
+
+
+def _grid_tables(grid: Grid) -> list[Table]:
+    """A wide grid goes on in further tables."""
+    cells, tables = list(grid.cells.values()), []
+    for first in range(0, len(grid.ns), _GRID_COLUMNS):
+        ns = grid.ns[first : first + _GRID_COLUMNS]
+        rows = [
+            [str(k), *(cell_text(grid.cells[k, n]) if (k, n) in grid.cells else "" for n in ns)]
+            for k in grid.ks
+        ]
+        tables.append(Table("" if first else grid.label, ["k \\ n", *map(str, ns)], rows))
+    note = key_text(cells)
+    if len(gains := [cell["gain_db"] for cell in cells if cell["gain_db"] is not None]) > 1:
+        mean, least = db_text(fmean(gains)), db_text(min(gains))
+        note = f"The mean of {len(gains)} gains is {mean}, and the least {least}. {note}"
+    return [*tables[:-1], replace(tables[-1], note=note)]
 
 
 def plan_table(records: Sequence[Record]) -> Table:
@@ -233,6 +276,7 @@ def _error_tables(found: Record) -> list[Table]:
 _TABLES: dict[str, Callable[[Sequence[Record]], list[Table]]] = {
     "outcome": lambda findings: [findings_table(findings)],
     "claim": lambda claims: [claims_table(claims)],
+    "baseline_db": comparison_tables,
     "macs": complexity_tables,
     "spectrum": lambda found: [table for one in found for table in inspection_tables(one)],
     "snr_db": lambda points: [points_table(points)],

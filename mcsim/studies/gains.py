@@ -1,6 +1,5 @@
 """What receivers gain over the ML decoder, and how long they take."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ from mcsim.meanings import has_dmrs
 from mcsim.reports.meter import Meter
 from mcsim.request import Search
 from mcsim.scenario import Scenario
+from mcsim.studies.compare import gain
 from mcsim.studies.complexity import decode_nanoseconds
 from mcsim.studies.threshold import search_all
 
@@ -23,18 +23,15 @@ def over_ml(
     found = dict(zip(distinct, search_all(list(distinct.values()), request, jobs, meter), strict=True))
     records = []
     for link, snr_db, reference in zip(links, snrs, references, strict=True):
-        ours, theirs = found[link.scenario], found[reference.scenario]
-        gain, reach = None, None
-        if ours.snr_th_db is not None and theirs.snr_th_db is not None:
-            gain = theirs.snr_th_db - ours.snr_th_db
-            reach = math.hypot(*((one.high_db or 0) - (one.low_db or 0) for one in (ours, theirs))) / 2
+        ours = found[link.scenario]
+        gain_db, reach_db = gain(ours.to_dict(), found[reference.scenario].to_dict()) or (None, None)
         records.append(
             {
                 "decode_ns": decode_nanoseconds(link, snr_db),
                 "snr_th_db": ours.snr_th_db,
                 "threshold": ours.to_dict(),
-                "gain_db": gain,
-                "gain_reach_db": reach,
+                "gain_db": gain_db,
+                "gain_reach_db": reach_db,
             }
         )
     return records

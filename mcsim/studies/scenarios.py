@@ -1,7 +1,7 @@
 """From what a user gives (scenarios, a TOML file, keywords) to scenarios and a function's own options."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +14,7 @@ from mcsim.scenario import Scenario, canonical_keys, refuse_idle
 
 Source = Scenario | str | os.PathLike[str] | None  # a scenario, or a TOML file of keys
 Sources = Source | Iterable[Scenario]
-_OPTIONS = {*AXES, *Run.model_fields, *Search.model_fields} - {"axis"}
+_OPTIONS = {*AXES, *Run.model_fields, *Search.model_fields, "baseline"} - {"axis", "padded"}
 _CODEBOOKS = (".onnx", ".npz", ".npy", ".mat", ".csv", ".xlsx", ".alist")
 
 
@@ -45,6 +45,20 @@ class Given:
         if not (bases := [given_keys(one) for one in (source if listed else [source])]):
             raise InputError("The list of scenarios is empty. Give at least one.")
         return cls(bases, keys, stated, listed=True)
+
+    @classmethod
+    def of_codebooks(cls, sources: Sequence[Any], keys: Mapping[str, Any], **options: Any) -> Self:
+        """As `of`, where the sources that are neither scenarios nor a TOML file are codebooks."""
+        holding_keys = [source for source in sources if _holds_keys(source)]
+        codebooks = [source for source in sources if source is not None and not _holds_keys(source)]
+        if len(holding_keys) > 1:
+            raise InputError("Two arguments hold keys. Give one TOML file, or one list of scenarios.")
+        if codebooks and "codebook" in map(str.lower, keys):
+            raise InputError("Both an argument and the key codebook name a codebook. Keep one.")
+        if codebooks:
+            listed = [one for some in codebooks for one in sweeps.value_lists({"codebook": some})["codebook"]]
+            keys = {"codebook": listed if len(codebooks) > 1 else codebooks[0], **keys}
+        return cls.of(next(iter(holding_keys), None), keys, **options)
 
     @property
     def swept(self) -> list[str]:
@@ -86,6 +100,12 @@ def given_keys(scenario: object) -> dict[str, Any]:
             "Use Scenario(k=4, ...)."
         )
     return {key: value for key, value in scenario if key in scenario.model_fields_set and value is not None}
+
+
+def _holds_keys(source: object) -> bool:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source).lower().endswith(".toml")
+    return isinstance(source[0] if isinstance(source, list | tuple) and source else source, Scenario)
 
 
 def _read(file: Path) -> dict[str, Any]:

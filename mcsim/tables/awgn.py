@@ -13,7 +13,7 @@ from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
 from mcsim.link.rule import adds_likelihoods
 from mcsim.tables.packing import by_message, in_bits, table
-from mcsim.tables.structure import compact, correlator, dense16
+from mcsim.tables.structure import compact, correlator, dense, dense16, padded
 
 MANY = 128  # codewords, from which a short cut with a higher fixed cost pays
 
@@ -83,4 +83,7 @@ class AwgnTables:
 def _directions(link: Link, dtype: np.dtype[Any], every_dimension: bool) -> tuple[Floats, Code]:
     matrix = by_message(link.codewords, np.float64).view(np.float64)
     matrix = matrix if every_dimension else compact(matrix)
+    if link.padded:
+        matrix = padded(matrix)
+        return matrix, dense(matrix, dtype)
     return matrix, correlator(matrix, dtype)

@@ -49,6 +49,14 @@ def compact(matrix: Floats) -> Floats:
     return np.pad(reduced, ((0, 0), (0, reduced.shape[1] % 2)))
 
 
+def padded(matrix: Floats) -> Floats:
+    """With columns of zeros up to 32, 128 or 512, since a kernel is compiled for each width."""
+    width = 32
+    while width < matrix.shape[1]:
+        width *= 4
+    return np.pad(matrix, ((0, 0), (0, width - matrix.shape[1])))
+
+
 def _on_own_span(matrix: Floats) -> Floats:
     values = np.linalg.eigvalsh(matrix.T @ matrix)
     if values[0] > 1e-12 * values[-1]:

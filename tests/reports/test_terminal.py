@@ -25,6 +25,8 @@ def words(text):
         "simulate --k 4 --dtx 0.01 --snr-db -2,9 --estimator count --trials 1e4",
         "threshold --k 4 --shaping none,step --rule ml,uep --tolerance-db 0.2",
         "complexity --k 4 --channel TDL-C --rule uep,max-log",
+        "compare nr --k 4 --n 8:20 --rho 0,0.5 --tolerance-db 0.5",
+        "compare nr --k 4 --rho 0,0.5 --shaping none,step --tolerance-db 0.5",
         "inspect --k 4 --snr-db 0",
         "run c.toml --store b.db --dry-run",
         "export a.db",

@@ -1,0 +1,85 @@
+"""The function that sets codebooks against a baseline."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from numpy.typing import ArrayLike
+
+from mcsim.api.options import (
+    BlockTarget,
+    Estimator,
+    File,
+    Flag,
+    Jobs,
+    OptionalStore,
+    Scheduler,
+    Seed,
+    Target,
+    Word,
+    as_path,
+)
+from mcsim.engine.result import Interrupted
+from mcsim.errors import InputError, ScenarioWarning
+from mcsim.reports.meter import Wanted
+from mcsim.reports.results import NamedRecord, Results
+from mcsim.request import Search
+from mcsim.studies.scenarios import Given, Sources
+from mcsim.sweeps import is_swept
+
+
+def compare(
+    *codebooks: Annotated[
+        Sources | ArrayLike | Sequence[File | ArrayLike],
+        Word("shipped names or files; one may be a TOML file of keys"),
+    ],
+    baseline: Annotated[File | ArrayLike | None, Flag("the codebook to gain over [nr]")] = None,
+    ack_target: Target = None,
+    nack_target: Target = None,
+    block_target: BlockTarget = None,
+    tolerance_db: Annotated[
+        float | None, Flag("how far a gain's 95% interval may reach to either side [0.03]")
+    ] = None,
+    estimator: Estimator = None,
+    seed: Seed = None,
+    store: OptionalStore = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    progress: Wanted = False,
+    **keys: Any,
+) -> Results[NamedRecord]:
+    """The SNR that codebooks save over a baseline, for each k and n.
+
+    `codebooks` are names, files or arrays. One argument may instead give keys, as `scenario` does for
+    `sweep`. All keys hold for the baseline too, which is nr by default and takes each codebook's k and n.
+    The targets are as for `threshold`.
+
+    There is a record for each scenario. `gain_db` is `baseline_db` less `snr_th_db`, and its 95% interval
+    reaches no further than `tolerance_db` (0.03) to either side. Where a side has an error floor the gain is
+    None, and `status` says which. docs/results.md lists the keys.
+
+    >>> (cell,) = mcsim.compare("tf-k11", shaping="entropy", tolerance_db=0.1)
+    >>> cell.k, cell.n, cell.gain_low_db > 0
+    (11, 32, True)
+    """
+    options = {"ack_target": ack_target, "nack_target": nack_target, "block_target": block_target}
+    options |= {"tolerance_db": tolerance_db, "seed": seed}
+    given = Given.of_codebooks(codebooks, keys, baseline=baseline, estimator=estimator, **options)
+    if not any("codebook" in some for some in (given.keys, *given.bases)):
+        raise InputError("There is nothing to compare. Name a codebook, as in: mcsim compare tf-k11")
+    if is_swept("codebook", baseline := given.options.get("baseline", "nr")):
+        raise InputError("This takes one baseline, not a list. Run it once for each.")
+    request = Search.of({"tolerance_db": 0.03} | given.among(Search.model_fields))
+    scenarios = list(dict.fromkeys(given.scenarios(2)))
+
+    from mcsim.campaigns import compare, fill
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* are duplicates", ScenarioWarning)  # the cells show the floors
+        entries = compare.entries(scenarios, baseline, request)
+        path = as_path(store) if store else None
+        try:
+            rows = fill.measured(path, compare.as_campaign(entries), entries, jobs, scheduler, progress)
+        except Interrupted as interrupted:
+            raise Interrupted(compare.cells(interrupted.results)) from None
+    return compare.cells(rows)

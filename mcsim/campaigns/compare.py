@@ -1,0 +1,46 @@
+"""A comparison as a campaign of thresholds, so that it resumes from a store and runs on a cluster."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from mcsim.campaigns.campaign import Campaign
+from mcsim.campaigns.entry import Entry
+from mcsim.campaigns.plan import threshold_entry
+from mcsim.campaigns.results import Row
+from mcsim.errors import InputError
+from mcsim.reports.results import NamedRecord, Results
+from mcsim.request import MIN_TOLERANCE_DB, Search
+from mcsim.scenario import Scenario
+from mcsim.studies.compare import cell
+
+
+def entries(scenarios: Sequence[Scenario], baseline: Any, request: Search) -> list[Entry]:
+    """Each scenario's threshold, and after it the baseline's at the same k and n.
+
+    The request's tolerance is that of a gain, in which the errors of two searches add.
+    """
+    if (each_db := request.tolerance_db / math.sqrt(2)) < MIN_TOLERANCE_DB:
+        raise InputError("A gain cannot be found that finely. Give a tolerance_db of 0.003 or more.")
+
+    @cache
+    def entry(scenario: Scenario) -> Entry:
+        changes = {"tolerance_db": each_db, "padded": scenario.channel == "awgn" or None}
+        return threshold_entry(scenario, request.model_copy(update=changes))
+
+    ours = list(map(entry, scenarios))
+    return [side for one in ours for side in (one, entry(one.scenario.replace(codebook=baseline)))]
+
+
+def as_campaign(planned: Sequence[Entry]) -> dict[str, Any]:
+    """The keys that a store keeps of what was asked for."""
+    keys = planned[0].request.model_dump(exclude={"padded"}, exclude_none=True)
+    sweeps = list(dict.fromkeys(entry.scenario for entry in planned))
+    return Campaign.of(keys | {"threshold": True, "sweep": sweeps}).keys
+
+
+def cells(rows: Sequence[Row]) -> Results[NamedRecord]:
+    """From the rows of `entries`."""
+    pairs = zip(rows[::2], rows[1::2], strict=True)
+    return Results(NamedRecord(cell(ours.record, theirs.record)) for ours, theirs in pairs)

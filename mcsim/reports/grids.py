@@ -1,0 +1,67 @@
+"""A comparison's cells as grids of k by n, for its tables and its heat map."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mcsim.reports.text import Record, db_text, split_keys, targets_text
+
+# What a cell with no gain shows, in a table's narrow column, and what that means.
+MARKS = {
+    "codebook-floor": ("floor", "the codebook has an error floor"),
+    "baseline-floor": ("base", "the baseline has an error floor"),
+    "both-floor": ("both", "both have an error floor"),
+    "not-run": ("n/a", "not run"),
+}
+_OTHERWISE = "low", "a side meets the targets at every SNR"
+_ALLOCATION = ("prbs", "symbols")  # on a fading channel, n follows from these
+
+
+class Grid(NamedTuple):
+    label: str  # the keys that tell it from the others
+    cells: dict[tuple[int, int], Record]  # by k and n
+
+    @property
+    def ks(self) -> list[int]:
+        return sorted({k for k, _ in self.cells})
+
+    @property
+    def ns(self) -> list[int]:
+        return sorted({n for _, n in self.cells})
+
+
+def grids(cells: Sequence[Record]) -> tuple[str, list[Grid]]:
+    """A title, and a grid for each setting of the keys other than k and n."""
+    keys = [
+        cell["scenario"] | {"baseline": cell["baseline"], "targets": targets_text(cell)} for cell in cells
+    ]
+    for axes in (("k", "n", *_ALLOCATION), ("k", "n")):
+        spanned = {key for key in axes if len({one.get(key) for one in keys}) > 1}
+        shared, labels = split_keys([{key: one[key] for key in one if key not in spanned} for one in keys])
+        found = {label: Grid(label, {}) for label in labels}
+        for label, cell in zip(labels, cells, strict=True):
+            found[label].cells[cell["k"], cell["n"]] = cell
+        if sum(len(grid.cells) for grid in found.values()) == len(cells):  # no two cells in one place
+            break
+    return f"Gain in dB: {shared}", list(found.values())
+
+
+def mark(cell: Record) -> tuple[str, str]:
+    """Of a cell with no gain."""
+    return MARKS.get(cell["status"], _OTHERWISE)
+
+
+def cell_text(cell: Record) -> str:
+    if cell["gain_db"] is None:
+        return mark(cell)[0]
+    text = db_text(cell["gain_db"])
+    return text if cell["status"] == "converged" else f"~{db_text(cell['gain_db'], 1)}"
+
+
+def key_text(cells: Sequence[Record]) -> str:
+    """How sure the gains are, and what the marks among them mean."""
+    reaches = [cell["gain_high_db"] - cell["gain_db"] for cell in cells if cell["status"] == "converged"]
+    meanings = dict(mark(cell) for cell in cells if cell["gain_db"] is None)
+    if any(cell["gain_db"] is not None and cell["status"] != "converged" for cell in cells):
+        meanings["~"] = "less sure"
+    sure = [f"The 95% intervals reach ±{max(reaches):.3f} dB at most."] if reaches else []
+    return " ".join(sure + [f"{word}: {meaning}." for word, meaning in meanings.items()])
