@@ -50,17 +50,7 @@ def split_keys(scenarios: Sequence[Record]) -> tuple[str, list[str]]:
     for scenario in scenarios:
         for key, value in scenario.items():
             values.setdefault(key, set()).add(value)
-    optional = {
-        "prior",
-        "assumed_p",
-        "assumed_rho",
-        "dtx",
-        "rnti",
-        "dmrs_id",
-        "first_symbol",
-        "second_prb",
-        "contents",
-    }
+    optional = {key for key, field in Scenario.model_fields.items() if field.default is None} | {"contents"}
     partial = {key for key in optional & values.keys() if any(key not in scenario for scenario in scenarios)}
     varying = {key for key, seen in values.items() if len(seen) > 1} | partial
     shared = {key: next(iter(seen)) for key, seen in values.items() if key not in varying}
