@@ -47,6 +47,7 @@ def count(keys: Mapping[str, Any], each: int = 1) -> int:
     lists = value_lists(keys)
     limits.check_points(math.prod(map(len, lists.values())))
     numbers = {key: set(v) for key, v in lists.items() if all(isinstance(one, int | float) for one in v)}
+    numbers.pop("format", None)  # a name, though written as a number
     words = {key: v for key, v in lists.items() if key not in numbers}
     least, seen, total = {key: min(v) for key, v in numbers.items()}, set(), 0
     for places in product(*(range(len(v)) for v in words.values())):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim import InputError, Scenario, ranges
+from mcsim import InputError, Scenario, ranges, sweeps
 
 
 @pytest.mark.parametrize(
@@ -42,3 +42,8 @@ def test_a_list_that_the_shell_split_is_joined(cli):
     assert [(cost["scenario"]["k"], cost["scenario"]["rho"]) for cost in costs] == [
         (k, rho) for k in (3, 4) for rho in (0, 0.25, 0.5)
     ]
+
+
+def test_a_key_counts_only_in_the_formats_where_it_has_a_meaning():
+    keys = {"channel": "flat", "format": [0, 2], "cyclic_shift": "0:11"}
+    assert sweeps.count(keys) == len(mcsim.sweep(**keys)) == 13
