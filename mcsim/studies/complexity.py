@@ -29,7 +29,7 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
     s, count, rx = link.scenario, len(link.prior), link.rx
     n = link.n if link.is_awgn else 2 * link.grid.data
     ungated = _tables(link, snr_db).ungated
-    tables, log_prior = ungated.channel_tables, rule(link).log_prior
+    tables, log_prior = ungated.channel_tables, rule(ungated.link).log_prior
     if isinstance(tables, AwgnTables):
         receiver = ungated.receiver
         plain, structured = count * n + count, correlation_macs(tables.code) + count
