@@ -91,7 +91,8 @@ def test_threshold_prints_the_documented_json(cli):
 def test_complexity_lists_every_receiver(cli):
     costs = cli("complexity --k 4 --channel TDL-C --json")
     assert {cost["receiver"]: cost["paper_macs"] for cost in costs} == {
-        "noncoherent": None, "coherent": None, "low-complexity": 9408, "flat": None, "correlator": 4112
+        "noncoherent": None, "coherent": None, "low-complexity": 9408, "flat": None, "correlator": 4112,
+        "robust": None,
     }  # fmt: skip
 
 
