@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mcsim.api.campaigns import check, export, load, merge, report, run
     from mcsim.api.codebooks import freeze, inspect
     from mcsim.api.compare import compare
+    from mcsim.api.conformance import conformance
     from mcsim.api.models import design, train
     from mcsim.api.paper import reproduce
     from mcsim.api.rates import complexity, simulate, sweep, threshold
@@ -35,6 +36,7 @@ __all__ = [
     "check",
     "compare",
     "complexity",
+    "conformance",
     "decode",
     "design",
     "export",
@@ -64,6 +66,7 @@ _HOMES = {
     "api.rates": ("sweep", "simulate", "threshold", "complexity"),
     "api.compare": ("compare",),
     "api.codebooks": ("inspect", "freeze"),
+    "api.conformance": ("conformance",),
     "api.models": ("train", "design"),
     "api.campaigns": ("run", "export", "load", "merge", "check", "report"),
     "api.paper": ("reproduce",),

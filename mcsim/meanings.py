@@ -11,6 +11,11 @@ if TYPE_CHECKING:
 Condition = tuple[Callable[["Scenario"], bool], str]
 LONG_FORMATS = (1, 3, 4)
 ON_DMRS = ("coherent", "low-complexity", "correlator")  # the receivers that need one
+# The receiver, and what it is not told. A test of receivers leaves these free.
+RECEIVER_KEYS = (
+    *("receiver", "knowledge", "combining", "rule", "ratio", "assumed_delay_ns", "assumed_doppler_hz"),
+    *("frequency_offset_hz", "timing_offset_ns"),
+)
 _DFT_PRBS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16)
 
 

@@ -83,5 +83,6 @@ COMMANDS = (
     Command("merge", json=False, prints=_never),
     Command("check", fails=lambda verdict: not verdict.passed),
     Command("report", json=False, prints=_never),
+    Command("conformance", fails=lambda found: any(one.passed is False for one in found)),
     Command("reproduce"),
 )

@@ -22,7 +22,7 @@ from mcsim.files.output import replacing
 from mcsim.reports.fonts import as_typed
 from mcsim.reports.grids import Grid, cell_text, grids, key_text
 from mcsim.reports.tables import by_kind
-from mcsim.reports.text import AXIS_NAMES, Record, axis_of, split_keys, targets_text
+from mcsim.reports.text import AXIS_NAMES, Record, axis_of, receiver_keys, split_keys, targets_text
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in grey print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -238,6 +238,23 @@ def _gains(title: str, found: Sequence[Grid]) -> Figure:
     return figure
 
 
+def margins(found: Sequence[Record]) -> Figure:
+    """Each margin over TS 38.104 against the SNR that is required, with a panel for each test."""
+    met = [one | {"scenario": receiver_keys(one["scenario"])} for one in map(dict, found)]
+    tests, (shared, groups) = list(dict.fromkeys(one["test"] for one in met)), by_scenario(met)
+    figure, axes = panels(len(tests), title=shared, width=3)
+    looks = styles(groups, linestyle="")
+    for panel, test in zip(axes, tests, strict=True):
+        panel.axhline(0, **_TARGET)
+        for label, some in groups.items():
+            for one in (one for one in some if one["test"] == test and one["margin_db"] is not None):
+                reach = (one["margin_high_db"] - one["margin_low_db"]) / 2
+                panel.errorbar(one["required_db"], one["margin_db"], reach, capsize=2, **looks[label])
+        panel.set(title=test, xlabel="Required SNR (dB)", ylabel="Margin (dB)")
+    legend(figure, looks)
+    return figure
+
+
 def macs(costs: Sequence[Record]) -> Figure:
     """The MACs of each receiver, with any codebook and with this one's structure."""
     shared, labels = split_keys([cost["scenario"] for cost in costs])
@@ -318,6 +335,7 @@ _FIGURES: dict[str, Callable[[Sequence[Record]], Figure]] = {
     "baseline_db": comparison,
     "snr_db": lambda points: curves(*by_scenario(points)),
     "snr_th_db": thresholds,
+    "required_db": margins,
     "macs": lambda costs: gain_against_cost(costs) if all("gain_db" in one for one in costs) else macs(costs),
     "spectrum": _one_inspection,
 }

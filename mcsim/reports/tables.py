@@ -14,11 +14,13 @@ from mcsim.reports.text import (
     db_text,
     rate_text,
     reach_text,
+    receiver_keys,
     split_keys,
     subject_text,
     targeted,
     targets_text,
     threshold_text,
+    verdict_text,
 )
 
 _INTERVAL = "± spans the 95% interval."
@@ -170,6 +172,30 @@ def claims_table(claims: Sequence[Record]) -> Table:
     return Table(title, ["claim", "paper", "ours", "agrees"], rows, note, words=1)
 
 
+def margin_tables(found: Sequence[Record]) -> list[Table]:
+    """One for each test of `conformance`, and then the verdict."""
+    columns, tables = {"symbols": "symbols", "rx": "rx", "scs_khz": "kHz"}, []
+    for test in dict.fromkeys(one["test"] for one in found if one["passed"] is not None):
+        some = [one for one in found if one["test"] == test and one["passed"] is not None]
+        rows = [
+            [
+                *(f"{one['scenario'][key]:g}" for key in columns),
+                str(one["bandwidth_mhz"]),
+                db_text(one["required_db"], 1),
+                db_text(one["snr_th_db"]),
+                one["status"]
+                if one["margin_db"] is None
+                else reach_text(one["margin_db"], (one["margin_high_db"] - one["margin_low_db"]) / 2),
+                "yes" if one["passed"] else "NO",
+            ]
+            for one in some
+        ]
+        header = [*columns.values(), "MHz", "required dB", "SNR_th dB", "margin dB", "met"]
+        table = labelled([{"scenario": receiver_keys(one["scenario"])} for one in some], header, rows)
+        tables.append(replace(table, title=f"{test}, at {some[0]['target']:.1%}: {table.title}"))
+    return [*tables, Table(verdict_text(found), [], [], "± spans the 95% interval.")]
+
+
 def macs_table(costs: Sequence[Record], note: str = "") -> Table:
     """Each receiver's MACs, and their ratios to the two formulas for an ML decoder."""
     counts = {"macs": "MACs", "structured_macs": "structured", "paper_macs": "paper"}
@@ -277,6 +303,7 @@ _TABLES: dict[str, Callable[[Sequence[Record]], list[Table]]] = {
     "outcome": lambda findings: [findings_table(findings)],
     "claim": lambda claims: [claims_table(claims)],
     "baseline_db": comparison_tables,
+    "required_db": margin_tables,
     "macs": complexity_tables,
     "spectrum": lambda found: [table for one in found for table in inspection_tables(one)],
     "snr_db": lambda points: [points_table(points)],

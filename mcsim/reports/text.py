@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
+from mcsim.meanings import RECEIVER_KEYS
 from mcsim.scenario import Scenario
 
 Record = Mapping[str, Any]  # a result as `--json` prints it
 MISSING = "n/a"
+_GO_WITHOUT_SAYING = {("codebook_form", "auto"), ("frequency_offset_hz", 0), ("timing_offset_ns", 0)}
 AXIS_NAMES = {"snr_db": "SNR", "ebn0_db": "Eb/N0"}
 
 
@@ -54,8 +56,7 @@ def split_keys(scenarios: Sequence[Record]) -> tuple[str, list[str]]:
     partial = {key for key in optional & values.keys() if any(key not in scenario for scenario in scenarios)}
     varying = {key for key, seen in values.items() if len(seen) > 1} | partial
     shared = {key: next(iter(seen)) for key, seen in values.items() if key not in varying}
-    if shared.get("codebook_form") == "auto":  # it says nothing of the link
-        del shared["codebook_form"]
+    shared = {key: value for key, value in shared.items() if (key, value) not in _GO_WITHOUT_SAYING}
     return keys_text(shared), [keys_text({key: s[key] for key in s if key in varying}) for s in scenarios]
 
 
@@ -113,6 +114,17 @@ def threshold_text(record: Record) -> str:
     digits = 2 + (reach < 0.0095)
     note = " (unfinished)" if record["status"] == "unfinished" else ""
     return f"{db_text(centre, digits)} ±{reach:.{digits}f}{note}"
+
+
+def receiver_keys(scenario: Record) -> Record:
+    return {key: value for key, value in scenario.items() if key in RECEIVER_KEYS}
+
+
+def verdict_text(margins: Sequence[Record]) -> str:
+    """Of `conformance`."""
+    met, missed, skipped = (sum(one["passed"] is value for one in margins) for value in (True, False, None))
+    rest = f" {skipped} of format 0 do not apply, since the receiver needs a DMRS." * bool(skipped)
+    return f"{met} of {met + missed} requirements are met.{rest}"
 
 
 def count_text(count: float) -> str:

@@ -23,16 +23,22 @@ def find_threshold(link: Link, *, jobs: int | None = None, **keys: Any) -> Thres
 def search_all(
     links: Sequence[Link], request: Search, jobs: int | None, meter: Meter | None = None
 ) -> list[Threshold]:
+    return search_each([(link, request) for link in links], jobs, meter)
+
+
+def search_each(
+    searches: Sequence[tuple[Link, Search]], jobs: int | None, meter: Meter | None
+) -> list[Threshold]:
     """One search after another."""
-    for link in links:
+    for link, request in searches:
         check_search(link, request)
-    found = [Threshold.unfinished(link.scenario, request, "not-run") for link in links]
+    found = [Threshold.unfinished(link.scenario, request, "not-run") for link, request in searches]
     start = time.monotonic()
     try:
         with Threads(jobs) as pool:
-            for place, link in enumerate(links):
+            for place, (link, request) in enumerate(searches):
                 found[place] = Threshold.unfinished(link.scenario, request, "interrupted")
-                watch = SearchWatch(meter, request.tolerance_db, place, len(links), start) if meter else None
+                watch = SearchWatch(meter, request.tolerance_db, place, len(found), start) if meter else None
                 found[place] = search(link, request, partial(run_point, pool, watch=watch))
     except KeyboardInterrupt:
         raise Interrupted(found) from None
