@@ -2,7 +2,18 @@ import argparse
 import os
 from importlib import import_module
 
-SECTIONS = ("kernels", "avx2", "process", "estimators", "floors", "campaigns", "files", "rivals")
+SECTIONS = (
+    "kernels",
+    "fading",
+    "sweep",
+    "avx2",
+    "process",
+    "estimators",
+    "floors",
+    "campaigns",
+    "files",
+    "rivals",
+)
 
 # Before NumPy loads: BLAS gets one thread, and picks its own best kernels.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -1,4 +1,4 @@
-"""The kernel benchmark again, with the kernels held to AVX2. NumPy and BLAS keep all that they have."""
+"""The kernel benchmarks again, with the kernels held to AVX2. NumPy and BLAS keep all that they have."""
 
 import os
 import subprocess
@@ -13,4 +13,4 @@ def main() -> None:
         return
     held = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+sse2,+avx2,+fma"}
     sys.stdout.flush()
-    subprocess.run([sys.executable, "-m", "bench", "kernels"], env=os.environ | held, check=True)
+    subprocess.run([sys.executable, "-m", "bench", "kernels", "fading"], env=os.environ | held, check=True)

@@ -5,15 +5,19 @@ tree, and the caller picks the best batch size and `Exponential`. Noise is NumPy
 """
 
 import math
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import hadamard
+from scipy.sparse import csr_array
 
 from mcsim.link.link import Link
+from mcsim.link.model import channel_model
 from mcsim.link.prior import message_bits
-from mcsim.link.receiver import channel_model
 from mcsim.link.rule import rule
+from mcsim.link.span import Span
 from mcsim.tables.structure import compact
 
 Singles = NDArray[np.float32]
@@ -109,27 +113,74 @@ class Awgn(Baseline):
 
 
 class Fading(Baseline):
-    """The noncoherent receiver on the same few modes as the kernels keep."""
+    """The noncoherent receiver on the kernels' few modes. With `reduced`, on their span too."""
 
-    def __init__(self, link: Link, snr_db: float, batch: int, exp: Exponential) -> None:
+    def __init__(
+        self, link: Link, snr_db: float, batch: int, exp: Exponential, *, reduced: bool = False
+    ) -> None:
         super().__init__(link, batch, exp)
-        model = channel_model(link, link.channel.covariance, 10 ** (snr_db / 10))
-        x = np.sqrt(model.snr) * link.symbols
-        lower = np.linalg.cholesky(np.eye(model.modes.shape[1]) + np.add(*model.grams()))
-        rows = np.linalg.solve(lower, (x[:, :, None] * model.modes).conj().swapaxes(1, 2))  # (2^k, r, N)
-        self._rows = (rows.reshape(-1, x.shape[1]) * np.sqrt(exp.per_nat / 2)).astype(np.complex64)
-        log_det = 2 * np.log(np.diagonal(lower, axis1=1, axis2=2).real).sum(axis=1)
+        self._x, self._modes, rows, log_det = _whitened(link, snr_db, reduced)
+        self._rows = rows.reshape(-1, rows.shape[2]) * np.float32(np.sqrt(exp.per_nat / 2))
         self._bias = ((self.rule.log_prior - link.rx * log_det) * exp.per_nat).astype(np.float32)[:, None]
-        self._x, self._modes = np.ascontiguousarray(x.T, np.complex64), model.modes.astype(np.complex64)
+        self._energy = np.empty((-(-len(rows) // 128), min(len(rows), 128), 2 * batch), np.float32)
 
-    def metrics(self, sent: NDArray[np.intp]) -> Singles:
+    def samples(self, sent: NDArray[np.intp]) -> NDArray[np.complex64]:
+        """(L, rx, batch), with noise of variance 2."""
         (size, rank), rx = self._modes.shape, self.link.rx
         white = self.rng.standard_normal((size + rank, 2 * rx * self.batch), np.float32).view(np.complex64)
         y = (self._modes @ white[size:]).reshape(size, rx, self.batch)
         y *= self._x.take(sent, axis=1)[:, None]
         y += white[:size].reshape(y.shape)
-        projections = (
-            (self._rows @ y.reshape(size, -1)).view(np.float32).reshape(len(self._bias), rank * rx, -1)
-        )
-        energy = np.einsum("mjt,mjt->mt", projections, projections)
+        return y
+
+    def metrics(self, sent: NDArray[np.intp]) -> Singles:
+        y = self.samples(sent)
+        rows, energy = self._rows.reshape(len(self._energy), -1, len(y)), self._energy
+        for some, out in zip(rows, energy, strict=True):  # a slice of the messages stays in the cache
+            parts = (some @ y.reshape(len(y), -1)).view(np.float32).reshape(len(out), -1, 2 * self.batch)
+            np.einsum("mjt,mjt->mt", parts, parts, out=out)
+        energy = energy.reshape(-1, 2 * self.batch)
         return energy[:, 0::2] + energy[:, 1::2] + self._bias
+
+
+class Summed(Fading):
+    """The antennas' y y^H first. Then one product; or for a linear code a sparse one, and a transform."""
+
+    def __init__(self, link: Link, snr_db: float, batch: int, exp: Exponential) -> None:
+        super().__init__(link, snr_db, batch, exp, reduced=True)
+        self._table = _on_outer(link, snr_db) * np.float32(exp.per_nat / 2)
+        self._halves = [hadamard(2**bits).astype(np.float32) for bits in (link.k // 2, link.k - link.k // 2)]
+        spectrum = self._transform(self._table) / len(self._table)
+        spectrum[np.abs(spectrum) < 1e-5 * np.abs(spectrum).max()] = 0
+        self._sparse = csr_array(spectrum) if np.count_nonzero(spectrum) < spectrum.size / 50 else None
+
+    def metrics(self, sent: NDArray[np.intp]) -> Singles:
+        y = np.ascontiguousarray(self.samples(sent).transpose(2, 0, 1))
+        outer = y @ y.conj().swapaxes(1, 2)
+        packed = (outer.real + outer.imag).reshape(self.batch, -1).T  # a Hermitian matrix loses nothing so
+        metrics = self._table @ packed if self._sparse is None else self._transform(self._sparse @ packed)
+        metrics += self._bias
+        return metrics
+
+    def _transform(self, columns: Singles) -> Singles:
+        high, low = self._halves
+        return (high @ (low @ columns.reshape(len(high), len(low), -1)).reshape(len(high), -1)).reshape(
+            columns.shape
+        )
+
+
+@lru_cache(2)
+def _whitened(link: Link, snr_db: float, reduced: bool) -> tuple[NDArray[Any], ...]:
+    """Signals (L, 2^k), modes (L, r), rows (2^k, r, L) whose squares add up to a metric, and log det."""
+    model = channel_model(link, link.channel.modes, 10 ** (snr_db / 10))
+    model = model.on(Span.read_by(link, model.modes, every_pilot=False)) if reduced else model
+    x, (white, log_det) = np.sqrt(model.snr) * model.span.symbols, model.white
+    rows = white @ (x[:, :, None] * model.modes).conj().swapaxes(1, 2)
+    return *(np.ascontiguousarray(part, np.complex64) for part in (x.T, model.modes, rows)), log_det
+
+
+@lru_cache(1)
+def _on_outer(link: Link, snr_db: float) -> Singles:
+    rows = _whitened(link, snr_db, True)[2]
+    forms = rows.conj().swapaxes(1, 2) @ rows
+    return (forms.real + forms.imag).reshape(len(rows), -1)

@@ -1,5 +1,6 @@
-"""Counted trials on one core: the kernels beside NumPy, BLAS and the CPU's own limit."""
+"""Counted trials on AWGN, on one core: the kernels beside NumPy, BLAS and the CPU's own limit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -24,7 +25,9 @@ from mcsim.studies.simulate import measure, plan
 
 _WIDE = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features().flatten())
 _CHAINS, _TURNS = 12 if _WIDE else 6, 4_000_000  # as many as the registers hold
-_PHILOX, _NORMAL_PAIR = 40, 23  # multiplications
+PEAK_STEPS = _CHAINS * _TURNS * LANES
+PHILOX, NORMAL_PAIR = 40, 23  # multiplications
+Maker = Callable[[int, baseline.Exponential], baseline.Baseline]  # from a batch size
 
 
 @dataclass(frozen=True)
@@ -39,11 +42,10 @@ class Case:
 
 
 def cases() -> list[Case]:
-    rng, noise = np.random.default_rng(0), _PHILOX + 16 * _NORMAL_PAIR
+    rng, noise = np.random.default_rng(0), PHILOX + 16 * NORMAL_PAIR
     dense = Codebook.from_symbols(rng.standard_normal((2048, 32)).view(complex))
     binary = Codebook(qpsk(rng.integers(2, size=(2048, 32))), np.ones(2048))
-    small = Case("NR k=4, uep", resolve(Scenario(k=4)), -2.2, _PHILOX + 4 * _NORMAL_PAIR + 16 * 6)
-    fading = _PHILOX + 108 * _NORMAL_PAIR + 4 * (12 * 12 + 24 * 4 + 3 * (16 * 6 + 8 * 4 + 16 * 6)) + 16 * 5
+    small = Case("NR k=4, uep", resolve(Scenario(k=4)), -2.2, PHILOX + 4 * NORMAL_PAIR + 16 * 6)
     return [
         Case(
             "dense k=11, entropy, uep", resolve(Scenario(shaping="entropy"), dense), -1.5, noise + 2048 * 17
@@ -59,7 +61,6 @@ def cases() -> list[Case]:
         Case("NR k=11, ml", resolve(Scenario(rule="ml")), 2.2, noise + 64 * 17),
         small,
         replace(small, name="the same, NumPy on 8 dimensions", reduced=True),
-        Case("TDL-C k=4, step, uep", resolve(Scenario(k=4, channel="TDL-C", shaping="step")), -4, fading),
     ]
 
 
@@ -73,18 +74,28 @@ def count(link: Link, snr_db: float, trials: int, jobs: int = 1) -> tuple[float,
 
 def trials_in(link: Link, snr_db: float, duration: float) -> int:
     count(link, snr_db, 1000)
-    probe = 2**22 if link.is_awgn and link.k < 6 else 2**17
-    return int(duration / seconds(partial(count, link, snr_db, probe)) * probe)
+    probe = 2**10
+    while (taken := seconds(partial(count, link, snr_db, probe))) < duration / 4:
+        probe *= 4
+    return int(duration / taken * probe)
 
 
-def tuned_baseline(case: Case) -> tuple[baseline.Baseline, int]:
-    """NumPy at its best settings, and the trials that it runs in about 0.2 s."""
-    make = partial(baseline.Awgn, reduced=case.reduced) if case.link.is_awgn else baseline.Fading
-    models = [
-        make(case.link, case.snr_db, 2**power, exp) for power in range(6, 14) for exp in baseline.EXPONENTIALS
-    ]
-    times = side_by_side(*(partial(model.run, 2**13) for model in models), rounds=3)
-    return models[int(np.argmin(times))], 2**13 * max(1, round(0.2 / min(times)))
+def tuned(*makers: Maker, duration: float = 0.2) -> tuple[baseline.Baseline, int]:
+    """NumPy at its best settings, and the trials that it runs in about `duration` seconds."""
+
+    def trial_seconds(model: baseline.Baseline) -> float:
+        trials = model.batch * max(1, round(0.01 / seconds(partial(model.run, model.batch))))
+        return side_by_side(partial(model.run, trials), rounds=2)[0] / trials
+
+    times = {}
+    for make in makers:
+        for power in range(3, 14):
+            times[make, 2**power] = trial_seconds(make(2**power, baseline.EXPONENTIALS[0]))
+            if times[make, 2**power] * 2**power > 0.05:  # far past the caches
+                break
+    make, batch = min(times, key=times.get)
+    best = min((make(batch, exp) for exp in baseline.EXPONENTIALS), key=trial_seconds)
+    return best, batch * max(1, round(duration / times[make, batch] / batch))
 
 
 @kernel
@@ -97,20 +108,28 @@ def _multiply(values: Array) -> None:
         values.vectors()[i] = chain[()]
 
 
+def peak_step() -> Callable[[], object]:
+    """Work that takes PEAK_STEPS vector multiply-adds in one lane, at the CPU's limit."""
+    return partial(_multiply, np.ones((_CHAINS, LANES), np.float32))
+
+
+def cpu_name() -> str:
+    return config.CPU_NAME or get_host_cpu_name()
+
+
 def main() -> None:
     square, rows = np.random.default_rng(0).standard_normal((1536, 1536), np.float32), []
     for case in cases():
-        link, (model, theirs), ours = case.link, tuned_baseline(case), trials_in(case.link, case.snr_db, 0.2)
+        link, ours = case.link, trials_in(case.link, case.snr_db, 0.2)
+        model, theirs = tuned(partial(baseline.Awgn, link, case.snr_db, reduced=case.reduced))
         times = side_by_side(
             partial(count, link, case.snr_db, ours),
             partial(model.run, theirs),
             partial(np.matmul, square, square),
-            partial(_multiply, np.ones((_CHAINS, LANES), np.float32)),
-            rounds=15,
+            peak_step(),
+            rounds=9,
         )
-        trial, numpy_trial, mac, step = np.divide(
-            times, [ours, theirs, len(square) ** 3, _CHAINS * _TURNS * LANES]
-        )
+        trial, numpy_trial, mac, step = np.divide(times, [ours, theirs, len(square) ** 3, PEAK_STEPS])
         rates = zip(count(link, case.snr_db, ours), model.run(4 * theirs), strict=True)
         rows.append(
             [
@@ -125,7 +144,7 @@ def main() -> None:
         )
     blas = next(library for library in threadpool_info() if library["user_api"] == "blas")
     report(
-        f"One core, kernels for {config.CPU_NAME or get_host_cpu_name()}",
+        f"AWGN on one core, kernels for {cpu_name()}",
         [
             "case",
             "Mtrials/s",

@@ -76,6 +76,12 @@ class FadingTables:
         """The cheapest way to the receiver's metrics: of all antennas, or of one if it adds their LLRs."""
         return self._cheapest(self._form, self.projected.gains)
 
+    @property
+    def rough_route(self) -> Route:
+        """The same, or one on 16-bit integers if that is cheaper."""
+        rough = OuterRoute(self._form, len(self.projected.gains), self._dtype, rough=True)
+        return rough if rough.macs < min(self.route.macs, MOST_MACS) else self.route
+
     @cached_property
     def trial_steps(self) -> int:
         """The vector instructions of a counted trial, roughly."""
@@ -87,9 +93,7 @@ class FadingTables:
         return self.route.likelihood(log_prior)
 
     def rough_likelihood(self, log_prior: Floats) -> Exact:
-        """The same, on 16-bit integers where that is cheaper."""
-        rough = OuterRoute(self._form, len(self.projected.gains), self._dtype, rough=True)
-        return (rough if rough.macs < min(self.route.macs, MOST_MACS) else self.route).likelihood(log_prior)
+        return self.rough_route.likelihood(log_prior)
 
     def true_likelihood(self, log_prior: Floats) -> Exact:
         return self._cheapest(Marginal(self._truth), self._gains).likelihood(log_prior)
