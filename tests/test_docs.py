@@ -43,7 +43,15 @@ def test_the_notebook_runs_and_shows_progress_tables_and_figures(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["README.md", "docs/tutorial.md", "docs/commands.md", "docs/campaigns.md", "docs/models.md"]
+    "name",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/commands.md",
+        "docs/campaigns.md",
+        "docs/models.md",
+        "docs/formats.md",
+    ],
 )
 def test_examples_in_the_docs_run(cli, name):
     ran = 0
