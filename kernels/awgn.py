@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.codes import Binary, Blocks, Code, Factor, Hadamard, as_int32
+from mcsim.kernels.codes import Binary, Blocks, Code, Factor, Hadamard, as_int32, correlate
 from mcsim.kernels.rng import Stream
 from mcsim.kernels.rules import Metrics
 from mcsim.kernels.vectors.flow import dot, loop
@@ -25,7 +25,7 @@ class Linear(NamedTuple):
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         blocks = (
             (m, [fma(self.gain[m + i], t, self.bias[m + i]) for i, t in enumerate(block)])
-            for m, block in self.code.correlate(y)
+            for m, block in correlate(self.code, y)
         )
         return Metrics(len(self.bias), y.dtype, blocks)
 

@@ -1,5 +1,6 @@
 """Correlation of a real vector with every codeword, by the cheapest route that the code allows.
 
+A code `prepare`s a vector, and then gives the correlations of any of its `blocks` of codewords.
 Inside kernels b0 is the lowest bit of a message's index, so bit j of the index is b_j.
 """
 
@@ -26,8 +27,15 @@ class Dense(NamedTuple):
 
     tiles: Table  # (2^k / tile, n, tile)
 
-    def correlate(self, z: Array) -> Blocks:
-        return _product(self.tiles, z, fma)
+    @property
+    def blocks(self) -> int:
+        return len(self.tiles)
+
+    def prepare(self, z: Array) -> Array:
+        return z
+
+    def block(self, z: Array, number: Index) -> list[Vec]:
+        return _product(self.tiles[number], z, fma)
 
 
 class Dense16(NamedTuple):
@@ -39,29 +47,33 @@ class Dense16(NamedTuple):
     tiles: Table  # (2^k / tile, n / 2, tile) int32: two symbols each
     scale: Table  # integer units to one of z
 
-    def correlate(self, z: Array) -> Blocks:
+    @property
+    def blocks(self) -> int:
+        return len(self.tiles)
+
+    def prepare(self, z: Array) -> Array:
         pairs = buffer(len(z) // 2, dtype=np.int32)
         for d in loop(len(pairs)):
             low, high = (intrinsic("rint", z[2 * d + i] * self.scale).astype(np.int32) for i in (0, 1))
             pairs[d] = pack(low, high)
-        for m, block in _product(self.tiles, pairs, dot_pairs):
-            yield m, [total.astype(z.dtype) for total in block]
+        return pairs
+
+    def block(self, pairs: Array, number: Index) -> list[Vec]:
+        return [total.astype(np.float32) for total in _product(self.tiles[number], pairs, dot_pairs)]
 
 
-def _product(tiles: Array, z: Array, multiply_add: Callable[[Vec, Vec, Vec], Vec]) -> Blocks:
-    count, n, tile = tiles.shape
-    width = min(tile, (64 if has("avx512f") else 16) // z.dtype.itemsize)  # half the registers
+def _product(tile: Array, z: Array, multiply_add: Callable[[Vec, Vec, Vec], Vec]) -> list[Vec]:
+    n, count = tile.shape
+    width = min(count, (64 if has("avx512f") else 16) // z.dtype.itemsize)  # half the registers
     # With few registers, LLVM would reorder a longer run and spill it.
-    run = math.gcd(n, 16 if has("avx512f") else 2)
-    for t in loop(count):
-        block = []
-        for first in range(0, tile, width):
-            sums = filled(-0.0, width, dtype=z.dtype)
-            for d in loop(n, step=run):
-                for e, i in np.ndindex(run, width):
-                    sums[i] = multiply_add(tiles[t, d + e, first + i], z[d + e], sums[i])
-            block += [sums[i] for i in range(width)]
-        yield t * tile, block
+    run, block = math.gcd(n, 16 if has("avx512f") else 2), []
+    for first in range(0, count, width):
+        sums = filled(-0.0, width, dtype=z.dtype)
+        for d in loop(n, step=run):
+            for e, i in np.ndindex(run, width):
+                sums[i] = multiply_add(tile[d + e, first + i], z[d + e], sums[i])
+        block += [sums[i] for i in range(width)]
+    return block
 
 
 @dataclass(frozen=True)
@@ -117,9 +129,16 @@ class Fold(NamedTuple):
 
         return [[total(positions) for positions in group] for group in self.members]
 
-    def correlate(self, z: Array) -> Blocks:
+    def prepare(self, z: Array) -> Array:
         """The sums themselves."""
-        yield 0, [total for group in self.sums(z) for total in group]
+        return stored([total for group in self.sums(z) for total in group])
+
+
+def stored(values: Sequence[Vec]) -> Array:
+    array = buffer(len(values), dtype=values[0].dtype)
+    for i, value in enumerate(values):
+        array[i] = value
+    return array
 
 
 def partial_sums(groups: Sequence[Sequence[Term]]) -> Array:
@@ -149,18 +168,21 @@ class Binary(NamedTuple):
     fold: Fold
     entries: Table  # (2^k, groups) uint16: where each codeword finds its partial sums, for `Array.at`
 
-    def correlate(self, z: Array) -> Blocks:
-        return self._combine(partial_sums(self.fold.sums(z)), add)
+    @property
+    def blocks(self) -> int:
+        return len(self.entries) // 8
+
+    def prepare(self, z: Array) -> Array:
+        return partial_sums(self.fold.sums(z))
+
+    def block(self, table: Array, number: Index, combine: Callable[[Vec, Vec], Vec] = add) -> list[Vec]:
+        rows = [self.entries[number * 8 + i] for i in range(8)]
+        return [pairwise(combine, [table.at(row[g]) for g in range(len(row))]) for row in rows]
 
     def products(self, factors: Sequence[Sequence[Factor]]) -> Blocks:
         """2^correlation, from the factors of the fold's sums."""
-        return self._combine(partial_sums(factors), mul)
-
-    def _combine(self, table: Array, combine: Callable[[Vec, Vec], Vec]) -> Blocks:
-        count, groups = self.entries.shape
-        for m in loop(count, step=8):
-            rows = [self.entries[m + i] for i in range(8)]
-            yield m, [pairwise(combine, [table.at(row[g]) for g in range(groups)]) for row in rows]
+        table = partial_sums(factors)
+        return ((number * 8, self.block(table, number, mul)) for number in loop(self.blocks))
 
 
 class Hadamard(NamedTuple):
@@ -173,21 +195,29 @@ class Hadamard(NamedTuple):
     fold: Fold
     entries: Table  # (blocks, groups, 2) int32: the same, and where to find their negatives
 
-    def correlate(self, z: Array) -> Blocks:
-        return self._transformed(self.fold.sums(z), lambda table, entry: table.at(entry[0]))
+    @property
+    def blocks(self) -> int:
+        return len(self.entries)
+
+    def prepare(self, z: Array) -> Array:
+        groups = self.fold.sums(z)
+        return (
+            stored([pairwise(add, group) for group in groups]) if self.blocks == 1 else partial_sums(groups)
+        )
+
+    def block(self, table: Array, number: Index) -> list[Vec]:
+        legs = range(len(self.fold.members))
+        return both_signs(
+            [table[g] if self.blocks == 1 else table.at(self.entries[number, g, 0]) for g in legs]
+        )
 
     def products(self, factors: Sequence[Sequence[Factor]]) -> Blocks:
         """2^correlation, from the factors of the fold's sums."""
-        return self._transformed(factors, lambda table, entry: Factor(table.at(entry[0]), table.at(entry[1])))
-
-    def _transformed(self, groups: Sequence[Sequence[Term]], read: Callable[[Array, Array], Term]) -> Blocks:
-        if len(self.entries) == 1:
-            yield 0, both_signs([pairwise(add, group) for group in groups])
-            return
-        table = partial_sums(groups)
-        for block in loop(len(self.entries)):
-            legs = [read(table, self.entries[block, g]) for g in range(len(groups))]
-            yield block * (2 * len(groups)), both_signs(legs)
+        table = partial_sums(factors)
+        for number in loop(self.blocks):
+            entries = [self.entries[number, g] for g in range(len(factors))]
+            legs = [Factor(table.at(entry[0]), table.at(entry[1])) for entry in entries]
+            yield number * (2 * len(legs)), both_signs(legs)
 
 
 def as_int32(index: Index, *, wide: bool = True) -> Vec:
@@ -216,13 +246,27 @@ class Composed(NamedTuple):
     first: Dense
     second: "Code"
 
-    def correlate(self, z: Array) -> Blocks:
+    @property
+    def blocks(self) -> int:
+        return self.second.blocks
+
+    def prepare(self, z: Array) -> Array:
         count, _, tile = self.first.tiles.shape
         symbols = buffer(count * tile, dtype=z.dtype)
-        for a, block in self.first.correlate(z):
+        for a, block in correlate(self.first, z):
             for i, value in enumerate(block):
                 symbols[a + i] = value
-        return self.second.correlate(symbols)
+        return self.second.prepare(symbols)
+
+    def block(self, prepared: Array, number: Index) -> list[Vec]:
+        return self.second.block(prepared, number)
 
 
 Code = Dense | Dense16 | Binary | Hadamard | Composed
+
+
+def correlate(code: Code, z: Array) -> Blocks:
+    prepared = code.prepare(z)
+    for number in loop(code.blocks):
+        block = code.block(prepared, number)
+        yield number * len(block), block

@@ -3,14 +3,14 @@
 `precision` is the reciprocal of the estimated noise variance; None stands for the true one, which is 1.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from mcsim.kernels.codes import Code, Fold
-from mcsim.kernels.rules import Metrics, each
-from mcsim.kernels.vectors.flow import accumulate, inner, loop
+from mcsim.kernels.codes import Blocks, Code, Fold, correlate
+from mcsim.kernels.rules import Metrics
+from mcsim.kernels.vectors.flow import accumulate, copy, inner, loop, sum_of_products
 from mcsim.kernels.vectors.functions import LOG2_E
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, fma, full
 
 
@@ -18,26 +18,33 @@ class Projector(NamedTuple):
     """U^H diag(x_m)^H y for every message, in its data part and its DMRS part, before their amplitudes."""
 
     code: Code | Fold
+    starts: Table | None  # (classes + 1,) int64: runs of samples that carry one symbol; None if all differ
     data: Table  # (r, N_d) complex: U^H
     pilots: Table | None  # (r, N_p) complex: U^H with the DMRS undone
 
-    def project(self, y: Array, count: int) -> tuple[Array, Array]:
-        """The data parts (r, count) and the DMRS parts (r,) of one antenna's samples (N,)."""
-        rank, size = self.data.shape
-        data, pilots = _complex(y, rank, count), _complex(y, rank)
-        for j in loop(rank):
-            # Re(c^H z) is a real correlation, and Im(c^H z) is the same on -jz.
-            z, turned = _complex(y, size), _complex(y, size)
-            for e in loop(size, unroll=16):
-                z[e] = value = y[e] * self.data[j, e]
-                turned[e] = Complex(value.im, -value.re)
-            for part, source in enumerate((z, turned)):
-                for m, block in self.code.correlate(source.parts()):
-                    for i, t in enumerate(block):
-                        data[j].parts()[2 * (m + i) + part] = t
-            zero = full(0, y.dtype)
-            pilots[j] = Complex(zero, zero) if self.pilots is None else inner(self.pilots[j], y.tail(size))
-        return data, pilots
+    def project(self, y: Array) -> tuple[Array, Array]:
+        """The data as the code prepares it (r, antennas, 2, any), for I and Q; the DMRS (r, antennas)."""
+        (rank, data), zero = self.data.shape, full(0, y.dtype)
+        size = data if self.starts is None else len(self.starts) - 1
+        pilots, z, prepared = _complex(y, rank, len(y)), _complex(y, 2, size), None
+        for antenna in loop(len(y)):
+            for j in loop(rank):
+                # Re(c^H z) is a real correlation, and Im(c^H z) is the same on -jz.
+                for c in loop(size, unroll=16 if self.starts is None else 1):
+                    products = ((y[antenna, e], self.data[j, e]) for e in _members(self.starts, c))
+                    z[0, c] = value = sum_of_products(products, y.dtype)
+                    z[1, c] = Complex(value.im, -value.re)
+                for part in loop(2, unroll=2 if size <= 16 else 1):
+                    ready = self.code.prepare(z[part].parts())
+                    prepared = prepared or buffer(rank, len(y), 2, len(ready), dtype=ready.dtype)
+                    copy(ready, prepared[j, antenna, part])
+                pilots[j, antenna] = (
+                    Complex(zero, zero)
+                    if self.pilots is None
+                    else inner(self.pilots[j], y[antenna].tail(data))
+                )
+        assert prepared
+        return prepared, pilots
 
 
 class Noncoherent(NamedTuple):
@@ -57,7 +64,7 @@ class Noncoherent(NamedTuple):
             t = _complex(y, len(pilots))
             for j in loop(len(t), unroll=8):
                 a = self.amplitudes[own, m, j]
-                t[j] = (data[j, m] * a[0]).plus(pilots[j], a[1])
+                t[j] = (data[j] * a[0]).plus(pilots[j], a[1])
             return (
                 _energy(t, total)
                 if self.whitening is None
@@ -87,7 +94,7 @@ class Coherent(NamedTuple):
             estimate = _apply(self.lmmse[m], reference)
             expected = _apply(self.gram[m], estimate)
             for j in loop(rank, unroll=4):
-                seen = data[j, m] * self.amplitudes[m, 0]
+                seen = data[j] * self.amplitudes[m, 0]
                 residual[j] = seen - expected[j]
                 match = seen + residual[j]  # gives |y|^2 - |y - mean|^2 on the data
                 running[()] = estimate[j].dot(match + reference[j] if self.dmrs_term else match, running[()])
@@ -123,21 +130,24 @@ class Correlator(NamedTuple):
 
     smoother: Smoother
     code: Code
+    starts: Table | None  # as a projector's
     gain: Table  # (2^k,)
-    energy: Table  # (2^k, N_d), or (2^k, 1) at constant modulus: minus |x_m|^2
+    energy: Table  # (2^k, classes), or (2^k, 1) at constant modulus: minus |x_m|^2
     bias: Table  # (2^k,)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
-        size, pools = len(self.smoother.data), self.energy.shape[1]
+        size = len(self.smoother.data) if self.starts is None else len(self.starts) - 1
+        pools = self.energy.shape[1]
         combined, power, zero = _complex(y, size), buffer(pools, dtype=y.dtype), full(0, y.dtype)
         for e in loop(size):
             combined[e], power[e if pools > 1 else 0] = Complex(zero, zero), zero
         for antenna in loop(len(y)):
             coefficients = self.smoother.coefficients(y[antenna])
-            for e in loop(size):
-                h, pool = inner(self.smoother.data[e], coefficients), e if pools > 1 else 0
-                combined[e] = combined[e].plus(h.conj(), y[antenna, e])
-                power[pool] = h.dot(h, power[pool])
+            for c in loop(size):
+                for e in _members(self.starts, c):
+                    h, pool = inner(self.smoother.data[e], coefficients), c if pools > 1 else 0
+                    combined[c] = combined[c].plus(h.conj(), y[antenna, e])
+                    power[pool] = h.dot(h, power[pool])
 
         def metric(m: Index, t: Vec) -> Vec:
             score = accumulate(
@@ -145,7 +155,7 @@ class Correlator(NamedTuple):
             )
             return fma(score, 1 if precision is None else precision, self.bias[m])
 
-        blocks = self.code.correlate(combined.parts())
+        blocks = correlate(self.code, combined.parts())
         return Metrics(
             len(self.bias), y.dtype, ((m, [metric(m + i, t) for i, t in enumerate(ts)]) for m, ts in blocks)
         )
@@ -158,16 +168,31 @@ def _over_antennas(
     projector: Projector, bias: Array, score: _Score, y: Array, precision: Vec | None
 ) -> Metrics:
     """Add each antenna's score, in nats, of each codeword."""
-    count = len(bias)
-    totals = buffer(count, dtype=y.dtype)
-    for m in loop(count):
-        totals[m] = full(0, y.dtype)
-    for antenna in loop(len(y)):
-        data, pilots = projector.project(y[antenna], count)
-        for m in loop(count):
-            totals[m] = score(antenna, m, data, pilots, totals[m])
+    code, (prepared, pilots) = projector.code, projector.project(y)
+    assert not isinstance(code, Fold)
+    rank, size = len(pilots), len(bias) // code.blocks
     scale = LOG2_E if precision is None else precision * LOG2_E
-    return each(totals, lambda m: fma(totals[m], scale, bias[m]))
+
+    def blocks() -> Blocks:
+        """A block at a time, since all the projections would not fit in the caches."""
+        data, own = _complex(y, size, rank), _complex(y, rank)
+        for number in loop(code.blocks):
+            totals, m = filled(0, size, dtype=y.dtype), number * size
+            for antenna in loop(len(y)):
+                for j in loop(rank):
+                    own[j] = pilots[j, antenna]
+                    for part in loop(2):
+                        for i, t in enumerate(code.block(prepared[j, antenna, part], number)):
+                            data[i].parts()[2 * j + part] = t
+                for place in loop(size):
+                    totals[place] = score(antenna, m + place, data[place], own, totals[place])
+            yield m, [fma(totals[i], scale, bias[m + i]) for i in range(size)]
+
+    return Metrics(len(bias), y.dtype, blocks())
+
+
+def _members(starts: Array | None, run: Index) -> Iterable[Index]:
+    return [run] if starts is None else (starts[run] + i for i in loop(starts[run + 1] - starts[run]))
 
 
 def _apply(matrix: Array, vector: Array) -> Array:

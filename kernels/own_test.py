@@ -121,7 +121,7 @@ class OwnTest(NamedTuple):
         silence, drawn = variable(full(0, dtype)), variable(full(0, dtype))
         for place in loop(self.passes):
             base = share if u is None else share - metrics[place].gather(u)
-            sums = [variable(full(0, dtype)) for _ in totals]
+            sums = [variable(full(0, np.float32)) for _ in totals]
             for v in loop(count):
                 t = (
                     self.strengths[0, v]
@@ -132,9 +132,9 @@ class OwnTest(NamedTuple):
                 exponents = [steepness * (metrics[place, v] + base)]
                 if slack is not None:
                     exponents.append(fma(steepness - 1, slack[v].astype(dtype), exponents[0]))
-                times = self._multiplicity(u, as_int32(v), choice.mask).astype(dtype)
+                times = self._multiplicity(u, as_int32(v), choice.mask).astype(np.float32)
                 for cell, exponent in zip(sums, exponents, strict=True):
-                    cell[()] = fma(exp2(minimum(exponent, _LARGEST)), times, cell[()])
+                    cell[()] = fma(exp2(minimum(exponent.astype(np.float32), _LARGEST)), times, cell[()])
             for total, cell in zip(totals, sums, strict=True):
                 total[()] += log2(cell[()].astype(np.float64) + 1e-300)
             silence[()] += base

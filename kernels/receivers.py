@@ -11,10 +11,11 @@ from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent, Smoother
 from mcsim.kernels.peak import peak
 from mcsim.kernels.rules import SOFT_RULES, Metrics, Soft, argmax, each
-from mcsim.kernels.summed import Outer, Transformed
+from mcsim.kernels.summed import Outer
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
 from mcsim.kernels.vectors.vector import Vec, full, pairwise, where
+from mcsim.kernels.walsh import Transformed
 
 Exact = Linear | Noncoherent | Coherent | Correlator | Transformed | Outer  # every metric, with its `bias`
 _DITHER = 2.0**-12  # moves a threshold up or down by the toss of a coin, so that ties favour no side

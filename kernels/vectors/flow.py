@@ -56,11 +56,16 @@ def accumulate(start: Value, stop: Index, step: Callable[[Value, Index], Value])
 
 def sum_of_products(factors: Iterable[tuple[Complex, Complex | Vec]], dtype: DTypeLike) -> Complex:
     """The sum of a b over pairs (a, b), which a generator expression may take from a `loop`."""
-    total = variable(Complex(full(0, dtype), full(0, dtype)))
+    total = variable(Complex(full(-0.0, dtype), full(-0.0, dtype)))
     for a, b in factors:
         total[()] = total[()].plus(a, b)
     result: Complex = total[()]
     return result
+
+
+def copy(source: Array, target: Array) -> None:
+    for i in loop(len(source), unroll=32):
+        target[i] = source[i]
 
 
 def dot(a: Array, b: Array) -> Vec:

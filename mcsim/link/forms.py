@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.arrays import Complexes, Floats
+from mcsim.arrays import Complexes, Floats, Ints
 from mcsim.link.model import Model
 
 
@@ -19,6 +19,11 @@ class Squares(NamedTuple):
 
     added: Complexes
     taken: Complexes
+
+    def matrices(self, messages: slice | Ints, change: Complexes) -> Complexes:
+        """K with Q = v^H K v for some messages, where [d, p] = change v."""
+        added, taken = (rows[messages] @ change for rows in self)
+        return np.asarray(added.conj().swapaxes(1, 2) @ added - taken.conj().swapaxes(1, 2) @ taken)
 
 
 @dataclass(frozen=True, eq=False)

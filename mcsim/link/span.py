@@ -57,6 +57,11 @@ class Span:
         """(2^k, data), at unit power."""
         return self.link.data if self.projection is None else self.link.data.take(self.elements, axis=1)
 
+    @cached_property
+    def starts(self) -> Ints:
+        """(classes + 1,) where each run of dimensions with one symbol begins, and where the last ends."""
+        return np.flatnonzero(np.diff(self.elements, prepend=-1, append=-1))
+
     @property
     def symbols(self) -> Complexes:
         """(2^k, L), powers included."""

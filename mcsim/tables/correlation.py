@@ -14,8 +14,8 @@ from mcsim.tables.structure import compact, correlator, dense
 
 
 def real_rows(span: Span) -> Floats:
-    """The codewords (2^k, 2 data) in kernel order."""
-    return by_message(span.codewords, np.float64).view(np.float64)
+    """The codewords (2^k, 2 classes) in kernel order, with one symbol for each class of dimensions."""
+    return by_message(span.codewords[:, span.starts[:-1]], np.float64).view(np.float64)
 
 
 def span_code(span: Span, dtype: np.dtype[Any]) -> Code:

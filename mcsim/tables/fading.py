@@ -21,9 +21,9 @@ from mcsim.tables.outer import MOST_MACS, OuterRoute
 from mcsim.tables.packing import by_message, in_bits, table
 from mcsim.tables.pairs import fading_pairs
 from mcsim.tables.projected import ProjectedRoute, smoother
-from mcsim.tables.transformed import TransformedRoute
+from mcsim.tables.walsh import WalshRoute
 
-Route = ProjectedRoute | TransformedRoute | OuterRoute
+Route = ProjectedRoute | WalshRoute | OuterRoute
 _NORMAL_STEPS = 45  # of a complex normal number
 
 
@@ -123,9 +123,8 @@ class FadingTables:
         if np.all(gains == 1):  # or the antennas' forms differ, and they cannot be added up first
             if (outer := OuterRoute(form, len(gains), self._dtype)).macs < MOST_MACS:
                 routes.append(outer)
-            budget = min(route.macs for route in routes)
-            if transformed := TransformedRoute.of(form, len(gains), self._dtype, budget=budget):
-                routes.append(transformed)
+            if walsh := WalshRoute.of(form, len(gains), self._dtype):
+                routes.append(walsh)
         return min(routes, key=lambda route: route.macs)
 
     def _sites(self) -> Ints:

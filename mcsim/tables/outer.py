@@ -1,19 +1,43 @@
 """The route by one dense product with the antennas' summed y y^H, for any codebook."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from mcsim.arrays import Complexes, Floats
-from mcsim.kernels.summed import Outer, padded
+from mcsim.kernels.summed import Outer, outer_length
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.forms import Form
+from mcsim.link.model import Model
 from mcsim.tables.packing import by_message, in_bits, table
 from mcsim.tables.structure import dense, dense16
 
 MOST_MACS = 2**23  # each is an entry of the table, which is then far out of the caches
 _SLICE = 128  # messages whose matrices are formed together
+
+
+class Reading(NamedTuple):
+    """What `summed_outer` takes of an antenna: the data, and the DMRS in an orthonormal basis."""
+
+    basis: Complexes  # (extra, N_p)
+    to_modes: Complexes  # (2 r, size): from that to [d, p], for a codeword of ones
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        basis, triangle = np.linalg.qr(model.pilot_modes)
+        return cls(basis.conj().T, block_diag(model.data_modes, triangle).conj().T)
+
+    @property
+    def size(self) -> int:
+        return int(self.to_modes.shape[1])
+
+    def macs(self, antennas: int) -> int:
+        return antennas * (4 * self.basis.size + 2 * self.size**2)
+
+    def table(self, dtype: np.dtype[Any]) -> Complexes | None:
+        return table(self.basis, dtype) if self.basis.size else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,39 +52,23 @@ class OuterRoute:
     @property
     def macs(self) -> int:
         """Two products of 16-bit integers count as one."""
-        model = self.form.model
-        pilots, count = len(model.span.pilots), len(model.link.prior)
-        size = model.span.data + (read := min(pilots, model.rank))
-        product = count * padded(size**2) // (1 + self.rough)
-        return self.antennas * (4 * read * pilots + 2 * size**2) + product + count
+        reading, count = Reading.of(self.form.model), len(self.form.model.link.prior)
+        return reading.macs(self.antennas) + count * outer_length(reading.size) // (1 + self.rough) + count
 
     def likelihood(self, log_prior: Floats) -> Outer:
-        basis, to_modes = np.linalg.qr(self.form.model.pilot_modes)
-        matrix = by_message(self._matrix(to_modes), np.float64)
+        reading = Reading.of(self.form.model)
+        matrix = by_message(self._matrix(reading), np.float64)
         code, unit = dense16(matrix, 1) if self.rough else (dense(matrix, self.dtype), 1)
-        return Outer(
-            table(basis.conj().T, self.dtype) if basis.size else None,
-            code,
-            self.dtype.type(unit * LOG2_E),
-            in_bits(log_prior - self.antennas * self.form.log_det(), self.dtype),
-        )
+        bias = in_bits(log_prior - self.antennas * self.form.log_det(), self.dtype)
+        return Outer(reading.table(self.dtype), code, self.dtype.type(unit * LOG2_E), bias)
 
-    def _matrix(self, to_modes: Complexes) -> Floats:
+    def _matrix(self, reading: Reading) -> Floats:
         """Each message's form (2^k, entries), laid out as the kernel lays out its sum."""
-        model, (added, taken) = self.form.model, self.form.squares()
-        squares, signs = (
-            np.concatenate([added, taken], axis=1),
-            np.repeat([1, -1], [added.shape[1], taken.shape[1]]),
-        )
-        on_data = (
-            squares[..., : model.rank] @ model.data_modes.conj().T * model.span.codewords.conj()[:, None]
-        )
-        rows = np.concatenate([on_data, squares[..., model.rank :] @ to_modes.conj().T], axis=2)
-        size = rows.shape[2]
-        matrix, below = np.zeros((len(rows), padded(size**2))), np.tri(size, dtype=bool)
-        for first in range(0, len(rows), _SLICE):
-            part = rows[first : first + _SLICE]
-            forms = part.conj().swapaxes(1, 2) * signs @ part
+        squares, size = self.form.squares(), reading.size
+        symbols = np.pad(self.form.model.span.codewords, ((0, 0), (0, len(reading.basis))), constant_values=1)
+        matrix, below = np.zeros((len(symbols), outer_length(size))), np.tri(size, dtype=bool)
+        for part in (slice(first, first + _SLICE) for first in range(0, len(symbols), _SLICE)):
+            forms = squares.matrices(part, reading.to_modes * symbols[part, None].conj())
             square = np.where(below, forms.real, -forms.imag) * (2 - np.eye(size))
-            matrix[first : first + _SLICE, : size**2] = square.reshape(len(part), -1)
+            matrix[part, : size**2] = square.reshape(len(square), -1)
         return matrix

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Floats, Ints
 from mcsim.kernels.codes import Code, Fold
 from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent, Projector, Smoother
 from mcsim.link.forms import Conditional, Form, Marginal, PlugIn
 from mcsim.link.model import Model, whitening
+from mcsim.link.span import Span
 from mcsim.tables.correlation import correlation_macs
 from mcsim.tables.packing import by_message, in_bits, table
 
@@ -35,7 +36,7 @@ class ProjectedRoute:
         projection = 4 * model.modes.size
         match self.form:
             case PlugIn():
-                pools = 1 if model.link.has_constant_modulus else data
+                pools = 1 if model.link.has_constant_modulus else len(model.span.starts) - 1
                 return antennas * (projection + 6 * data) + correlation + count * (2 + pools)
             case Conditional(_, dmrs_term):
                 score = 12 * rank**2 + (12 + 2 * dmrs_term) * rank
@@ -94,16 +95,27 @@ class ProjectedRoute:
 
     def _correlator(self, form: PlugIn, log_prior: Floats) -> Correlator:
         span, boost = form.model.span, form.boost
-        moduli = np.ones((1, 1)) if span.link.has_constant_modulus else np.abs(span.codewords) ** 2
+        moduli = (
+            np.ones((1, 1))
+            if span.link.has_constant_modulus
+            else np.abs(span.codewords[:, span.starts[:-1]]) ** 2
+        )
         parts = 2 * np.sqrt(boost), -boost[:, None] * moduli, log_prior
         return Correlator(
-            smoother(form, self.dtype), self.code, *(in_bits(part, self.dtype) for part in parts)
+            smoother(form, self.dtype),
+            self.code,
+            _starts(span),
+            *(in_bits(part, self.dtype) for part in parts),
         )
 
 
 def projector(model: Model, code: Code | Fold, dtype: np.dtype[Any]) -> Projector:
     data, pilots = (table(part.conj().T, dtype) for part in (model.data_modes, model.pilot_modes))
-    return Projector(code, data, pilots if pilots.size else None)
+    return Projector(code, _starts(model.span), data, pilots if pilots.size else None)
+
+
+def _starts(span: Span) -> Ints | None:
+    return None if len(span.starts) > span.data else table(span.starts, np.int64)
 
 
 def smoother(form: PlugIn, dtype: np.dtype[Any]) -> Smoother:

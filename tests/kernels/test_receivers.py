@@ -94,6 +94,7 @@ def test_fading(keys):
 
 
 LONG = {"channel": "TDLC300", "doppler_hz": 100, "rx": 2, "hopping": True}
+GENERATOR = np.random.default_rng(1).integers(2, size=(8, 30))
 OFFSETS = {"frequency_offset_hz": 400, "timing_offset_ns": -900}
 
 
@@ -122,11 +123,15 @@ def test_each_format_on_its_full_grid(keys):
 @pytest.mark.parametrize(
     ("keys", "route", "terms"),
     [
-        ({"k": 11}, "Transformed", (1, 2)),
-        ({"k": 11, "shaping": "entropy", "rule": "max-log", "rx": 16, **REAL_GRID}, "Transformed", (4, 4)),
+        ({"k": 11}, "Transformed ByElements Hadamard", (1, 2)),
         (
-            {"k": 9, "receiver": "low-complexity", "hopping": True, "knowledge": "estimated", "rx": 8},
-            "Transformed",
+            {"k": 11, "shaping": "entropy", "rule": "max-log", "rx": 16, **REAL_GRID},
+            "Transformed ByElements",
+            (4, 4),
+        ),
+        (
+            {"k": 9, "receiver": "low-complexity", "hopping": True, "knowledge": "estimated", "prbs": 2},
+            "Transformed ByModes",
             (1, 2),
         ),
         (
@@ -139,6 +144,12 @@ def test_each_format_on_its_full_grid(keys):
             "Transformed",
             (1, 1),
         ),
+        ({"k": 8, "codebook": GENERATOR}, "Transformed ByElements NoneType", (1, 2)),
+        (
+            {"k": 8, "codebook": GENERATOR, "prbs": 15, "symbols": 1, "rnti": 3, "rx": 2},
+            "Transformed ByModes NoneType",
+            (1, 2),
+        ),
         ({"k": 9, "kind": "real", "shaping": "entropy"}, "Outer Dense16", None),
         (
             {"k": 7, "kind": "real", "receiver": "low-complexity", "rx": 8, "knowledge": "estimated"},
@@ -147,15 +158,41 @@ def test_each_format_on_its_full_grid(keys):
         ),
         ({"k": 6, "kind": "real", "symbols": 1, "n": 24, "dmrs": "none"}, "Outer Dense", None),
     ],
-    ids=str,
+    ids=lambda value: str(value)[:90],
 )
 def test_routes_that_sum_the_antennas_first(keys, route, terms):
     """`terms` are the transforms, and the spectra with all-ACK's."""
     tables = check(link_of(**FADING | keys), -2, atol=0.01, rtol=3e-4, count=32, reach=11)
     likelihood = tables.counting.receiver.likelihood
     likelihood = getattr(likelihood, "exact", likelihood)
-    assert " ".join(type(part).__name__ for part in (likelihood, likelihood[1])).startswith(route)
-    assert terms is None or (len(likelihood.mix), likelihood.weights.shape[2]) == terms
+    parts = [likelihood.code] if hasattr(likelihood, "code") else [likelihood.spectra, likelihood.odd]
+    assert " ".join(type(part).__name__ for part in (likelihood, *parts)).startswith(route)
+    assert terms is None or (len(likelihood.mix), likelihood.terms) == terms
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"k": 4, "prbs": 4, "rnti": 3, "dmrs_id": 1},
+        {"k": 9, "prbs": 2},
+        {"k": 4, "prbs": 4, "receiver": "correlator", "knowledge": "estimated"},
+        {"k": 2, "format": 1, "occ_index": 1, **LONG},
+        {"k": 6, "format": 3, "receiver": "correlator", **LONG},
+        {"k": 8, "format": 4, "symbols": 10, "receiver": "low-complexity", **LONG},
+    ],
+    ids=str,
+)
+def test_a_span_gives_the_metrics_of_the_full_grid(keys):
+    """Its samples are put back on the grid, with nothing in the dimensions that it leaves out."""
+    link = link_of(**FADING | keys)
+    tables = LinkTables(link, -8)
+    got, span = traced(tables.counting, 16, "samples", "llr"), tables.channel_tables.span
+    onto, multiples = span.project(np.eye(link.symbols.shape[1])), span.symbols.conj().T @ link.symbols
+    assert len(onto) < onto.shape[1] - 12
+    energies = np.sum(np.abs(span.symbols) ** 2, axis=0)[:, None]
+    to_span = np.divide(onto * energies, multiples, out=np.zeros_like(onto), where=onto != 0)
+    llr = twin.receive(link, as_complex(link, got["samples"]) @ to_span.conj(), 10**-0.8)[0]
+    np.testing.assert_allclose((got["llr"] / LOG2_E).clip(-11, 11), llr.clip(-11, 11), atol=0.02)
 
 
 def test_the_transform_in_float64():

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
-from mcsim.kernels import codes, likelihoods, summed
+from mcsim.kernels import codes, likelihoods, summed, walsh
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.rule import rule
 from mcsim.studies.complexity import complexity
@@ -95,24 +95,36 @@ class Counting:
                 model.energy, power if model.energy.shape[1] > 1 else power.sum(keepdims=True)
             )
             return self.mul(score, precision) + model.bias
-        if isinstance(model, summed.Transformed):
-            return self.mul(self.transformed(model, y), precision) + model.bias
+        if isinstance(model, walsh.Transformed):
+            return self.transformed(model, y) * precision + model.bias
         if isinstance(model, summed.Outer):
-            return self.mul(self.outer(model, y), precision * model.unit) + model.bias
+            return (
+                self.mul(self.correlate(model.code, self.outer(model, y)), precision * model.unit)
+                + model.bias
+            )
         if not hasattr(model, "projector"):
             return self.mul(model.gain, self.correlate(model.code, y[0].view(float))) + model.bias
         return self.mul(sum(self.score(model, antenna) for antenna in y), precision * LOG2_E) + model.bias
 
     def transformed(self, model, y):
-        z = np.array([np.vstack(self.project(model.projector, antenna)) for antenna in y])
-        last, spectra = z.shape[1] - 1, np.zeros((len(model.all_ack), model.weights.shape[2]))
-        pairs = [(a, b, int(a // 4 > b // 4)) for a in range(last) for b in range(a // 4 * 4 + 4)]
-        for a, b, kind in [*pairs, *((last, b, 2 + b // last) for b in range(last + 1))]:
-            products = self.dot(z[:, a].T, z[:, b].T)
-            spectra[model.places[a, b]] += self.apply(model.weights[:, kind].T, products)
-        transforms = self.transform(spectra[model.entries.T.ravel(), : len(model.mix)])
-        scores = self.mul(transforms, model.mix.T).sum(axis=1)
-        if spectra.shape[1] > len(model.mix):
+        spectra, way = np.zeros((len(model.all_ack), model.terms)), model.spectra
+        if isinstance(way, walsh.ByElements):
+            np.add.at(spectra, way.places[:, 1], self.mul(self.outer(way, y)[way.places[:, :1]], way.weights))
+        else:
+            z = np.array([np.vstack(self.project(way.projector, antenna)) for antenna in y])
+            last = z.shape[1] - 1
+            pairs = [(a, b, int(a // 4 > b // 4)) for a in range(last) for b in range(a // 4 * 4 + 4)]
+            for a, b, kind in [*pairs, *((last, b, 2 + b // last) for b in range(last + 1))]:
+                spectra[way.places[a, b]] += self.apply(
+                    way.weights[:, kind].T, self.dot(z[:, a].T, z[:, b].T)
+                )
+        scores = 0
+        for spectrum, mix in zip(spectra.T, model.mix, strict=False):
+            values = self.transform(spectrum[model.entries.T.ravel()])
+            if model.odd is not None:
+                values = self.add(np.repeat(values, 2), self.correlate(model.odd, spectrum))
+            scores += self.mul(values, mix)
+        if model.terms > len(model.mix):
             scores[-1] = self.apply(model.all_ack[None], spectra[:, -1])[0]
         return scores
 
@@ -123,10 +135,10 @@ class Counting:
         for i, j in zip(*np.tril_indices(len(read), -1), strict=True):
             product = self.mul(read[i], read[j].conj()).sum()
             square[i, j], square[j, i] = product.real, product.imag
-        return self.correlate(model.code, np.pad(square.ravel(), (0, -square.size % 8)))
+        return np.pad(square.ravel(), (0, -square.size % 8))
 
     def project(self, projector, y):
-        code, modes, pilot_modes = projector
+        code, _, modes, pilot_modes = projector
         z = self.mul(modes, y[: modes.shape[1]])
         data = np.array(
             [

@@ -1,0 +1,135 @@
+"""The route by one Hadamard transform, for a linear code at constant modulus."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mcsim.arrays import Floats, Ints
+from mcsim.kernels.codes import Fold, Hadamard
+from mcsim.kernels.rules import BLOCK
+from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.kernels.walsh import RADIX, TILE, ByElements, ByModes, Transformed
+from mcsim.link.forms import Form
+from mcsim.link.model import Model
+from mcsim.link.terms import Terms
+from mcsim.tables.correlation import correlation_macs, real_rows
+from mcsim.tables.outer import Reading
+from mcsim.tables.packing import by_message, in_bits, table
+from mcsim.tables.projected import projector
+from mcsim.tables.structure import correlator, generator_columns
+
+_TOLERANCE = {4: 1e-6, 8: 1e-11}  # of the terms, by the bytes of a float
+
+
+@dataclass(frozen=True, eq=False)
+class WalshRoute:
+    form: Form
+    antennas: int
+    dtype: np.dtype[Any]
+    first_row: Floats  # (2 classes,) the codeword of message 0
+    repeats: list[list[int]]  # the positions of each distinct sign
+    columns: Ints  # and its column of the generator
+
+    @classmethod
+    def of(cls, form: Form, antennas: int, dtype: np.dtype[Any]) -> Self | None:
+        """None if the link has no such route."""
+        link = form.model.link
+        if len(link.prior) < 2 * BLOCK or not link.has_constant_modulus:
+            return None
+        found = generator_columns(rows := real_rows(form.model.span))
+        return None if found is None else cls(form, antennas, dtype, rows[0], *found)
+
+    @property
+    def macs(self) -> int:
+        terms, count = self._terms.mix.shape
+        k, apart = count.bit_length() - 1, (len(self._terms.matrices) - terms) * (len(self._functions) + 1)
+        transform = count * k
+        if self._odd is not None:
+            transform = count // 2 * (k - 1) + correlation_macs(self._odd) + count
+        return int(min(self._by_elements_macs, self._by_modes_macs) + apart + terms * (transform + count))
+
+    def likelihood(self, log_prior: Floats) -> Transformed:
+        functions, count = self._functions, len(log_prior)
+        entry = np.full(count, len(functions))  # the last entry stays 0
+        entry[functions] = np.arange(len(functions))
+        transformed = entry if self._odd is None else entry[::2]
+        by_elements = self._by_elements_macs <= self._by_modes_macs
+        return Transformed(
+            self._by_elements(entry) if by_elements else self._by_modes(entry),
+            entries=table(transformed.reshape(min(RADIX, len(transformed) // BLOCK), -1).T, np.int32),
+            odd=self._odd,
+            mix=by_message(self._terms.mix, self.dtype, axis=1),
+            all_ack=table(np.append((-1.0) ** np.bitwise_count(functions), 0), self.dtype),
+            terms=len(self._terms.matrices),
+            bias=in_bits(log_prior - self.antennas * self.form.log_det(), self.dtype),
+        )
+
+    @cached_property
+    def _terms(self) -> Terms:
+        return Terms.of(self.form, _TOLERANCE[self.dtype.itemsize])
+
+    @cached_property
+    def _model(self) -> Model:
+        return self.form.model.in_basis(self._terms.basis)
+
+    @cached_property
+    def _functions(self) -> Ints:
+        """The Walsh functions in the spectrum, with those that see b0 first. The DMRS has column 0."""
+        columns = np.append(self.columns, 0)
+        functions = np.unique(columns[:, None] ^ columns)
+        return np.asarray(functions[np.argsort(~functions & 1, kind="stable")])
+
+    @cached_property
+    def _odd(self) -> Hadamard | None:
+        if not np.all(self.columns & 1):
+            return None
+        messages = np.arange(len(self.form.model.link.prior))
+        code = correlator((-1.0) ** np.bitwise_count(messages[:, None] & np.unique(self.columns)), self.dtype)
+        return code if isinstance(code, Hadamard) else None
+
+    @property
+    def _by_elements_macs(self) -> int:
+        reading = Reading.of(self._model)
+        parts = 2 * reading.size - len(reading.basis)
+        return reading.macs(self.antennas) + len(self._terms.matrices) * parts**2
+
+    def _by_elements(self, entry: Ints) -> ByElements:
+        """Each symbol is two parts, its I and its Q, and each number read of the DMRS is one."""
+        reading, runs = Reading.of(self._model), np.diff(self._model.span.starts)
+        size, extra, flips = reading.size, len(reading.basis), np.zeros(len(self.first_row), int)
+        for same, bits in zip(self.repeats, self.columns, strict=True):
+            flips[same] = bits
+        element = np.append(np.repeat(np.arange(size - extra), 2), np.arange(size - extra, size))
+        value = np.append(np.repeat(self.first_row.reshape(-1, 2) * [1, 1j], runs, axis=0), np.ones(extra))
+        column = np.append(np.repeat(flips.reshape(-1, 2), runs, axis=0), np.zeros(extra, int))
+        on_parts = reading.to_modes[:, element] * value.conj()
+        forms, below = on_parts.conj().T @ self._terms.matrices @ on_parts, element[:, None] >= element
+        weights = np.where(below, forms.real, -forms.imag) * np.where(element[:, None] == element, 1, 2)
+        places = np.stack([element[:, None] * size + element, entry[column[:, None] ^ column]], axis=2)
+        return ByElements(
+            reading.table(self.dtype),
+            table(places.reshape(-1, 2), np.int32),
+            table(weights.reshape(len(weights), -1).T * LOG2_E, self.dtype),
+        )
+
+    @property
+    def _by_modes_macs(self) -> int:
+        model, signs = self._model, len(self.columns) + -len(self.columns) % TILE
+        products = signs * (signs + TILE) // 2 + signs + 1
+        projection = self.antennas * (4 * model.modes.size + 2 * model.rank * len(self.first_row))
+        spectra = model.rank * products * (2 * self.antennas + len(self._terms.matrices))
+        return int(projection + spectra) if self._terms.separable else 2**62
+
+    def _by_modes(self, entry: Ints) -> ByModes:
+        rank, spare = self._model.rank, -len(self.columns) % TILE
+        fold = Fold(((*map(tuple, self.repeats), *[()] * spare),), table(self.first_row, self.dtype))
+        columns = np.pad(self.columns, (0, spare + 1))
+        blocks = np.diagonal(self._terms.matrices.real.reshape(-1, 2, rank, 2, rank), axis1=2, axis2=4)
+        weights = blocks.reshape(-1, 4, rank)[:, [0, 0, 1, 3]].T * np.array([[1], [2], [2], [1]]) * LOG2_E
+        return ByModes(
+            projector(self._model, fold, self.dtype),
+            table(entry[columns[:, None] ^ columns], np.int32),
+            table(weights, self.dtype),
+        )
