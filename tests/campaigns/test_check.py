@@ -128,10 +128,14 @@ def test_the_report_is_one_page_and_keeps_text_as_text(cli):
 
 
 def test_the_nightly_example_still_meets_its_baseline(cli):
-    """The baseline is a store of format 1, so this shows too that one opens and keeps its identities."""
-    baseline = EXAMPLES / "nightly-baseline.db"
+    """Released as a store of format 1, it had 45 entries. They keep their identities and their rates."""
+    baseline, released = EXAMPLES / "nightly-baseline.db", Path(__file__).parent / "format1/nightly.db"
     cli(f"run {EXAMPLES / 'nightly.toml'} --store new.db --seed 1")
-    assert "45 of 45 passed" in cli(f"check new.db {baseline}")
+    assert "48 of 48 passed" in cli(f"check new.db {baseline}")
+    outcomes = [one["outcome"] for one in cli(f"check new.db {released} --json", status=1)]
+    assert sorted(outcomes) == ["no-baseline"] * 3 + ["pass"] * 45
+    kept = {one["identity"]: one["trials"] for one in cli(f"export {baseline} --json")}
+    assert [kept[one["identity"]] - one["trials"] for one in cli(f"export {released} --json")] == [0] * 45
     Path("copy.db").write_bytes(baseline.read_bytes())
     assert "; 0 new trials" in cli(f"run {EXAMPLES / 'nightly.toml'} --store copy.db")
 

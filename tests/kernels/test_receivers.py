@@ -5,6 +5,7 @@ import pytest
 
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.prior import message_bits
+from mcsim.link.rule import rule
 from mcsim.tables.link_tables import LinkTables
 from tests import twin
 from tests.helpers import FADING, as_complex, link_of, traced
@@ -208,8 +209,13 @@ def test_coherent_and_noncoherent_agree_with_each_other_and_with_full_matrices(s
     for receiver in ("noncoherent", "coherent"):
         link = link_of(**FADING, receiver=receiver, rule="max-log")
         tables = check(link, snr_db, atol=1e-6, rtol=1e-9, count=32, precise=True)
-        llrs.append(traced(tables.counting, 32, "llr")["llr"])
-    np.testing.assert_allclose(*llrs, rtol=1e-8, atol=1e-8)
+        # The cheapest route may be the same for both. By projections, each takes its own steps.
+        own = tables.ungated.with_likelihood(tables.channel_tables.projected.likelihood(rule(link).log_prior))
+        llrs += [
+            traced(tables.counting._replace(receiver=one), 32, "llr")["llr"] for one in (tables.receiver, own)
+        ]
+    for llr in llrs[1:]:
+        np.testing.assert_allclose(llr, llrs[0], rtol=1e-8, atol=1e-8)
 
 
 @pytest.mark.parametrize("snr_db", [-10, 10, 30])

@@ -168,10 +168,10 @@ def test_intervals_on_floors_hold_the_true_rate_95_times_in_100(keys, snr_db):
 
 @pytest.mark.validate
 def test_1e10_counted_trials_confirm_a_mismatched_rate():
-    scenario = Scenario(**CHEAP | {"rx": 2, "delay_spread_ns": 100})
+    scenario = Scenario(**CHEAP, symbols=1)
     (tilted,), (counted,) = (
-        simulate(scenario, 22, rel_error=0.003),
-        simulate(scenario, 22, trials=1e10, estimator="count"),
+        simulate(scenario, 15, rel_error=0.003),
+        simulate(scenario, 15, trials=1e10, estimator="count"),
     )
     print(tilted, counted)
     assert 3e-8 < tilted.nack.rate < 3e-7
