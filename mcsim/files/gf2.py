@@ -50,3 +50,10 @@ def null_space(checks: Array) -> Ints:
 def lists_a_linear_code(matrix: Array) -> bool:
     """Whether the rows are all 2^k words of a linear code, as a table's are and a generator's are not."""
     return is_message_count(len(matrix)) and not matrix.any(axis=1).all() and 2 ** rank(matrix) <= len(matrix)
+
+
+def is_surely_a_table(matrix: Array) -> bool:
+    """The same, unless the rows pass no check and some repeat, as the columns of a long generator do."""
+    return lists_a_linear_code(matrix) and (
+        rank(matrix) < matrix.shape[1] or len(np.unique(matrix, axis=0)) == len(matrix)
+    )

@@ -10,7 +10,7 @@ import numpy as np
 from mcsim import limits
 from mcsim.arrays import Ints
 from mcsim.errors import InputError
-from mcsim.files.gf2 import independent_rows, is_bits, lists_a_linear_code, null_space, rank
+from mcsim.files.gf2 import independent_rows, is_bits, is_surely_a_table, null_space, rank
 from mcsim.files.given import Given, check_n
 from mcsim.files.source import Array
 from mcsim.link.prior import message_bits
@@ -79,7 +79,7 @@ def plausible_codes(matrix: Array) -> list[LinearCode]:
     """The codes that someone might have meant by a matrix that does not say what it is."""
     if np.iscomplexobj(matrix) or max(matrix.shape) > limits.MAX_N_UNASKED or not is_bits(matrix):
         return []
-    if lists_a_linear_code(matrix) or lists_a_linear_code(matrix.T):
+    if is_surely_a_table(matrix) or is_surely_a_table(matrix.T):
         return []
     codes = [LinearCode(form, way) for way in _ways_round(matrix) for form in _NAMES]
     return [code for code in codes if _is_plausible(code)]

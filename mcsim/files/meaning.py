@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.codewords import to_codebook
-from mcsim.files.gf2 import is_bits, lists_a_linear_code
+from mcsim.files.gf2 import is_bits, is_surely_a_table, lists_a_linear_code
 from mcsim.files.given import MATRIX_FORMS, Given
 from mcsim.files.linear import LinearCode, best_fits, declared_codes, plausible_codes
 from mcsim.files.orientation import code_size, has_steady_norms, orient, shape_fault
@@ -54,6 +54,12 @@ def _from_table(matrix: Array, given: Given) -> Codebook:
     if (fault := shape_fault(rows)) and given.form == "auto" and is_bits(rows):
         raise InputError(f"{fault} For a generator or parity-check matrix, give codebook_form.")
     codebook = to_codebook(rows)
+    is_other_code = given.k not in (None, codebook.k) and is_bits(rows) and not is_surely_a_table(rows)
+    if is_other_code and given.form == "auto":
+        raise InputError(
+            f"As codewords it carries {codebook.k} bits, not {given.k}. Make them agree, "
+            "or for a generator or parity-check matrix give codebook_form."
+        )
     if doubt:
         warn(doubt)
     if codebook.n % 2 and codebook.n > 1 and given.n is None and not is_bits(rows):

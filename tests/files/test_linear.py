@@ -30,6 +30,23 @@ def test_the_nr_basis_gives_the_nr_code_bit_for_bit(save, k, keys):
     assert ours.codewords.tobytes() == resolve(Scenario(k=k, **keys)).codewords.tobytes()
 
 
+@pytest.mark.parametrize(("rows", "columns"), [(4, 128), (4, 32), (2, 16), (3, 64), (5, 256)])
+def test_a_generator_whose_columns_hold_every_word_is_still_one(rows, columns):
+    generator = np.random.default_rng(1).integers(2, size=(rows, columns))
+    generator[:, 0] = 0
+    found = resolve(Scenario(codebook=generator, k=rows))
+    assert found.codewords.tobytes() == coded(generator).codewords.tobytes()
+
+
+def test_bits_that_are_no_table_of_the_given_k_name_the_form():
+    generator = np.random.default_rng(1).integers(2, size=(4, 1024))
+    with pytest.raises(InputError, match=r"bits, not 4.*codebook_form"):
+        resolve(Scenario(codebook=generator, k=4))
+    with pytest.warns(ScenarioWarning) as given:
+        resolve(Scenario(codebook=generator[:, :128]))
+    assert any("codebook_form = generator" in str(one.message) for one in given)
+
+
 def test_generators_take_the_kernels_of_linear_codes():
     systematic = np.hstack([np.eye(10, dtype=int), np.random.default_rng(0).integers(2, size=(10, 15))])
     for generator, route in ((NR_BASIS, Hadamard), (systematic, Binary)):
