@@ -9,7 +9,12 @@ from mcsim.scenario import Scenario
 
 Record = Mapping[str, Any]  # a result as `--json` prints it
 MISSING = "n/a"
-_GO_WITHOUT_SAYING = {("codebook_form", "auto"), ("frequency_offset_hz", 0), ("timing_offset_ns", 0)}
+_DEFAULTS = {key: field.default for key, field in Scenario.model_fields.items()}
+# A title names these whatever their values, and other keys only where they are not at their defaults.
+_MAIN_KEYS = (
+    *("p", "rho", "codebook", "shaping", "delta_db", "rule", "ratio"),
+    *("channel", "delay_spread_ns", "rx", "format", "prbs", "symbols", "receiver"),
+)
 AXIS_NAMES = {"snr_db": "SNR", "ebn0_db": "Eb/N0"}
 
 
@@ -31,8 +36,7 @@ def keys_text(keys: Record) -> str:
 
 def brief_text(scenario: Record) -> str:
     """The keys that are not at their defaults."""
-    defaults = {key: field.default for key, field in Scenario.model_fields.items()}
-    return keys_text({key: value for key, value in scenario.items() if value != defaults.get(key)})
+    return keys_text({key: value for key, value in scenario.items() if value != _DEFAULTS.get(key)})
 
 
 def value_text(value: Any) -> str:
@@ -52,11 +56,11 @@ def split_keys(scenarios: Sequence[Record]) -> tuple[str, list[str]]:
     for scenario in scenarios:
         for key, value in scenario.items():
             values.setdefault(key, set()).add(value)
-    optional = {key for key, field in Scenario.model_fields.items() if field.default is None} | {"contents"}
+    optional = {key for key, default in _DEFAULTS.items() if default is None} | {"contents"}
     partial = {key for key in optional & values.keys() if any(key not in scenario for scenario in scenarios)}
     varying = {key for key, seen in values.items() if len(seen) > 1} | partial
     shared = {key: next(iter(seen)) for key, seen in values.items() if key not in varying}
-    shared = {key: value for key, value in shared.items() if (key, value) not in _GO_WITHOUT_SAYING}
+    shared = {key: value for key, value in shared.items() if key in _MAIN_KEYS or value != _DEFAULTS.get(key)}
     return keys_text(shared), [keys_text({key: s[key] for key in s if key in varying}) for s in scenarios]
 
 

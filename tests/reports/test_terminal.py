@@ -55,6 +55,14 @@ def test_what_does_not_fit_is_folded_and_then_dropped_with_a_note():
     ]
 
 
+def test_a_title_leaves_out_minor_keys_at_their_defaults(cli):
+    title = cli("inspect --k 4 --channel TDL-C --format 4 --hopping").partition("\ncodebook\n")[0]
+    assert " ".join(title.split()) == (
+        "k=4, n=144, p=0.9, rho=0, codebook=nr, shaping=codebook, rule=uep, ratio=0.1, channel=TDL-C, "
+        "delay_spread_ns=300, rx=4, format=4, prbs=1, symbols=14, hopping=true, receiver=noncoherent"
+    )
+
+
 def test_wide_characters_keep_columns_aligned():
     _, body, _ = lay_out(Table("", ["name", "rate"], [["符号表", "1"], ["nr", "2"]], words=1), 80)
     assert len(set(map(cell_len, body.splitlines()))) == 1
