@@ -11,7 +11,9 @@ from mcsim.api.options import FIGURE_SUFFIXES, writable
 from mcsim.cli import flags
 from mcsim.cli.output import show
 from mcsim.engine.result import Interrupted
+from mcsim.meanings import RECEIVER_KEYS
 from mcsim.reports.results import Results
+from mcsim.scenario import choices
 
 Options = Mapping[str, Any]
 
@@ -23,6 +25,7 @@ class Command:
     plot: Options | None = None  # if it has --plot, the options that a plot needs
     prints: Callable[[Options], bool] = lambda options: True  # tables, given these options
     fails: Callable[[Any], bool] = lambda results: False  # which makes the exit status 1
+    keys: Mapping[str, str] | None = None  # the scenario keys that it takes, if not all, and any own help
 
     def parser(self) -> Callable[..., int]:
         """A function with the command's flags as its signature, for cyclopts."""
@@ -34,7 +37,7 @@ class Command:
             parameters.append(flags.flag("plot", Path, None, help="also draw a .png, .svg or .pdf file"))
         takes = inspect.signature(function).parameters
         if "keys" in takes:
-            parameters += flags.scenario_flags()
+            parameters += flags.scenario_flags(self.keys)
         always = {"progress": "auto"} if "progress" in takes else {}
 
         def call(*words: Any, **typed: Any) -> int:
@@ -69,6 +72,15 @@ def _never(options: Options) -> bool:
     return False
 
 
+_CONFORMANCE = dict.fromkeys(RECEIVER_KEYS, "") | {
+    "format": "only the requirements of this format: 0, 1 or 2",
+    "symbols": "only those with so many OFDM symbols: 1, 2 or 14",
+    "rx": "only those with so many antennas: 2, 4 or 8",
+    "scs_khz": "only those with this subcarrier spacing: 15 or 30",
+    "rule": f"decision rule: {', '.join(choices('rule'))} [ml]",
+    "ratio": "beta/(1-beta), for rule uep, max-log or glrt [0.1]",
+}
+
 COMMANDS = (
     Command("simulate", plot={}),
     Command("threshold", plot={}),
@@ -83,6 +95,6 @@ COMMANDS = (
     Command("merge", json=False, prints=_never),
     Command("check", fails=lambda verdict: not verdict.passed),
     Command("report", json=False, prints=_never),
-    Command("conformance", fails=lambda found: any(one.passed is False for one in found)),
+    Command("conformance", fails=lambda found: any(one.passed is False for one in found), keys=_CONFORMANCE),
     Command("reproduce"),
 )

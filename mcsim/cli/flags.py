@@ -1,7 +1,7 @@
 """A command's flags, from the marks on its function's parameters and from the scenario's keys."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from types import NoneType
@@ -40,16 +40,26 @@ def own_flags(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
             yield flag(name, kind, parameter.default, name=names, help=mark.help, allow_leading_hyphen=hyphen)
 
 
+def scenario_flags(only: Mapping[str, str] | None = None) -> list[inspect.Parameter]:
+    """Help shows `only` some keys, if given, each with its own text unless that is empty.
+
+    The others are still parsed, so that the function can say why it refuses them.
+    """
+    texts = dict.fromkeys(Scenario.model_fields, "") if only is None else only
+    return [_key_flag(key, texts.get(key)) for key in Scenario.model_fields]
+
+
 @cache
-def scenario_flags() -> list[inspect.Parameter]:
-    """They stay text, since the functions read lists and ranges themselves."""
-    flags = []
-    for key, field in Scenario.model_fields.items():
-        names = f": {', '.join(map(str, choices(key)))}" if choices(key) else ""
-        default = str(field.default).removesuffix(".0").replace("False", "false")
-        text = f"{field.description}{names}" + f" [{default}]" * (field.default is not None)
-        flags.append(flag(key, str, None, help=text, group=_GROUP, allow_leading_hyphen=True))
-    return flags
+def _key_flag(key: str, text: str | None) -> inspect.Parameter:
+    """It stays text, since the functions read lists and ranges themselves."""
+    field = Scenario.model_fields[key]
+    default = str(field.default).removesuffix(".0").replace("False", "false")
+    usual = field.description or ""
+    usual += f": {', '.join(choices(key))}" * bool(choices(key)) + f" [{default}]" * (
+        field.default is not None
+    )
+    shown = text is not None
+    return flag(key, str, None, help=text or usual, show=shown, group=_GROUP, allow_leading_hyphen=True)
 
 
 def value_of(key: str, typed: Any) -> Any:

@@ -62,7 +62,8 @@ def requirements(keys: Mapping[str, Any]) -> list[Requirement]:
     ]
     if not found:
         raise InputError(
-            "No requirement has those keys. Choose from format 0, 1 or 2, rx 2, 4 or 8, and scs_khz 15 or 30."
+            "No requirement has those keys. Choose from format 0 (1 or 2 symbols), 1 (14) or 2 (1), "
+            "rx 2, 4 or 8, and scs_khz 15 or 30."
         )
     if not any(one.scenario for one in found):
         raise InputError("This receiver needs a DMRS, and format 0 has none. Use format 1 or 2, or another.")

@@ -1,13 +1,14 @@
 """TS 38.104's requirements, and a receiver's margins over them."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from mcsim import InputError, Scenario, conformance, simulate
-from mcsim.studies.requirements import requirements
+from mcsim.studies.requirements import KEYS, requirements
 
 FEW = "--format 2 --rx 2 --scs-khz 15 --tolerance-db 0.3"
 
@@ -60,6 +61,13 @@ def test_keys_pick_requirements_and_sweep_receivers():
 def test_what_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         conformance(**keys)
+
+
+def test_help_lists_just_the_keys_that_it_takes(cli):
+    shown = cli("conformance --help")
+    flags = {flag.replace("-", "_") for flag in re.findall(r"--([a-z-]+)", shown)}
+    assert flags & Scenario.model_fields.keys() == set(KEYS)
+    assert "[ml]" in shown
 
 
 def test_the_rate_meets_its_target_where_the_margin_is_used_up(cli):
