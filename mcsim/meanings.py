@@ -79,7 +79,10 @@ NEEDS: dict[str, Condition] = {
     "second_prb": (lambda s: s.channel != "awgn" and s.hopping, "fading and hopping"),
     **dict.fromkeys(("group_hopping", "hopping_id"), _LOW_PAPR),
     "cyclic_shift": (lambda s: _on(s, 0, 1), "fading and format 0 or 1"),
-    "sr": (lambda s: _on(s, 0), "fading and format 0"),
+    "sr": (
+        lambda s: _on(s, 0) and s.codebook == "nr",
+        "fading, format 0 and codebook nr, whose shifts it moves",
+    ),
     "occ_index": (lambda s: _on(s, 1, 4), "fading and format 1 or 4"),
     "occ_length": (lambda s: _on(s, 4), "fading and format 4"),
     "modulation": (lambda s: _on(s, 3, 4), "fading and format 3 or 4"),
@@ -92,6 +95,10 @@ CLASHES: list[Condition] = [
     (
         lambda s: 0 < abs(s.timing_offset_ns) < 1e-3,
         "timing_offset_ns is in nanoseconds. For 1 microsecond, give 1000.",
+    ),
+    (
+        lambda s: 0 < (s.assumed_delay_ns or 0) < 1e-3,
+        "assumed_delay_ns is in nanoseconds. For 1 microsecond, give 1000.",
     ),
     (
         lambda s: s.format not in LONG_FORMATS and s.symbols > 2,

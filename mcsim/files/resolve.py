@@ -123,7 +123,8 @@ def _check_fit(s: Scenario, codebook: Codebook, k: int | None) -> None:
 
 def _what_fits(s: Scenario, n: int) -> str:
     if s.format != 2:
-        return f"Drop n, or give a codebook that fits format {s.format}. docs/formats.md has the sizes."
+        cure = "Drop n" if n == s.n else "Give a codebook of that length"
+        return f"{cure}, or change the allocation. docs/formats.md has the sizes."
     fits = [
         f"prbs = {prbs}, symbols = {symbols}{dmrs}"
         for per_prb, dmrs in ((16, " with DMRS"), (24, ", dmrs = none"))
