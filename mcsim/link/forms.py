@@ -107,4 +107,4 @@ Form = Marginal | Conditional | PlugIn
 
 def _on_both(rows: Complexes, amplitudes: Floats) -> Complexes:
     """Rows (2^k, r, r) that act on a d + b p, as rows on [d, p]. `amplitudes` (2^k, 2) holds a and b."""
-    return np.concatenate([rows * part[:, None, None] for part in amplitudes.T], axis=2)
+    return (rows[:, :, None] * amplitudes[:, None, :, None]).reshape(*rows.shape[:2], -1)

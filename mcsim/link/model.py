@@ -1,5 +1,6 @@
 """A Gaussian model of a link's channel: the true one, or the one that a receiver assumes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -7,14 +8,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.arrays import Complexes, Floats
+from mcsim.arrays import Complexes, Floats, Ints
 from mcsim.errors import InputError
 from mcsim.link.link import Link
 from mcsim.link.modes import low_rank
 from mcsim.link.span import Span
 
-_MOST_VALUES = 2**25  # in the messages' Gram matrices: the tables then take about 3 GB
+MOST_VALUES = 2**25  # in the messages' Gram matrices: the tables then take about 2 GB
+MOST_PAIRED_VALUES = 2**24  # the same where pairs of messages are weighed, for DTX or the own test
 _SLICE_VALUES = 2**21
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +54,24 @@ class Model:
         """A model of the whole grid, on a span."""
         return replace(self, span=span, modes=span.project(self.modes))
 
+    @property
+    def values(self) -> int:
+        """In the Gram matrices of all messages."""
+        return len(self.link.prior) * self.rank**2
+
+    def check_size(self, most: int) -> None:
+        if self.values > most:
+            use = " for dtx or the tilted estimator" * (self.values <= MOST_VALUES)
+            raise InputError(
+                f"{self.rank} channel modes are too many at k = {self.link.k}{use}. Use fewer prbs or "
+                "symbols, or for receiver robust a smaller assumed_delay_ns or assumed_doppler_hz."
+            )
+
     @cached_property
     def data_grams(self) -> Complexes:
         """U^H diag(|c_m|^2) U (2^k, r, r) over the data, at unit power."""
         data, rank, count = self.data_modes, self.rank, len(self.link.prior)
-        if count * rank**2 > _MOST_VALUES:
-            raise InputError(
-                f"{rank} channel modes are too many at k = {self.link.k}. Use fewer prbs or symbols, or for "
-                "receiver robust a smaller assumed_delay_ns or assumed_doppler_hz."
-            )
+        self.check_size(MOST_VALUES)
         if self.link.has_constant_modulus:
             return np.broadcast_to(data.conj().T @ data, (count, rank, rank))
         grams, step = np.zeros((count, 2 * rank**2)), max(1, _SLICE_VALUES // rank**2)
@@ -71,20 +83,25 @@ class Model:
     @cached_property
     def white(self) -> tuple[Complexes, Floats]:
         """`whitening` of each message's whole Gram matrix."""
-        return self._each_message(np.add(*self.grams()), alike=self.link.has_constant_modulus)
+        return self._each_message(
+            lambda some: np.add(*self.grams(some)), alike=self.link.has_constant_modulus
+        )
 
     @cached_property
     def pilot_white(self) -> tuple[Complexes, Floats]:
         """The same of its part on the DMRS."""
-        return self._each_message(self.grams()[1], alike=True)
+        return self._each_message(lambda some: self.grams(some)[1], alike=True)
 
-    def _each_message(self, grams: Complexes, *, alike: bool) -> tuple[Complexes, Floats]:
-        """If `alike`, messages of one power have one matrix."""
-        if not alike:
-            return whitening(grams)
-        _, firsts, levels = np.unique(self.link.powers, return_index=True, return_inverse=True)
-        white, log_det = whitening(grams[firsts])
-        return white[levels], log_det[levels]
+    def _each_message(self, grams: Callable[[Ints], Complexes], *, alike: bool) -> tuple[Complexes, Floats]:
+        """If `alike`, messages of one power have one matrix. Slices keep the temporaries small."""
+        firsts = np.arange(len(self.link.powers))
+        if alike:
+            _, firsts, levels = np.unique(self.link.powers, return_index=True, return_inverse=True)
+        white, log_det = np.empty((len(firsts), self.rank, self.rank), complex), np.empty(len(firsts))
+        step = max(1, _SLICE_VALUES // self.rank**2)
+        for part in (slice(first, first + step) for first in range(0, len(firsts), step)):
+            white[part], log_det[part] = whitening(grams(firsts[part]))
+        return (white[levels], log_det[levels]) if alike else (white, log_det)
 
     def in_basis(self, basis: Complexes) -> Self:
         """With other mixes (r, r) of the modes, which need not be white."""
@@ -101,10 +118,10 @@ class Model:
         values, vectors = np.linalg.eigh(white @ (data + pilots * shaped) @ white.conj().T)
         return white.conj().T @ vectors, values.clip(0), log_det
 
-    def grams(self) -> tuple[Complexes, Complexes]:
+    def grams(self, messages: slice | Ints = _ALL) -> tuple[Complexes, Complexes]:
         """U^H diag(|x_m|^2) U (2^k, r, r), over the data and over the DMRS."""
-        powers, pilots = self.amplitudes[:, :, None, None] ** 2, self.pilot_modes
-        return powers[:, 0] * self.data_grams, powers[:, 1] * (pilots.conj().T @ pilots)
+        powers, pilots = self.amplitudes[messages, :, None, None] ** 2, self.pilot_modes
+        return powers[:, 0] * self.data_grams[messages], powers[:, 1] * (pilots.conj().T @ pilots)
 
 
 def whitening(gram: NDArray[Any]) -> tuple[NDArray[Any], Floats]:

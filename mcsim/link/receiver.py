@@ -9,7 +9,7 @@ from mcsim.arrays import Complexes
 from mcsim.link.channel import window
 from mcsim.link.forms import Conditional, Form, Marginal, PlugIn
 from mcsim.link.link import Link
-from mcsim.link.model import Model, channel_model
+from mcsim.link.model import MOST_PAIRED_VALUES, MOST_VALUES, Model, channel_model
 from mcsim.link.span import Span
 from mcsim.scenario import Scenario
 
@@ -49,7 +49,9 @@ _RECEIVERS: dict[str, tuple[Callable[[Model], Form], Callable[[Link, float, floa
 def receiver_form(link: Link, snr: float, tolerance: float = 1e-3) -> Form:
     """The scenario's receiver when the true SNR is `snr`. `tolerance` is that of `low_rank`."""
     form, assumption = _RECEIVERS[link.scenario.receiver]
-    return form(assumption(link, _assumed_snr(link, snr), tolerance))
+    model = assumption(link, _assumed_snr(link, snr), tolerance)
+    model.check_size(MOST_PAIRED_VALUES if link.scenario.dtx else MOST_VALUES)  # before any table is built
+    return form(model)
 
 
 def noise_estimator(link: Link, tolerance: float = 1e-3) -> PlugIn | None:

@@ -8,6 +8,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.kernels.pairs import FadingPairs
 from mcsim.link.link import Link
+from mcsim.link.model import MOST_PAIRED_VALUES
 from mcsim.link.prior import marginals
 from mcsim.link.receiver import is_optimal, true_likelihood
 from mcsim.link.rule import adds_likelihoods, believed, surprise
@@ -69,7 +70,12 @@ def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
 
 def affordable(tables: LinkTables) -> bool:
     """Whether the own test's tables fit in memory, and take minutes at most."""
-    fit = _rows(tables.link) * len(tables.link.prior) <= _MOST_PAIRS
+    count, channel = len(tables.link.prior), tables.channel_tables
+    fit = _rows(tables.link) * count <= _MOST_PAIRS
+    if not isinstance(channel, AwgnTables):  # the full count builds large tables, so a lower bound goes first
+        model = channel.projected.form.model
+        least = 2 * count * len(model.modes) * model.values * _MAC_NANOSECONDS
+        fit &= model.values <= MOST_PAIRED_VALUES and least <= _MOST_NANOSECONDS
     return fit and _own_test_nanoseconds(tables)[0] <= _MOST_NANOSECONDS
 
 

@@ -27,7 +27,7 @@ def table(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
 
 def by_message(values: NDArray[Any], dtype: DTypeLike, axis: int = 0) -> NDArray[Any]:
     """A table with one axis of messages, in kernel order."""
-    return table(np.take(values, bit_reversal(values.shape[axis]), axis), dtype)
+    return table(np.take(table(values, dtype), bit_reversal(values.shape[axis]), axis), dtype)
 
 
 def in_bits(nats: Floats, dtype: DTypeLike) -> NDArray[Any]:

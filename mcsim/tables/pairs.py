@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.linalg import orth
 
-from mcsim.arrays import Complexes
+from mcsim.arrays import Complexes, Floats
 from mcsim.kernels.fading import Fading
 from mcsim.kernels.pairs import FadingPairs, NoiseEstimate, SignedSquares
 from mcsim.link.forms import Form, PlugIn
-from mcsim.link.model import Model
-from mcsim.tables.packing import table, with_silence
+from mcsim.link.model import MOST_PAIRED_VALUES, Model
+from mcsim.tables.packing import bit_reversal, table
 
 
 def fading_pairs(
@@ -38,15 +38,21 @@ def rival_by_antenna(pairs: FadingPairs) -> FadingPairs:
 
 
 def _signed_squares(form: Form) -> SignedSquares:
-    def packed(values: Complexes) -> np.ndarray:
-        by_message = np.moveaxis(values, 0, -1)
-        return with_silence(np.stack([by_message.real, by_message.imag], axis=-2), np.float64)
+    def packed(values: Complexes, sign: int) -> Floats:
+        """As `with_silence` lays them out, without its copies. A `sign` of -1 conjugates."""
+        out, order = np.zeros((*values.shape[1:], 2, len(values) + 1)), bit_reversal(len(values))
+        out[..., 0, order], out[..., 1, order] = (
+            np.moveaxis(part, 0, -1) for part in (values.real, values.imag)
+        )
+        out[..., 1, :-1] *= sign
+        return out
 
     model = form.model
+    model.check_size(MOST_PAIRED_VALUES)
     return SignedSquares(
-        packed(model.span.codewords),
+        packed(model.span.codewords, 1),
         table(np.vstack([model.data_modes, model.pilot_modes]), np.float64),
-        *(packed(rows.conj()) for rows in form.squares()),
+        *(packed(rows, -1) for rows in form.squares()),
     )
 
 

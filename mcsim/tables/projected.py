@@ -72,6 +72,8 @@ class ProjectedRoute:
             model, diagonal = model.in_basis(basis), 1 + amplitudes[..., 0] ** 2 * values
             amplitudes /= np.sqrt(diagonal)[..., None]
             white, log_det = None, fixed_log_det + np.log(diagonal).sum(axis=-1)
+        elif np.all(gains == 1):
+            white, log_det = model.white[0][None], model.white[1][None]
         else:
             white, log_det = whitening(gains**2 * np.add(*model.grams()))
         return Noncoherent(

@@ -108,6 +108,17 @@ def test_what_the_standard_forbids_is_refused(keys, message):
         link_of(**ONE | keys)
 
 
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [({"prbs": 16}, "k = 11. Use"), ({"prbs": 12, "dtx": 0.01}, "k = 11 for dtx")],
+    ids=str,
+)
+def test_a_window_of_too_many_modes_is_refused_with_the_receivers_form(keys, message):
+    link = link_of(channel="TDL-C", format=3, k=11, hopping=True, receiver="robust", **keys)
+    with pytest.raises(InputError, match=message):
+        receiver_form(link, 0.01)
+
+
 def test_defaults_follow_the_format():
     short = Scenario(**ONE)
     assert [short.replace(format=number).symbols for number in range(5)] == [2, 14, 2, 14, 14]
