@@ -55,7 +55,9 @@ def misfit(link: Link, snr_db: float, samples: Floats) -> str | None:
         found.modes // link.rx or 1, chance
     )
     quiet = found.residual < gammaincinv(max(size - found.modes, 0.1), chance / len(link.prior))
-    noiseless = (found.residual < energy / 10) & (energy > snr * link.rx * link.energies.min() / 10)
+    # A model leaves about 1 / (1 + snr) of a noisy grid's energy, and 1 / (1 + snr size) of a clean one's.
+    share = max(0.1, ((1 + snr) * (1 + snr * link.energies.min())) ** -0.5)
+    noiseless = (found.residual < share * energy) & (energy > snr * link.rx * link.energies.min() / 10)
     scaled = (found.residual > most) | (quiet & ~noiseless)
     shifted = np.zeros(len(samples), bool)
     if wide is not None:
@@ -63,12 +65,12 @@ def misfit(link: Link, snr_db: float, samples: Floats) -> str | None:
         odds = other.evidence - found.evidence.clip(0) - math.log(len(link.prior))
         shifted = (odds > -together * math.log(chance)) & (other.residual <= most)
     return _advice(
-        link, shifted, scaled & ~shifted & (s.knowledge == "genie"), found.residual / size, wide is None
+        link, shifted, scaled & ~shifted & (s.knowledge == "genie"), found.residual / size, bool(wide)
     )
 
 
 def _advice(
-    link: Link, shifted: NDArray[np.bool_], scaled: NDArray[np.bool_], noise: Floats, unsure: bool
+    link: Link, shifted: NDArray[np.bool_], scaled: NDArray[np.bool_], noise: Floats, tried_window: bool
 ) -> str | None:
     if not (wrong := int(np.sum(shifted | scaled))):
         return None
@@ -78,12 +80,10 @@ def _advice(
     ratio = float(np.median(noise[scaled]))
     cure = "If y has another scale, give noise_var; or check snr_db."
     if ratio > 1 and not link.is_awgn:
-        wider = (
-            "a larger assumed_delay_ns or assumed_doppler_hz"
-            if link.scenario.receiver == "robust"
-            else "receiver = robust"
-        )
-        cure += f" If not, check the grid's keys{f', or for an offset use {wider}' * unsure}."
+        wider = "a larger assumed_delay_ns or assumed_doppler_hz"
+        if link.scenario.receiver != "robust":
+            wider = "receiver = robust" + f" with {wider}" * tried_window
+        cure += f" If not, check the grid's keys, or for an offset use {wider}."
     return f"{start} What the signal leaves unexplained is {ratio:.2g} times the noise. {cure}"
 
 

@@ -102,6 +102,12 @@ def test_samples_of_another_scale_ask_for_noise_var(scenario, scale):
     assert heard(scenario, y * scale, 3, noise_var=10**-0.3 * scale**2)[1] == ""
 
 
+def test_clean_grids_pass_at_a_low_snr_and_an_offset_past_the_window_is_named():
+    scenario = Scenario(**FADING)
+    assert heard(scenario, late(scenario, [1, 0, 1, 1], 0), -8)[1] == ""
+    assert "robust with a larger assumed_delay_ns" in heard(scenario, late(scenario, [1] * 4, 12000), 20)[1]
+
+
 FITTING = [
     FADING | {"dmrs_id": 7, "rnti": 3},
     {"k": 4, "shaping": "entropy"},
