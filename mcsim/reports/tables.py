@@ -233,7 +233,10 @@ def complexity_tables(costs: Sequence[Record]) -> list[Table]:
             [f"{cost['decode_ns']:,.0f}", threshold_text(cost["threshold"]), db_text(cost["gain_db"])]
             for cost in costs
         ]
-        note = "Gains are over rule ml on the same transmission, with the correlator on a fading channel."
+        note = (
+            "Gains are over rule ml on the same transmission. On a fading channel its receiver is the "
+            "correlator, or flat without a DMRS."
+        )
         tables.append(
             replace(labelled(costs, ["decode ns", "SNR_th dB", "gain dB"], rows, note), title="Measured")
         )

@@ -23,7 +23,7 @@ def lay_out(table: Table, width: int | None = None) -> tuple[str, str, str]:
     """The title, the body and the note."""
     width = width or shutil.get_terminal_size().columns
     for name in table.folds:
-        if not _fits(table, width) and len(held := set(_column(table, name))) == 1:
+        if not _fits_unbroken(table, width) and len(held := set(_column(table, name))) == 1:
             table = _without(table, name, f"{name.capitalize()}: {held.pop()}.")
     # Headings cost a line each, so with one to a row it is better to drop columns, if that is enough.
     slimmest = _slimmed(table, width)
@@ -90,6 +90,14 @@ def _total(widths: Sequence[int]) -> int:
 
 def _fits(table: Table, width: int) -> bool:
     return _total(_sizes(table)[1]) <= width
+
+
+def _fits_unbroken(table: Table, width: int) -> bool:
+    """Whether it fits with each figure on one line."""
+    easy = _sizes(table)[1]
+    for place in range(table.words, len(easy)):
+        easy[place] = max([easy[place], *(cell_len(row[place]) for row in table.rows)])
+    return _total(easy) <= width
 
 
 def _widths(table: Table, width: int) -> list[int]:

@@ -55,6 +55,12 @@ def test_what_does_not_fit_is_folded_and_then_dropped_with_a_note():
     ]
 
 
+def test_a_column_of_one_value_is_folded_before_a_figure_is_broken():
+    table = Table("", ["rate", "status"], [["4.9e-03 (3e-04 to 2e-02)", "converged"]], folds=["status"])
+    _, body, note = lay_out(table, 30)
+    assert (body.splitlines()[-1], note) == (table.rows[0][0], "Status: converged.")
+
+
 def test_a_title_leaves_out_minor_keys_at_their_defaults(cli):
     title = cli("inspect --k 4 --channel TDL-C --format 4 --hopping").partition("\ncodebook\n")[0]
     assert " ".join(title.split()) == (
