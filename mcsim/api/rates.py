@@ -177,16 +177,22 @@ def complexity(
     (9408, 4112)
     """
     given = Given.of(scenario, keys, snr_db=snr_db, ebn0_db=ebn0_db, tolerance_db=tolerance_db, seed=seed)
-    scenarios = dict.fromkeys(each for one in given.scenarios() for each in _receivers(one))
+    named = given.scenarios()
+    scenarios = dict.fromkeys(each for one in named for each in _receivers(one))
     levels = Levels.of(given.options) or Levels("snr_db", [0.0])
     request = Search.of({"tolerance_db": 0.05} | given.among(Search.model_fields))
 
     from mcsim.files.resolve import resolve
     from mcsim.studies import complexity, gains
 
-    links = [resolve(one) for one in scenarios]
-    snrs = [max(levels.snrs(link.scenario)) for link in links]  # the highest needs the most modes
-    records = list(map(complexity.complexity, links, snrs))
+    links, snrs, records = [], [], []
+    for one, link in zip(scenarios, list(map(resolve, scenarios)), strict=True):
+        snr = max(levels.snrs(link.scenario))  # the highest needs the most modes
+        if one.receiver == "robust" and one not in named and not complexity.window_fits(link, snr):
+            continue
+        links.append(link)
+        snrs.append(snr)
+        records.append(complexity.complexity(link, snr))
     if measure:
         with meter(progress) as shown:
             measured = gains.over_ml(links, snrs, request, jobs, shown)

@@ -74,7 +74,7 @@ class Link:
         """Whether all data symbols have the same magnitude, as in QPSK."""
         return bool(np.abs(np.abs(self.data) - 1).max() < 1e-9)
 
-    @cached_property
+    @property
     def symbols(self) -> Complexes:
         """What each message puts on the air (2^k, N), powers included: data, then any DMRS."""
         return self.powered(self.data, np.empty(0, complex) if self.is_awgn else self.grid.pilots)

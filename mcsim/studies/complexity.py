@@ -4,17 +4,20 @@ A complex product is 4 MACs, and a lone addition or product is 1. The counts fol
 """
 
 import time
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mcsim.errors import InputError, ScenarioWarning
 from mcsim.kernels.codes import Code
 from mcsim.kernels.likelihoods import Smoother
 from mcsim.kernels.rules import BLOCK
 from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
+from mcsim.link.receiver import receiver_form
 from mcsim.link.rule import rule
 from mcsim.tables.awgn import AwgnTables
 from mcsim.tables.correlation import correlation_macs
@@ -60,6 +63,16 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
     }
 
 
+def window_fits(link: Link, snr_db: float) -> bool:
+    """Whether robust has few enough modes to be listed. If not, a warning says so."""
+    try:
+        receiver_form(_plain(link), 10 ** (snr_db / 10))
+    except InputError as error:
+        warnings.warn(f"Receiver robust is left out: {error}", ScenarioWarning, stacklevel=3)
+        return False
+    return True
+
+
 def decode_nanoseconds(link: Link, snr_db: float) -> float:
     """The time of one decision on one core, in a batch: the best of several."""
     tables, key = _tables(link, snr_db), stream_key("timing")
@@ -77,9 +90,13 @@ def decode_nanoseconds(link: Link, snr_db: float) -> float:
 
 
 def _tables(link: Link, snr_db: float) -> LinkTables:
+    return LinkTables(_plain(link), snr_db, every_dimension=True)
+
+
+def _plain(link: Link) -> Link:
     """Neither the ratio nor the DTX level changes the cost, so neither is searched for."""
     keys = {"dtx": None} | ({"ratio": 0.1} if link.scenario.ratio == "auto" else {})
-    return LinkTables(replace(link, scenario=link.scenario.replace(**keys)), snr_db, every_dimension=True)
+    return replace(link, scenario=link.scenario.replace(**keys))
 
 
 def _noise_estimate(smoother: Smoother | None, antennas: int) -> int:

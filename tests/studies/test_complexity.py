@@ -6,6 +6,7 @@ from functools import reduce
 import numpy as np
 import pytest
 
+import mcsim
 from mcsim.kernels import codes, likelihoods, summed, walsh
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.rule import rule
@@ -241,3 +242,18 @@ def test_the_papers_formulas():
     )
     assert (cheap["paper_macs"], ml["paper_macs"], optimal["paper_macs"]) == (9408, 4112, None)
     assert (cheap["vs_ml"], cheap["vs_ml_combined"]) == (cheap["macs"] / 4112, cheap["macs"] / 768)
+
+
+def test_a_window_of_too_many_modes_is_left_out_unless_it_was_asked_for(monkeypatch):
+    monkeypatch.setattr("mcsim.link.receiver.MOST_VALUES", 16 * 6**2)
+    with pytest.warns(mcsim.ScenarioWarning, match="robust is left out"):
+        costs = mcsim.complexity(k=4, channel="TDL-C")
+    assert [cost.receiver for cost in costs] == [
+        "noncoherent",
+        "coherent",
+        "low-complexity",
+        "flat",
+        "correlator",
+    ]
+    with pytest.raises(mcsim.InputError, match="too many"):
+        mcsim.complexity(k=4, channel="TDL-C", receiver="robust")
