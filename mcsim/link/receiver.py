@@ -50,7 +50,10 @@ def receiver_form(link: Link, snr: float, tolerance: float = 1e-3) -> Form:
     """The scenario's receiver when the true SNR is `snr`. `tolerance` is that of `low_rank`."""
     form, assumption = _RECEIVERS[link.scenario.receiver]
     model = assumption(link, _assumed_snr(link, snr), tolerance)
-    model.check_size(MOST_PAIRED_VALUES if link.scenario.dtx else MOST_VALUES)  # before any table is built
+    most = MOST_PAIRED_VALUES if link.scenario.dtx else MOST_VALUES
+    if model.values > most // 8:  # modes that matter so little are not worth such tables
+        model = assumption(link, model.snr, max(tolerance, 1e-3))
+    model.check_size(most)  # before any table is built
     return form(model)
 
 

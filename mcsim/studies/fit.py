@@ -22,7 +22,7 @@ from mcsim.tables.packing import from_lanes, to_lanes
 
 _FALSE_ALARMS = 1e-4  # of each of the three tests, in a call
 _SLICE = 256
-_MOST_MODES = 2**12  # messages times PRBs; past it robust's tables take too long for a mere check
+_LARGEST = 2**16  # messages x PRBs x symbols; past it robust's tables take too long for a mere check
 
 
 class _Fit(NamedTuple):
@@ -40,7 +40,7 @@ def misfit(link: Link, snr_db: float, samples: Floats) -> str | None:
     snr, chance, s = 10 ** (snr_db / 10), _FALSE_ALARMS / len(samples), link.scenario
     is_robust, size = s.receiver == "robust", samples.shape[1] // 2
     own, wide = _Model(link, snr, robust=is_robust), None
-    if not (link.is_awgn or is_robust) and len(link.prior) * s.prbs * s.symbols <= 14 * _MOST_MODES:
+    if not (link.is_awgn or is_robust) and len(link.prior) * s.prbs * s.symbols <= _LARGEST:
         with suppress(InputError):
             wide = _Model(link, snr, robust=True)
     if s.knowledge == "estimated":  # the receiver finds the scale itself, so only an offset can harm it

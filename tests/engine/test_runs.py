@@ -33,6 +33,15 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(options):
     assert simulate(SMALL, -3, seed=8, **options)[0].ack != runs[0].ack
 
 
+@pytest.mark.parametrize("keys", [{"k": 11}, {"k": 4, "prbs": 4}], ids=str)
+def test_the_fading_routes_do_not_depend_on_the_threads(keys):
+    runs = [
+        simulate(**keys, channel="TDL-C", snr_db=-8, trials=5e4, estimator="count", jobs=jobs)[0]
+        for jobs in (1, 3)
+    ]
+    assert replace(runs[0], seconds=0) == replace(runs[1], seconds=0)
+
+
 def test_a_point_does_not_depend_on_its_neighbours():
     assert simulate(SMALL, [-4, -3])[1].nack == simulate(SMALL, -3)[0].nack
 
