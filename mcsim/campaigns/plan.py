@@ -12,6 +12,7 @@ from mcsim.campaigns.campaign import with_names, written_name
 from mcsim.campaigns.entry import Entry, content_hash
 from mcsim.errors import InputError, suggest
 from mcsim.files.resolve import resolve
+from mcsim.link.receiver import check_window
 from mcsim.link.rule import fixed_ratio
 from mcsim.request import AXES, Levels, Limits, Run, Search, overridden
 from mcsim.scenario import Scenario, refuse_idle
@@ -117,9 +118,10 @@ def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator
         else:
             check_estimator(link, request.estimator)
             fixed_ratio(scenario)
+    snrs = sweep.levels.snrs(link.scenario) if sweep.levels else []
+    check_window(link, max(snrs, default=0))  # a search starts at 0 dB
     content, counts = content_hash(link), complexity(link, 0.0)
     cost = {key: counts[key] for key in _COSTS}
     named = with_names(link.scenario, lambda name: written_name(name, folder))
-    snrs: Sequence[float | None] = sweep.levels.snrs(link.scenario) if sweep.levels else [None]
-    for request, snr_db in product(sweep.requests, snrs):
+    for request, snr_db in product(sweep.requests, snrs or [None]):
         yield Entry(named, content, snr_db, request, sweep.limits, cost, link.scenario)

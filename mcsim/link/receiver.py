@@ -57,6 +57,12 @@ def receiver_form(link: Link, snr: float, tolerance: float = 1e-3) -> Form:
     return form(model)
 
 
+def check_window(link: Link, snr_db: float) -> None:
+    """Refuse, before any trial runs, a window with too many modes. They grow with the SNR."""
+    if link.scenario.receiver == "robust":
+        receiver_form(link, 10 ** (snr_db / 10))
+
+
 def noise_estimator(link: Link, tolerance: float = 1e-3) -> PlugIn | None:
     """The channel estimator whose residual gives the noise variance; None if a genie does."""
     return (

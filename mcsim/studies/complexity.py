@@ -17,7 +17,7 @@ from mcsim.kernels.rules import BLOCK
 from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
-from mcsim.link.receiver import receiver_form
+from mcsim.link.receiver import check_window
 from mcsim.link.rule import rule
 from mcsim.tables.awgn import AwgnTables
 from mcsim.tables.correlation import correlation_macs
@@ -66,7 +66,7 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
 def window_fits(link: Link, snr_db: float) -> bool:
     """Whether robust has few enough modes to be listed. If not, a warning says so."""
     try:
-        receiver_form(_plain(link), 10 ** (snr_db / 10))
+        check_window(_plain(link), snr_db)
     except InputError as error:
         warnings.warn(f"Receiver robust is left out: {error}", ScenarioWarning, stacklevel=3)
         return False

@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 
 from mcsim import InputError, Scenario, decode, inspect, transmit
+from mcsim.campaigns.plan import entries
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.link.modes import low_rank
 from mcsim.link.receiver import receiver_form
 from mcsim.link.span import Span
+from mcsim.request import Run
+from mcsim.studies.simulate import plan
 from tests import twin
 from tests.helpers import link_of
 
@@ -117,6 +120,14 @@ def test_a_window_of_too_many_modes_is_refused_with_the_receivers_form(keys, mes
     link = link_of(channel="TDL-C", format=3, k=11, hopping=True, receiver="robust", **keys)
     with pytest.raises(InputError, match=message):
         receiver_form(link, 0.01)
+
+
+def test_a_window_is_checked_at_the_highest_snr_before_any_trial():
+    keys = {"channel": "TDL-C", "format": 3, "k": 11, "hopping": True, "prbs": 4, "receiver": "robust"}
+    with pytest.raises(InputError, match="too many"):
+        plan(link_of(**keys), [0, 100], Run())
+    with pytest.raises(InputError, match="too many"):
+        entries(keys | {"snr_db": [0, 100]})
 
 
 def test_defaults_follow_the_format():
