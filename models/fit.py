@@ -14,7 +14,7 @@ from mcsim.errors import InputError
 from mcsim.models import checkpoint
 from mcsim.models.learner import Learner
 from mcsim.models.losses import Estimate, crowding, paper_loss, tilted_loss
-from mcsim.models.settings import Settings
+from mcsim.models.settings import Settings, Training
 from mcsim.models.source import Source
 from mcsim.scenario import Scenario
 
@@ -54,7 +54,7 @@ class Fit:
         sources[0].check_size(settings.batch)
         self.learner, self.sources, self.settings, self.history = learner, sources, settings, History()
         self.scenario, self._path, self._tilted = scenario, path, settings.is_tilted
-        self._identity = settings.recipe(scenario, without="learning_rate")
+        self._identity = settings.recipe(scenario, without=["learning_rate"])
         self._optimiser = torch.optim.AdamW(
             learner.groups(settings.learning_rate), betas=(0.9, 0.99), fused=True
         )
@@ -77,19 +77,28 @@ class Fit:
                 self.history.cpu_seconds += time.process_time() - started
                 observer.stepped(self.history.step, self.settings.steps)
 
+    def _turn(self) -> tuple[Sequence[Source], int]:
+        """This step's sources, and the batch of each. Those of the free lunch are many, and take turns."""
+        if not (isinstance(self.settings, Training) and self.settings.free_lunch):
+            return self.sources, self.settings.batch
+        turns = range(_SOURCES_A_STEP * self.history.step, _SOURCES_A_STEP * (self.history.step + 1))
+        sources = [self.sources[turn * _STRIDE % len(self.sources)] for turn in turns]
+        return sources, self.settings.batch // _SOURCES_A_STEP
+
     def _differentiate(self) -> dict[Source, Estimate]:
-        count = min(_SOURCES_A_STEP, len(self.sources))
-        turns = range(count * self.history.step, count * (self.history.step + 1))
+        sources, batch = self._turn()
         loss = tilted_loss if self._tilted else paper_loss
         self._optimiser.zero_grad()
-        codewords, estimates = self.learner.codewords(self.history.step / self.settings.steps), {}
+        progress = self.history.step / self.settings.steps
+        codewords, estimates = self.learner.codewords(progress), {}
         try:
-            for source in (self.sources[turn * _STRIDE % len(self.sources)] for turn in turns):
-                channel = source.channel(codewords, self.learner.powers(codewords, source))
-                estimates[source] = loss(channel, source.prior, source.ratio, self.settings.batch // count)
+            for source in sources:
+                channel = source.channel(source.own_rows(codewords), self.learner.powers(codewords, source))
+                estimates[source] = loss(channel, source.weights, source.ratio, batch)
         except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
             raise self._diverged() from None
         penalties = [crowding(codewords)] if self.settings.binary and self._tilted else []
+        penalties += self.learner.penalties(codewords, self.sources[0], progress)
         torch.autograd.backward([*penalties, *(estimate.loss for estimate in estimates.values())])
         norm = torch.nn.utils.clip_grad_norm_(self.learner.parameters(), 1.0)
         errors = float(np.mean([estimate.ack + estimate.nack for estimate in estimates.values()]))
@@ -103,10 +112,12 @@ class Fit:
         for group, peak in zip(self._optimiser.param_groups, self._peak_rates, strict=True):
             group["lr"] = share * peak
         self._optimiser.step()
+        gain = 0.05 if len(estimates) == len(self.sources) else 0.2
         for source, estimate in estimates.items():
+            source.hold_dtx(estimate, gain)
             history.least_errors = min(history.least_errors, estimate.ack + estimate.nack)
             if self._tilted:
-                source.follow(estimate, gain=0.05 if len(self.sources) == 1 else 0.2)
+                source.follow(estimate, gain)
         history.step += 1
 
     def _diverged(self) -> InputError:
@@ -121,6 +132,7 @@ class Fit:
             "learner": self.learner.state_dict(),
             "optimiser": self._optimiser.state_dict(),
             "sources": [(source.snr_db, source.ratio) for source in self.sources],
+            "gates": [source.gate for source in self.sources],
         }
         checkpoint.save(self._path, self._identity, state)
         self._saved_at = time.monotonic()
@@ -131,6 +143,8 @@ class Fit:
         self._optimiser.load_state_dict(state["optimiser"])
         for source, point in zip(self.sources, state["sources"], strict=True):
             source.snr_db, source.ratio = point
+        for source, gate in zip(self.sources, state.get("gates", ()), strict=False):
+            source.gate = gate
 
 
 def _step_seed(seed: int, step: int) -> int:

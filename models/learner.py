@@ -23,6 +23,10 @@ class Learner(nn.Module):
         """Powers (2^k,) of mean 1 under the source."""
         return source.powers
 
+    def penalties(self, codewords: Tensor, source: Source, progress: float) -> list[Tensor]:
+        """Terms to add to the loss."""
+        return []
+
     def groups(self, learning_rate: float) -> list[dict[str, Any]]:
         """The parameters, in AdamW's groups."""
         return [{"params": self.parameters(), "lr": learning_rate}]

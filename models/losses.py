@@ -1,4 +1,8 @@
-"""What training minimises: the paper's loss, and the UEP receiver's risk on tilted draws."""
+"""What training minimises: the paper's loss, and the UEP receiver's risk on tilted draws.
+
+Under DTX the channel has one more codeword, silence, which stands for all NACK. The prior then ends with
+its weight: the price that a false ACK is given.
+"""
 
 import math
 from functools import cache
@@ -7,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from mcsim.link.prior import bit_count, message_bits
+from mcsim.link.prior import message_bits
 from mcsim.models.channels import Awgn, Channel
 
 _FLOOR = -40.0  # of a log-likelihood under the best one: lower would only breed slow denormals
@@ -23,16 +27,18 @@ class Estimate(NamedTuple):
     loss: Tensor
     ack: float
     nack: float
+    false_ack: float  # on silence
 
 
 def paper_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Estimate:
     """The posterior probability of the wrong bit, on messages drawn from the prior (2^k,)."""
     sent = torch.multinomial(prior, batch, replacement=True)
-    sums = _bit_sums(_exp(_relative(channel.log_likelihoods(channel.draw_between(sent, sent)), prior)))
-    posteriors = sums / sums.sum(1, keepdim=True)
-    wrong = 1 - _masks(bit_count(len(prior)))[sent]
-    errors = _errors(posteriors.detach(), _costs(prior, ratio)) / batch
-    return Estimate((posteriors * wrong).sum() / batch, *_rates(errors, prior))
+    joint = _exp(_relative(channel.log_likelihoods(channel.draw_between(sent, sent)), prior))
+    sums = _bit_sums(joint)
+    totals = sums.sum(1, keepdim=True)
+    wrong = 1 - _masks(len(prior))[sent]
+    errors = _errors(joint, sums, totals * batch / prior.sum(), _costs(prior, ratio))
+    return Estimate((sums / totals * wrong).sum() / batch, *_rates(errors, prior))
 
 
 def tilted_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Estimate:
@@ -41,7 +47,7 @@ def tilted_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Es
     with torch.no_grad():
         u, v, total = _draw_pairs(channel, prior, batch)
         draws = channel.draw_between(u, v)
-    loss, errors = torch.zeros(()), torch.zeros(2, costs.shape[1])
+    loss, errors = torch.zeros(()), torch.zeros(3, costs.shape[1])
     for y in torch.split(draws, _BLOCK // len(prior)):
         # The draws and their density stay fixed, so only the sums carry a gradient; AWGN has a better one.
         with torch.set_grad_enabled(torch.is_grad_enabled() and not isinstance(channel, Awgn)):
@@ -50,12 +56,12 @@ def tilted_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Es
             sums = _bit_sums(joint)
         density = _bit_sums(roots.detach()).prod(1).sum(1)[:, None, None] * batch / total
         risks = costs * sums / density
-        errors += _errors(sums.detach() / density, costs)
+        errors += _errors(joint, sums, density, costs)
         if isinstance(channel, Awgn):
             loss = loss + _boundary_push(channel.points, joint, sums, risks)
         else:
             loss = loss + risks.amin(1).sum()
-    return Estimate(loss / (costs * errors).sum().clamp(min=1e-30), *_rates(errors, prior))
+    return Estimate(loss / (costs * errors[:2]).sum().clamp(min=1e-30), *_rates(errors, prior))
 
 
 def crowding(codewords: Tensor) -> Tensor:
@@ -73,7 +79,7 @@ def _draw_pairs(channel: Channel, prior: Tensor, batch: int) -> tuple[Tensor, Te
 
     Weighing all 4^k pairs would cost more than the rest of a step, so each side is thinned at random.
     """
-    roots, masks = prior.sqrt(), _masks(bit_count(len(prior)))
+    roots, masks = prior.sqrt(), _masks(len(prior))
     chances = (SHORTLIST * roots / roots.sum()).clamp(max=1)
     u, v = (torch.nonzero(torch.rand(len(prior)) < chances)[:, 0] for _ in range(2))
     shares = roots / chances
@@ -93,7 +99,7 @@ def _boundary_push(points: Tensor, joint: Tensor, sums: Tensor, risks: Tensor) -
     nearness /= _BOUNDARY_WIDTH * math.sqrt(2 * math.pi)
     (draw, bit), total = _resample(nearness, (len(joint) + 1) // 2)
     scales = torch.tensor([1.0, -1.0]) / sums[draw, :, bit]
-    is_ack = _masks(sums.shape[2])[:, 1].T.contiguous().index_select(0, bit)
+    is_ack = _masks(joint.shape[1])[:, 1].T.contiguous().index_select(0, bit)
     gaps = torch.lerp(scales[:, :1], scales[:, 1:], is_ack).mul_(joint.index_select(0, draw)) @ points
     return -total * gaps.square().sum(1).mean() / 2
 
@@ -112,39 +118,52 @@ def _relative(log_likelihoods: Tensor, prior: Tensor) -> Tensor:
     return metrics.sub_(metrics.detach().amax(1, keepdim=True)).clamp_(min=_FLOOR)
 
 
+def _payload(count: int) -> int:
+    """k, for 2^k messages and perhaps silence."""
+    return count.bit_length() - 1
+
+
 @cache
-def _masks(k: int) -> Tensor:
-    """(2^k, 2, k): whether each bit of each message is NACK, and whether it is ACK."""
-    bits = torch.tensor(message_bits(k), dtype=torch.float32)
+def _masks(count: int) -> Tensor:
+    """(count, 2, k): whether each bit of each message is NACK, and whether it is ACK."""
+    bits = torch.tensor(message_bits(_payload(count)), dtype=torch.float32)
+    bits = bits[torch.arange(count) % len(bits)]
     return torch.stack([1 - bits, bits], 1)
 
 
-def _halves(k: int) -> tuple[Tensor, Tensor]:
-    return _masks(k // 2), _masks(k - k // 2)
-
-
 def _bit_sums(values: Tensor) -> Tensor:
-    """Sums (batch, 2, k) of values (batch, 2^k) over the messages in which a bit is NACK, and ACK."""
-    high, low = _halves(bit_count(values.shape[1]))
-    square = values.view(len(values), len(high), len(low))
-    return torch.cat([torch.tensordot(square.sum(2), high, 1), torch.tensordot(square.sum(1), low, 1)], 2)
+    """Sums (batch, 2, k) of values (batch, count) over the messages in which a bit is NACK, and ACK."""
+    k = _payload(count := values.shape[1])
+    high, low = _masks(2 ** (k // 2)), _masks(2 ** (k - k // 2))
+    square = values[:, : 2**k].view(len(values), len(high), len(low))
+    sums = torch.cat([torch.tensordot(square.sum(2), high, 1), torch.tensordot(square.sum(1), low, 1)], 2)
+    return sums if count == 2**k else sums + values[:, -1, None, None] * _masks(count)[-1]
+
+
+def _marginals(prior: Tensor) -> Tensor:
+    """(2, k): each bit's chance of NACK and of ACK, when something is sent."""
+    return _bit_sums(prior[None, : 2 ** _payload(len(prior))])[0]
 
 
 def _costs(prior: Tensor, ratio: float) -> Tensor:
     """(2, k): what the UEP rule takes a missed NACK and a missed ACK to cost."""
-    marginals = _bit_sums(prior[None])[0]
+    marginals = _marginals(prior)
     return torch.where(marginals > 0, torch.tensor([[1.0], [ratio]]) / marginals, 0)
 
 
-def _errors(sums: Tensor, costs: Tensor) -> Tensor:
-    """The mass (2, k) on the side that the rule decides against."""
+@torch.no_grad()
+def _errors(joint: Tensor, sums: Tensor, density: Tensor, costs: Tensor) -> Tensor:
+    """The mass (3, k) that the rule decides against: NACK's, ACK's, and silence's part of NACK's."""
     says_nack = costs[0] * sums[:, 0] >= costs[1] * sums[:, 1]
-    return (sums * torch.stack([~says_nack, says_nack], 1)).sum(0)
+    silence = joint[:, 2 ** sums.shape[2] :].sum(1)[:, None, None].expand_as(sums[:, :1])
+    wrong = torch.stack([~says_nack, says_nack, ~says_nack], 1)
+    return (torch.cat([sums, silence], 1) / density * wrong).sum(0)
 
 
-def _rates(errors: Tensor, prior: Tensor) -> tuple[float, float]:
-    nack, ack = (errors.sum(1) / _bit_sums(prior[None])[0].sum(1)).tolist()
-    return ack, nack
+def _rates(errors: Tensor, prior: Tensor) -> tuple[float, float, float]:
+    (nack, ack, silence), (nacks, acks) = errors.sum(1).tolist(), _marginals(prior).sum(1).tolist()
+    false_ack = silence and silence / (errors.shape[1] * float(prior[-1]))
+    return ack / acks, max(nack - silence, 0) / nacks, false_ack
 
 
 def _exp(values: Tensor, scale: float = 1.0) -> Tensor:

@@ -12,11 +12,13 @@ from mcsim.files.codebook import write_codebook
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.models.fit import Fit, Observer
+from mcsim.models.settings import Settings
+from mcsim.scenario import Scenario
 from mcsim.studies.threshold import find_threshold
 from mcsim.version import __version__
 
 _STAGES = 4
-_ROUGH_DB, _FINE_DB = 0.1, 0.01
+_ROUGH_DB, FINE_DB = 0.1, 0.01
 
 
 def checkpoint_path(output: Path) -> Path:
@@ -46,21 +48,26 @@ def optimise(fit: Fit, observer: Observer) -> Codebook:
     return fit.learner.freeze(fit.sources[0])
 
 
-def publish(fit: Fit, codebook: Codebook, output: Path) -> dict[str, Any]:
+def publish(fit: Fit, codebook: Codebook, output: Path, *, padded: bool = False) -> dict[str, Any]:
     """Measure the codebook, and write it with its `about`, which is returned."""
-    found = _measure(fit, codebook, _FINE_DB).to_dict()
-    del found["scenario"]["codebook"]  # it names the start, not this result
-    about = {
-        "recipe": fit.settings.recipe(fit.scenario),
-        "seed": fit.settings.seed,
-        "version": __version__,
-        "cpu_minutes": round(fit.history.cpu_seconds / 60, 1),
-        **found,
-    }
+    about = record(_measure(fit, codebook, FINE_DB), fit.settings, fit.scenario, fit.history.cpu_seconds)
     if len(fit.history.learning_rates) > 1:  # then the recipe alone does not make this model
         about["learning_rates"] = fit.history.learning_rates
-    write_codebook(output, codebook, about)
+    write_codebook(output, codebook, about, padded=padded)
     return about
+
+
+def record(found: Threshold, settings: Settings, scenario: Scenario, cpu_seconds: float) -> dict[str, Any]:
+    """A file's `about`: how it was made, and what it measured."""
+    figures = found.to_dict()
+    del figures["scenario"]["codebook"]  # it names the start, not this result
+    return {
+        "recipe": settings.recipe(scenario),
+        "seed": settings.seed,
+        "version": __version__,
+        "cpu_minutes": round(cpu_seconds / 60, 1),
+        **figures,
+    }
 
 
 def _measure(fit: Fit, codebook: Codebook, tolerance_db: float) -> Threshold:

@@ -1,7 +1,7 @@
 """What `train` and `design` are asked for, beside a scenario. Needs no torch."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field
@@ -12,6 +12,7 @@ from mcsim.request import Keys, Whole
 from mcsim.scenario import Scenario
 
 Decibels = Annotated[float, Field(ge=limits.MIN_SNR_DB, le=limits.MAX_SNR_DB)]
+_NESTED_KEYS = {"nested", "binary", "least_k", "steps", "seed"}
 
 
 class Settings(Keys):
@@ -37,10 +38,10 @@ class Settings(Keys):
     def is_tilted(self) -> bool:
         return True
 
-    def recipe(self, scenario: Scenario, *, without: str = "") -> str:
+    def recipe(self, scenario: Scenario, *, without: Collection[str] = ()) -> str:
         """The command that makes the same model, whatever the defaults of these settings become."""
         keys = scenario.model_dump(exclude_unset=True, exclude_none=True)
-        keys |= self.model_dump(exclude_none=True, exclude={without})
+        keys |= self.model_dump(exclude_none=True, exclude={*without})
         words = ["mcsim", self.command]
         for key, value in keys.items():
             flag = "--" + key.replace("_", "-")
@@ -82,8 +83,25 @@ class Design(Settings):
     learning_rate: Annotated[float, Field(gt=0)] = 0.02
     p_max_db: Decibels | None = None
     spread_db: Annotated[float, Field(ge=0, le=100)] | None = None
+    papr_db: Annotated[float, Field(ge=0, le=100)] | None = None
+    nested: bool = False
+    least_k: Annotated[Whole, Field(ge=1, le=limits.MAX_K)] | None = None
+
+    def recipe(self, scenario: Scenario, *, without: Collection[str] = ()) -> str:
+        return super().recipe(scenario, without={*without, *self._idle()})
+
+    def _idle(self) -> set[str]:
+        return type(self).model_fields.keys() - _NESTED_KEYS if self.nested else set()
 
     def _check(self) -> None:
+        if idle := [
+            key for key in sorted(self._idle() & self.model_fields_set) if getattr(self, key) is not False
+        ]:
+            raise InputError(f"A nested generator is annealed, and has no use for {idle[0]}. Drop it.")
         limited = [key for key in ("p_max_db", "spread_db") if getattr(self, key) is not None]
         if limited and not self.learn_powers:
             raise InputError(f"{limited[0]} limits learnt powers. Add learn_powers, or drop it.")
+        if self.least_k is not None and self.learn_powers:
+            raise InputError("With least_k, one shaping sets the powers at every k. Drop learn_powers.")
+        if self.papr_db is not None and self.binary:
+            raise InputError("papr_db shapes the symbols, which binary holds to QPSK. Drop one.")

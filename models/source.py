@@ -18,7 +18,7 @@ from mcsim.link.codebook import Codebook, paired
 from mcsim.link.formats import grid_of, usual_k
 from mcsim.link.link import Link
 from mcsim.link.modes import low_rank
-from mcsim.link.prior import bit_count, markov
+from mcsim.link.prior import ack_padded, bit_count, markov
 from mcsim.models.channels import Awgn, Channel, Rayleigh
 from mcsim.models.losses import SHORTLIST, Estimate
 from mcsim.request import Search
@@ -26,6 +26,8 @@ from mcsim.scenario import Scenario
 
 _TARGETS = Search().targets
 _PAPER_SNR_REF_DB, _PAPER_N = -1.0, 32
+_MAX_RATIO = 1e2
+_SILENCE = 1e-3  # its weight is near this times ratio / dtx
 _MAX_VALUES = 2**27  # in one array of a step
 _RANK_TOLERANCE = 0.05  # coarser than the engine's: a weak mode hardly moves the best codebook
 
@@ -41,13 +43,14 @@ def blank_link(scenario: Scenario) -> Link:
 
 @dataclass(eq=False)
 class Source:
-    """`prior` and `powers` (2^k,) are the link's. `follow` moves `snr_db` and `ratio`."""
+    """`prior` and `powers` (2^k,) are the link's. `follow` and `hold_dtx` move the rest."""
 
     link: Link
     prior: Tensor
     powers: Tensor
     snr_db: float
     ratio: float = _TARGETS["nack"] / _TARGETS["ack"]
+    gate: float = 1.0  # the weight of silence, over a first guess at it
 
     @classmethod
     def of(cls, link: Link, snr_ref_db: float | None = None) -> Self:
@@ -61,17 +64,54 @@ class Source:
         snr_db = snr_ref_db + entropy(link.prior, base=2) - entropy(markov(link.k, 0.9, 0), base=2)
         return cls(link, torch.tensor(link.prior).float(), torch.tensor(link.powers).float(), float(snr_db))
 
+    def shortened(self, k: int) -> Self:
+        """The source of the first k bits, which are padded with ACKs. Messages keep their relative powers."""
+        link, rows = self.link, ack_padded(self.link.k, k)
+        prior, assumed = (one.reshape(2**k, -1).sum(1) for one in (link.prior, link.assumed))
+        powers = link.powers[rows] / (prior @ link.powers[rows])
+        scenario = link.scenario.model_copy(update={"k": k})
+        return self.of(Link(scenario, link.codewords[rows], powers, prior, assumed))
+
+    def own_rows(self, table: Tensor) -> Tensor:
+        """This source's rows (2^k, ...) of a table for k bits or more."""
+        return table[ack_padded(bit_count(len(table)), self.link.k)]
+
+    def own_powers(self, powers: Tensor) -> Tensor:
+        """The same for a table's powers, at a mean of 1."""
+        return self.own_rows(powers) / (self.prior @ self.own_rows(powers))
+
+    @property
+    def target_risk(self) -> float:
+        """NACK errors + `ratio` ACK errors, at SNR_th."""
+        return _TARGETS["nack"] + self.ratio * _TARGETS["ack"]
+
+    @property
+    def weights(self) -> Tensor:
+        """The prior as the losses take it: under DTX, followed by the weight of silence."""
+        if (dtx := self.link.scenario.dtx) is None:
+            return self.prior
+        return torch.cat([self.prior, torch.tensor([self.gate * self.ratio * _SILENCE / dtx])])
+
     def channel(self, codewords: Tensor, powers: Tensor) -> Channel:
-        """The channel for real `codewords` (2^k, n) of any scale, sent at `powers` (2^k,) of mean 1."""
+        """The channel for real `codewords` (2^k, n) of any scale, sent at `powers` (2^k,) of mean 1.
+
+        Under DTX, silence follows them.
+        """
+        symbols = self.symbols(codewords, powers)
+        if self.link.scenario.dtx is not None:
+            symbols = torch.cat([symbols, torch.zeros_like(symbols[:1])])
+        return Awgn(symbols) if self.link.is_awgn else Rayleigh(symbols, self._modes(), self.link.rx)
+
+    def symbols(self, codewords: Tensor, powers: Tensor) -> Tensor:
+        """What they put on the air (2^k, N), in units of the noise's deviation."""
         link, snr = self.link, 10 ** (self.snr_db / 10)
         amplitudes = (snr * powers).sqrt()[:, None]
         data = amplitudes * normalise(codewords)
         if link.is_awgn:
-            return Awgn(_complex(data))
+            return _complex(data)
         pilots = torch.tensor(link.grid.pilots, dtype=torch.cfloat).expand(len(data), -1)
         pilots = pilots * (amplitudes if link.scenario.dmrs == "shaped" else snr**0.5)
-        symbols = torch.cat([torch.complex(*(data @ self._modulation)), pilots], 1)
-        return Rayleigh(symbols, self._modes(), link.rx)
+        return torch.cat([torch.complex(*(data @ self._modulation)), pilots], 1)
 
     def check_size(self, batch: int) -> None:
         """Refuse a step that would not fit in memory."""
@@ -86,8 +126,16 @@ class Source:
         """Take a step towards the SNR and ratio at which both rates meet their targets: SNR_th."""
         ack = math.log(estimate.ack / _TARGETS["ack"] + 1e-9)
         nack = math.log(estimate.nack / _TARGETS["nack"] + 1e-9)
-        self.snr_db = min(self.snr_db + gain * _clip((ack + nack) / 2), limits.MAX_SNR_DB / 2)
-        self.ratio = min(max(self.ratio * math.exp(gain * _clip(ack - nack)), 1e-3), 1e2)
+        # Under DTX the ACK target alone may bind, whatever the ratio.
+        excess = max(ack, nack) if self.ratio == _MAX_RATIO else (ack + nack) / 2
+        self.snr_db = min(self.snr_db + gain * _clip(excess), limits.MAX_SNR_DB / 2)
+        self.ratio = min(max(self.ratio * math.exp(gain * _clip(ack - nack)), 1e-3), _MAX_RATIO)
+
+    def hold_dtx(self, estimate: Estimate, gain: float) -> None:
+        """Take a step towards the weight of silence at which false ACKs have the scenario's rate."""
+        if dtx := self.link.scenario.dtx:
+            step = gain * min(estimate.false_ack / dtx - 1, 3)  # no logarithm, which noise would bias
+            self.gate = min(max(self.gate * math.exp(step), 1e-6), 1e6)
 
     @cached_property
     def _modulation(self) -> Tensor:

@@ -9,11 +9,13 @@ from torch import Tensor, nn
 
 from mcsim.link.prior import message_bits
 from mcsim.models.learner import Learner, quantise
+from mcsim.models.papr import excess, power_ratios
 from mcsim.models.settings import Design
 from mcsim.models.source import Source
 
 _HIDDEN = 128
 _WEIGHT_DECAY = 0.02
+_PAPR_WEIGHT = 1000
 _NEPERS_PER_DB = math.log(10) / 10
 
 
@@ -52,6 +54,13 @@ class Table(Learner):
         powers = logs.exp() / (source.prior @ logs.detach().exp())
         left = (1 - source.prior @ (powers * held)).clamp(min=1e-6)
         return torch.where(held, powers, powers * left / (source.prior @ (powers * ~held)).clamp(min=1e-6))
+
+    def penalties(self, codewords: Tensor, source: Source, progress: float) -> list[Tensor]:
+        """A limit on PAPR tightens as the run goes, so that the code settles first."""
+        if self._settings.papr_db is None:
+            return []
+        ratios = power_ratios(codewords, self.powers(codewords, source).detach(), source)
+        return [_PAPR_WEIGHT * progress**2 * excess(ratios, self._settings.papr_db) / ratios.numel()]
 
     def groups(self, learning_rate: float) -> list[dict[str, Any]]:
         return [

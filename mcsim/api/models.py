@@ -70,6 +70,9 @@ def design(
     learn_powers: LearnPowers = False,
     p_max_db: Annotated[float | None, Flag("hold P_max to this")] = None,
     spread_db: Annotated[float | None, Flag("hold the largest power over the least to this")] = None,
+    papr_db: Annotated[float | None, Flag("hold each codeword's PAPR to this")] = None,
+    nested: Annotated[bool, Flag("make one binary generator, to be cut to any k and n")] = False,
+    least_k: Annotated[int | None, Flag("serve payloads from this k up too, padded with ACKs")] = None,
     steps: Steps = None,
     batch: Batch = None,
     learning_rate: Annotated[float | None, Flag("at its peak [0.02]")] = None,
@@ -84,12 +87,17 @@ def design(
     """
     options: dict[str, Any] = {"binary": binary, "learn_powers": learn_powers, "steps": steps, "batch": batch}
     options |= {"p_max_db": p_max_db, "spread_db": spread_db, "learning_rate": learning_rate}
+    options |= {"papr_db": papr_db, "nested": nested, "least_k": least_k}
     given = Given.of(scenario, keys, seed=seed)
     link, settings, path = given.scenario(), Design.of(given.options | options), as_path(output)
     with _torch(jobs), meter(progress) as shown:
         from mcsim.models.design import design
+        from mcsim.models.nested import design_nested
 
-        about = design(link, settings, path, _Steps(shown, settings.batch))
+        if settings.nested:
+            about = design_nested(link, settings, path, _Steps(shown, 0))
+        else:
+            about = design(link, settings, path, _Steps(shown, settings.batch))
     shown.note(f"wrote {path}")
     return NamedRecord(about)
 

@@ -57,3 +57,8 @@ def family_mean(k: int) -> Floats:
 def envelope(k: int, p: float) -> Floats:
     """Each message's largest probability (2^k,) over the family's rho: the GLRT's stand-in for a prior."""
     return np.asarray(np.max([markov(k, p, rho) for rho in FAMILY_RHO], axis=0))
+
+
+def ack_padded(whole: int, k: int) -> slice:
+    """The messages of `whole` bits in which all but the first k are ACK."""
+    return slice(2 ** (whole - k) - 1, None, 2 ** (whole - k))

@@ -45,7 +45,7 @@ class Meter:
 
 class _Visible(Meter):
     def show(self, what: str, share: float, speed: float, seconds_left: float | None) -> None:
-        detail = f"{share:4.0%}  {count_text(speed)} trials/s"
+        detail = f"{share:4.0%}" + f"  {count_text(speed)} trials/s" * (speed > 0)
         if seconds_left is not None and seconds_left < 1e8:
             detail += f"  {timedelta(seconds=round(max(seconds_left, 0)))} left"
         self._draw(what, share, detail)

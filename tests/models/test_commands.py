@@ -34,6 +34,9 @@ def test_without_torch_the_commands_say_how_to_install_it(command, tmp_path, cap
         ("train --loss mse", "'paper' or 'tilted'"),
         ("train --binary --learn-powers", "Drop binary or learn_powers"),
         ("design --p-max-db -2", "Add learn_powers"),
+        ("design --papr-db 3 --binary", "Drop one"),
+        ("design --least-k 3 --learn-powers", "Drop learn_powers"),
+        ("design --nested --batch 64", "no use for batch"),
         ("design --rho 0,0.5", "one value of rho"),
     ],
 )

@@ -4,7 +4,7 @@ import pytest
 torch = pytest.importorskip("torch", reason="needs the train extra")
 
 import mcsim  # noqa: E402
-from mcsim.errors import ScenarioWarning  # noqa: E402
+from mcsim.errors import InputError, ScenarioWarning  # noqa: E402
 from mcsim.files.codebook import read_codebook  # noqa: E402
 from mcsim.link.codebook import Codebook  # noqa: E402
 from mcsim.models.design import design  # noqa: E402
@@ -56,10 +56,38 @@ def test_a_named_codebook_is_the_start(run, binary):
     assert np.mean(np.abs(codebook.codewords - start.codewords) < 1e-5) > (0.95 if binary else 0.999)
 
 
+def test_a_design_for_dtx_beats_nr_under_dtx(run):
+    scenario = Scenario(k=4, dtx=0.01)
+    about, _ = run(scenario, learn_powers=True, steps=300)
+    assert about["high_db"] < mcsim.threshold(scenario.replace(ratio="auto"), jobs=1).low_db
+
+
+def test_a_padded_table_serves_its_least_k_better(run, tmp_path):
+    scenario, short = Scenario(k=4, shaping="step"), {"k": 1, "ratio": "auto"}
+    _, plain = run(scenario, steps=100)
+    run(scenario, steps=100, least_k=1)
+    padded = mcsim.threshold(Scenario(codebook=tmp_path / "a.npz", **short), jobs=1)
+    cut = mcsim.threshold(Scenario(codebook=plain.codewords[7::8], shaping="step", **short), jobs=1)
+    assert padded.high_db < cut.low_db
+    with pytest.raises(InputError, match="least_k = 5 is more than k = 4"):
+        run(scenario, least_k=5)
+
+
+@pytest.mark.parametrize(("scenario", "key"), [(AWGN, "papr_db"), (FADING, "waveform_papr_db")])
+def test_a_limit_on_papr_holds_as_inspect_measures_it(run, tmp_path, scenario, key):
+    run(scenario, steps=30, papr_db=3)
+    assert 2.9 < mcsim.inspect(scenario.replace(codebook=tmp_path / "a.npz"))[key] <= 3
+
+
+def test_a_papr_out_of_reach_is_reported(run):
+    with pytest.warns(ScenarioWarning, match="over the limit. Raise papr_db"):
+        run(FADING, steps=1, papr_db=0)
+
+
 def test_local_search_makes_two_codewords_antipodal():
     torch.manual_seed(0)
     source = Source.of(blank_link(Scenario(k=1, n=8)))
-    search = FlipSearch(torch.ones(2, 8), source.powers, source)
+    search = FlipSearch(torch.ones(2, 8), source.powers, [source])
     for step in range(30):
         search.move(step / 30)
     assert search.signs[0] @ search.signs[1] == -8

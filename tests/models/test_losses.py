@@ -35,11 +35,22 @@ def test_the_rates_are_the_engines(loss, keys, snr_db):
     source = Source.of(resolve(scenario))
     source.snr_db = snr_db
     channel = source.channel(rows_of(source.link), source.powers)
-    rates = np.array([loss(channel, source.prior, 0.1, 2048)[1:] for _ in range(12)])
+    rates = np.array([loss(channel, source.prior, 0.1, 2048)[1:3] for _ in range(12)])
     (point,) = mcsim.simulate(scenario, snr_db=[snr_db], rel_error=0.01, jobs=1)
     spread = rates.std(0, ddof=1) / 12**0.5 + 0.01 * rates.mean(0)
     assert np.all(np.abs(rates.mean(0) - [point.ack.rate, point.nack.rate]) < 4 * spread)
     assert np.all(spread < 0.05 * rates.mean(0))
+
+
+@pytest.mark.parametrize("loss", [paper_loss, tilted_loss])
+def test_silence_is_one_more_codeword(loss):
+    """One bit, with NACK too far off to matter: ACK against silence is a test between two Gaussians."""
+    distance, weight, ratio = 3.0, 0.5, 2.0
+    channel = Awgn(torch.tensor([[-9.0], [distance / 2**0.5], [0]], dtype=torch.cfloat))
+    level = distance / 2 + np.log(weight / 0.1 / ratio) / distance
+    _, ack, nack, false_ack = loss(channel, torch.tensor([0.1, 0.9, weight]), ratio, 2**16)
+    assert [ack, false_ack] == pytest.approx([norm.cdf(level - distance), norm.sf(level)], rel=0.03)
+    assert nack < 1e-5
 
 
 def test_the_tilted_gradient_is_that_of_the_log_risk_for_one_bit():

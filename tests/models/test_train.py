@@ -4,6 +4,7 @@ import pytest
 torch = pytest.importorskip("torch", reason="needs the train extra")
 pytest.importorskip("onnxscript", reason="needs the train extra")
 
+import mcsim  # noqa: E402
 from mcsim.errors import InputError  # noqa: E402
 from mcsim.files.codebook import read_about, read_codebook  # noqa: E402
 from mcsim.models import fit  # noqa: E402
@@ -23,6 +24,16 @@ def test_training_lowers_the_threshold(loss, tmp_path, log):
     assert after["snr_th_db"] < min(before["snr_th_db"] - 1, -3.5)
     assert read_about(tmp_path / "a.npz") == after
     assert [path.name for path in tmp_path.iterdir()] == ["a.npz"]
+
+
+@pytest.mark.validate
+@pytest.mark.parametrize("loss", ["paper", "tilted"])
+def test_training_for_dtx_pays_under_dtx(loss, tmp_path, log):
+    settings = Training(steps=200, batch=512, loss=loss, learn_powers=True, snr_ref_db=2)
+    aware = train(Scenario(k=4, dtx=0.01), settings, tmp_path / "a.npz", log())
+    train(Scenario(k=4), settings, tmp_path / "b.npz", log())
+    unaware = mcsim.threshold(Scenario(codebook=tmp_path / "b.npz", dtx=0.01, ratio="auto"), jobs=1)
+    assert aware["high_db"] < unaware.low_db
 
 
 def test_the_exports_freeze_to_the_trained_codebook_with_its_learnt_powers(tmp_path, log):
