@@ -4,8 +4,12 @@ import pytest
 import mcsim
 from mcsim.errors import InputError
 from mcsim.files.codebook import locate_codebook, read_about, read_codebook, shipped_names
+from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.models.lookup import Layout
+
+LONG = {"k": 4, "format": 3, "hopping": True, "rx": 2, "channel": "TDLC300", "doppler_hz": 100}
+LONG_DESIGN = LONG | {"codebook": "opt-k4-long", "dmrs": "none"}
 
 
 def codebook(name):
@@ -30,7 +34,7 @@ def test_the_onnx_file_freezes_to_the_shipped_table(name):
     assert b'File "' not in locate_codebook(f"{name}.onnx").read_bytes()
 
 
-@pytest.mark.parametrize("name", ["tf-k11", "opt-k11-rho0.9", "opt-k4-fading"])
+@pytest.mark.parametrize("name", ["tf-k11", "opt-k11-rho0.9", "opt-k4-fading", "nested-harq"])
 def test_the_recorded_threshold_holds_on_another_seed(name):
     about = read_about(locate_codebook(name))
     assert snr_th_db(**about["scenario"], codebook=name) == pytest.approx(about["snr_th_db"], abs=0.04)
@@ -38,6 +42,51 @@ def test_the_recorded_threshold_holds_on_another_seed(name):
 
 def test_the_free_lunch_model_meets_the_papers_figure_at_high_correlation():
     assert snr_th_db(codebook="tf-k11", shaping="entropy", rho=0.9) < -6.4
+
+
+def test_nested_is_cut_as_nr_is_and_has_no_floor():
+    whole = codebook("nested").codewords.view(float)
+    assert whole.shape == (2048, 128)
+    part = resolve(mcsim.Scenario(codebook="nested", k=5, n=140)).codewords.view(float)
+    np.testing.assert_array_equal(part, whole[::64, np.arange(140) % 128])
+    assert not resolve(mcsim.Scenario(codebook="nested", n=12)).duplicates
+
+
+def test_nested_harq_pads_with_acks_and_keeps_its_step():
+    link = resolve(mcsim.Scenario(codebook="nested-harq", k=3))
+    np.testing.assert_array_equal(link.codewords[0b010], codebook("nested-harq").codewords[0b010_1111_1111])
+    np.testing.assert_allclose(link.powers, resolve(mcsim.Scenario(k=3, shaping="step")).powers)
+
+
+@pytest.mark.validate
+def test_nested_gains_on_nr_and_nowhere_trails_it():
+    grid = {"k": "3:11", "n": "12:4:32,48,64,96,128", "p": 0.5, "rule": "ml", "block_target": 0.01}
+    cells = mcsim.compare("nested", **grid, seed=1, tolerance_db=0.02)
+    gains = [cell.gain_db for cell in cells if cell.gain_db is not None]
+    assert all(cell.snr_th_db is not None for cell in cells)
+    assert min(gains) > -0.05
+    assert np.mean(gains) > 0.2
+
+
+@pytest.mark.validate
+def test_nested_harq_beats_nr_at_every_k():
+    cells = mcsim.compare("nested-harq", k="3:11", shaping="step", ratio="auto", seed=1)
+    assert min(cell.gain_low_db for cell in cells) > 0.25
+
+
+@pytest.mark.validate
+def test_the_dtx_design_gains_under_dtx():
+    assert snr_th_db(codebook="opt-k11-dtx", dtx=0.01) < 0.12
+
+
+@pytest.mark.validate
+def test_the_long_design_gains_on_format_3():
+    assert snr_th_db(**LONG_DESIGN) < snr_th_db(**LONG) - 0.75
+
+
+def test_the_long_design_has_a_lower_papr_than_nr():
+    ours, nr = (mcsim.inspect(mcsim.Scenario(**keys)).waveform_papr_db for keys in (LONG_DESIGN, LONG))
+    assert ours < 4 < nr
 
 
 def test_the_papers_look_up_table_expands_to_the_same_codebook():
