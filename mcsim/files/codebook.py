@@ -4,12 +4,13 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError
 from mcsim.files import containers, workbook
 from mcsim.files.array_codebook import POWER_NAMES, TABLE_NAMES, from_arrays
 from mcsim.files.codewords import to_codebook
@@ -50,10 +51,9 @@ def locate_codebook(name: str) -> Path:
     if not os.path.exists(path):
         with naming(name):
             refuse_lost_array(name)
-        names = ["nr", *shipped_names()]
-        raise InputError(
-            f"The codebook {name} is neither a file nor a known name. {suggest(path.stem, names)}"
-        )
+        near = get_close_matches(path.stem.lower(), ["nr", *shipped_names()], n=1)
+        cure = f"Did you mean {near[0]}?" if near else "Check the path. docs/models.md lists the names."
+        raise InputError(f"The codebook {name} is neither a file nor a known name. {cure}")
     return path
 
 
