@@ -17,7 +17,7 @@ from mcsim.link.rule import fixed_ratio
 from mcsim.request import AXES, Levels, Limits, Run, Search, overridden
 from mcsim.scenario import Scenario, refuse_idle
 from mcsim.studies.complexity import complexity
-from mcsim.studies.search import check_search
+from mcsim.studies.search import check_search, first_snr_db
 from mcsim.sweeps import count, expand
 from mcsim.tables.choice import check_estimator
 
@@ -119,8 +119,8 @@ def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator
             check_estimator(link, request.estimator)
             fixed_ratio(scenario)
     snrs = sweep.levels.snrs(link.scenario) if sweep.levels else []
-    check_window(link, max(snrs, default=0))  # a search starts at 0 dB
-    content, counts = content_hash(link), complexity(link, 0.0)
+    check_window(link, max(snrs, default=first_snr_db(link)))
+    content, counts = content_hash(link), complexity(link, first_snr_db(link))
     cost = {key: counts[key] for key in _COSTS}
     named = with_names(link.scenario, lambda name: written_name(name, folder))
     for request, snr_db in product(sweep.requests, snrs or [None]):

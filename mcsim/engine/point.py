@@ -104,7 +104,9 @@ class Point:
     def _first_calibration(self) -> int:
         if self.link.scenario.dtx is None:
             return 0
-        return _calibration(6 / self.goal.rel_error**2) if self.goal.rel_error else Calibration().trials
+        if self.goal.rel_error:
+            return _calibration(6 / self.goal.rel_error**2)
+        return min(Calibration().trials, 2**8 * largest_chunk(self.link))  # a huge grid's trials are dear
 
     def _longer_calibration(self) -> int | None:
         """The trials that the DTX level needs, once it is clear that its error stands in the goal's way."""

@@ -1,5 +1,6 @@
 """The search for SNR_th and for the best decision ratio."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,6 +21,7 @@ from mcsim.studies.crossing import Crossing, Walk, near_targets
 from mcsim.tables.choice import Need, check_estimator
 
 Runner = Callable[[Point], None]  # takes a point to its goal
+_HUGE = 384  # data symbols
 _ROUGH_DB = 0.2
 _MOST_TRIALS = 10**9  # on a floor or a ratio
 
@@ -39,6 +41,12 @@ def check_search(link: Link, request: Search) -> None:
         )
 
 
+def first_snr_db(link: Link) -> float:
+    """Where a search starts. A huge grid needs far less than 0 dB, and would have many more modes there."""
+    size = link.data.shape[1]
+    return 0.0 if size <= _HUGE else float(round(10 * math.log10(24 / size)))
+
+
 class _Search:
     def __init__(self, link: Link, request: Search, run: Runner) -> None:
         self._given, self._request, self._run = link, request, run
@@ -47,7 +55,7 @@ class _Search:
         self._points: list[Point] = []
 
     def finish(self) -> Threshold:
-        start_db = self._tune_ratio() if self._link.scenario.ratio == "auto" else 0.0
+        start_db = self._tune_ratio() if self._link.scenario.ratio == "auto" else first_snr_db(self._link)
         found = self._crossings(start_db, self._request.tolerance_db)
         figures = self._floor() if found is None else self._figures(found)
         return replace(
@@ -92,7 +100,7 @@ class _Search:
 
     def _tune_ratio(self) -> float:
         """Set the ratio that balances the two rates where they meet their targets, and return that SNR."""
-        snr_db = 0.0
+        snr_db = first_snr_db(self._link)
         self._use_ratio(self._targets["nack"] / self._targets["ack"])  # the paper's rule
         final_error = min(max(self._request.tolerance_db / 2, 0.005), 0.12)
         for error in (max(final_error, 0.06), final_error):
@@ -103,7 +111,7 @@ class _Search:
             snr_db = sum(one.snr_db for one in found.values()) / len(found) if found else limits.MAX_SNR_DB
             point = self._probe(snr_db, near_targets(self._targets, error, _MOST_TRIALS), tradeoff.observe)
             self._use_ratio(point.progress.tally.detail.balance(*self._targets.values()))
-            snr_db = snr_db + 0.5 if found else 0.0
+            snr_db = snr_db + 0.5 if found else first_snr_db(self._link)
         if (ratio := self._link.scenario.ratio) in (MIN_RATIO, MAX_RATIO):
             message = (
                 f"ratio = auto stopped at its limit of {ratio:g}, so one target is met with room to spare."
