@@ -38,10 +38,10 @@ def plot(results: object, output: File | None = None, *, axis: str | None = None
         raise InputError(f"Unknown axis {axis!r}. {suggest(str(axis), AXES)}")
     path = None if output is None else writable(output, FIGURE_SUFFIXES)
 
-    from mcsim.reports import plots
+    from mcsim.reports import figures, plots
 
     chosen = {"axis": axis} if axis else {}
-    figure = plots.figure_of([{**record, **chosen} for record in records(results, shown=True)])
+    figure = figures.figure_of([{**record, **chosen} for record in records(results, shown=True)])
     if path:
         plots.save(figure, path)
     return figure

@@ -123,5 +123,6 @@ def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator
     content, counts = content_hash(link), complexity(link, first_snr_db(link))
     cost = {key: counts[key] for key in _COSTS}
     named = with_names(link.scenario, lambda name: written_name(name, folder))
-    for request, snr_db in product(sweep.requests, snrs or [None]):
+    subjects: list[float | None] = [*snrs] or [None]
+    for request, snr_db in product(sweep.requests, subjects):
         yield Entry(named, content, snr_db, request, sweep.limits, cost, link.scenario)

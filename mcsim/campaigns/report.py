@@ -9,7 +9,7 @@ from typing import Any
 from mcsim.campaigns.campaign import renamed, shortener
 from mcsim.campaigns.check import check, has_limits
 from mcsim.campaigns.results import Row, labelled
-from mcsim.reports import plots, tables
+from mcsim.reports import cost_tables, plots, tables
 from mcsim.reports.page import Banner, Listing, Section
 from mcsim.reports.text import MISSING, Record, db_text, keys_text, targets_text
 from mcsim.request import Limits
@@ -43,7 +43,10 @@ def sections(
         _thresholds(found),
         Section(
             "Complexity",
-            [tables.macs_table(group, "Real MACs at 0 dB.") for group in _by_setting(_distinct_costs(rows))],
+            [
+                cost_tables.macs_table(group, "Real MACs at 0 dB.")
+                for group in _by_setting(_distinct_costs(rows))
+            ],
         ),
         configuration,
     ]

@@ -7,8 +7,9 @@ from typing import Any
 
 from rich.console import Console
 
+from mcsim.reports.kinds import tables_of
 from mcsim.reports.results import Results, records
-from mcsim.reports.tables import Table, tables_of
+from mcsim.reports.tables import Table
 from mcsim.reports.terminal import RULE, lay_out
 
 

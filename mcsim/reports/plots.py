@@ -3,7 +3,7 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
 from typing import Any
@@ -11,29 +11,21 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
 
-from mcsim.errors import InputError
 from mcsim.files.output import replacing
 from mcsim.reports.fonts import as_typed
-from mcsim.reports.grids import Grid, cell_text, grids, key_text
-from mcsim.reports.tables import by_kind
-from mcsim.reports.text import AXIS_NAMES, Record, axis_of, receiver_keys, split_keys, targets_text
+from mcsim.reports.text import AXIS_NAMES, Record, axis_of, split_keys, targets_text
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in grey print.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
 _MARKERS = ("o", "s", "^", "D", "P", "X", "*")
 _NAMES = {"ack": "ACK error rate", "nack": "NACK error rate", "block": "Block error rate"}
 _DEEPEST = 1e-18  # under the highest rate: a longer axis would squash the part that matters
 TARGETS = {"ack": 0.01, "nack": 0.001}
-_TARGET: dict[str, Any] = {"color": "0.3", "linestyle": "--", "linewidth": 0.9}
+TARGET_LINE: dict[str, Any] = {"color": "0.3", "linestyle": "--", "linewidth": 0.9}
 _LIMIT: dict[str, Any] = {"color": "#B00020", "marker": "_", "markersize": 14, "markeredgewidth": 1.6}
-_NO_GAIN = {"facecolor": "0.85", "hatch": "///"}
-_MOST_MAPS = 40
 _BOUND: dict[str, Any] = {"color": "0.3", "marker": "v", "linestyle": "", "markerfacecolor": "none"}
 
 
@@ -71,7 +63,7 @@ def panels(
 
 def styles(labels: Iterable[str], **common: Any) -> dict[str, dict[str, Any]]:
     """A colour and a marker for each label."""
-    looks = zip(labels, cycle(_COLOURS), cycle(_MARKERS))
+    looks = zip(labels, cycle(COLOURS), cycle(_MARKERS))
     return {
         label: {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1.2} | common
         for label, colour, marker in looks
@@ -139,8 +131,8 @@ def curves(
             one.plot([min(places), max(places)], [level, level], zorder=3, **_LIMIT)
             marks["limit"] = _LIMIT
         if not limited:
-            one.axhline(targets[metric], **_TARGET)
-            marks["target"], levels = _TARGET, {targets[metric]: []}
+            one.axhline(targets[metric], **TARGET_LINE)
+            marks["target"], levels = TARGET_LINE, {targets[metric]: []}
         for label, points in groups.items():
             if draw_rates(one, [p[axis] for p in points], [p[metric] for p in points], looks[label]):
                 marks["upper bound"] = _BOUND
@@ -180,77 +172,8 @@ def thresholds(found: Sequence[Record]) -> Figure:
         label + ("" if one["snr_th_db"] is not None else f" ({one['status']})")
         for label, one in zip(labels, found, strict=True)
     ]
-    _name_rows(axes, names)
+    name_rows(axes, names)
     axes.set(xlabel="dB")
-    legend(figure, looks)
-    return figure
-
-
-def comparison(cells: Sequence[Record]) -> Figure:
-    """A heat map over k and n for each setting of the other keys; or bars, if neither is swept."""
-    title, found = grids(cells)
-    if all(len(grid.cells) == 1 for grid in found):
-        return _gains(title, found)
-    if len(found) > _MOST_MAPS:
-        raise InputError(
-            f"That makes {len(found)} heat maps, and a figure holds {_MOST_MAPS}. Plot fewer cells."
-        )
-    width = max(2.2 + 0.6 * max(len(grid.ns) for grid in found), 6.4)
-    heights = [1.0 + 0.36 * len(grid.ks) for grid in found]
-    figure, _ = panels(0, title=title, least_width=width)
-    figure.set_figheight(1.0 + sum(heights))
-    axes = figure.subplots(len(found), squeeze=False, height_ratios=heights)[:, 0]
-    most = max([0.1, *(abs(cell["gain_db"]) for cell in cells if cell["gain_db"] is not None)])
-    colours = ScalarMappable(Normalize(-most, most), "RdBu")
-    for one, grid in zip(axes, found, strict=True):
-        _heat_map(one, grid, colours)
-    figure.colorbar(colours, ax=axes, label="Gain over the baseline (dB)", aspect=5 * sum(heights))
-    figure.supxlabel(textwrap.fill(key_text(cells), int(14 * width)), fontsize=9)
-    return figure
-
-
-def _heat_map(axes: Axes, grid: Grid, colours: ScalarMappable) -> None:
-    """Every cell holds its figure, so that the map reads in grey print too."""
-    for (k, n), cell in grid.cells.items():
-        x, y, gain = grid.ns.index(n), grid.ks.index(k), cell["gain_db"]
-        look: dict[str, Any] = _NO_GAIN if gain is None else {"facecolor": colours.to_rgba(gain)}
-        axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, edgecolor="white", **look))
-        is_dark = gain is not None and abs(gain) > 0.6 * colours.get_clim()[1]
-        axes.text(x, y, cell_text(cell), ha="center", va="center", fontsize=9, color="w" if is_dark else "k")
-    axes.set_xticks(range(len(grid.ns)), map(str, grid.ns))
-    axes.set_yticks(range(len(grid.ks)), map(str, grid.ks))
-    axes.set(xlim=(-0.5, len(grid.ns) - 0.5), ylim=(len(grid.ks) - 0.5, -0.5))
-    axes.set(xlabel="n, real coded symbols", ylabel="k, bits")
-    axes.set_title(textwrap.fill(grid.label, 70), fontsize=9, **as_typed(grid.label))
-
-
-def _gains(title: str, found: Sequence[Grid]) -> Figure:
-    figure, (axes,) = panels(1, title=title, width=8)
-    figure.set_figheight(1.8 + 0.3 * len(found))
-    cells, names = [cell for grid in found for cell in grid.cells.values()], []
-    for row, (grid, cell) in enumerate(zip(found, cells, strict=True)):
-        if (gain := cell["gain_db"]) is not None:
-            axes.barh(row, gain, 0.6, xerr=cell["gain_high_db"] - gain, capsize=2, color=_COLOURS[0])
-        names.append(grid.label + f" ({cell['status']})" * (gain is None))
-    axes.axvline(0, color="0.3", linewidth=0.9)
-    _name_rows(axes, names)
-    axes.set(xlabel="Gain over the baseline (dB)")
-    return figure
-
-
-def margins(found: Sequence[Record]) -> Figure:
-    """Each margin over TS 38.104 against the SNR that is required, with a panel for each test."""
-    met = [one | {"scenario": receiver_keys(one["scenario"])} for one in map(dict, found)]
-    tests, (shared, groups) = list(dict.fromkeys(one["test"] for one in met)), by_scenario(met)
-    figure, axes = panels(len(tests), title=shared, width=3)
-    looks = styles(groups, linestyle="")
-    for panel, test in zip(axes, tests, strict=True):
-        panel.axhline(0, **_TARGET)
-        for label, some in groups.items():
-            for one in (one for one in some if one["test"] == test and one["margin_db"] is not None):
-                reach = (one["margin_high_db"] - one["margin_low_db"]) / 2
-                panel.errorbar(one["required_db"], one["margin_db"], reach, capsize=2, **looks[label])
-        panel.set(title=test, xlabel="Required SNR (dB)", ylabel="Margin (dB)")
     legend(figure, looks)
     return figure
 
@@ -264,13 +187,13 @@ def macs(costs: Sequence[Record]) -> Figure:
     looks["structured"]["fillstyle"] = "none"
     for key, look in zip(("macs", "structured_macs"), looks.values(), strict=True):
         axes.plot([cost[key] for cost in costs], range(len(costs)), **look)
-    _name_rows(axes, labels)
+    name_rows(axes, labels)
     axes.set(xlabel="MACs", xlim=(0, None))
     legend(figure, looks)
     return figure
 
 
-def _name_rows(axes: Axes, names: Sequence[str]) -> None:
+def name_rows(axes: Axes, names: Sequence[str]) -> None:
     texts = [textwrap.fill(name, 50) for name in names]
     axes.set_yticks(range(len(names)), texts, fontsize=8, **as_typed("".join(names)))
     axes.set_ylim(len(names) - 0.5, -0.5)
@@ -322,32 +245,3 @@ def inspection(found: Record) -> Figure:
             xlabel=_NAMES["ack"], ylabel=_NAMES["nack"], xscale="log", yscale="log", title="By decision ratio"
         )
     return figure
-
-
-def _one_inspection(found: Sequence[Record]) -> Figure:
-    if len(found) > 1:
-        raise InputError("A figure shows one inspection. Plot each on its own.")
-    return inspection(found[0])
-
-
-# The figure for each kind of record, under the key that marks it in `tables.by_kind`.
-_FIGURES: dict[str, Callable[[Sequence[Record]], Figure]] = {
-    "baseline_db": comparison,
-    "snr_db": lambda points: curves(*by_scenario(points)),
-    "snr_th_db": thresholds,
-    "required_db": margins,
-    "macs": lambda costs: gain_against_cost(costs) if all("gain_db" in one for one in costs) else macs(costs),
-    "spectrum": _one_inspection,
-}
-
-
-def figure_of(records: Sequence[Record]) -> Figure:
-    """Of several kinds of record, the first kind that has a figure is drawn."""
-    kinds = by_kind([record for record in records if "scenario" in record])
-    for key, draw in _FIGURES.items():
-        if key in kinds:
-            return draw(kinds[key])
-    raise InputError(
-        "There is nothing to draw. Give what simulate, threshold, compare, complexity, inspect, run or "
-        "export returns, not a flat table."
-    )

@@ -6,7 +6,8 @@ from typing import Any, SupportsIndex, TypeVar, overload
 
 from mcsim.errors import InputError
 from mcsim.reports import html, terminal
-from mcsim.reports.tables import Table, tables_of
+from mcsim.reports.kinds import tables_of
+from mcsim.reports.tables import Table
 from mcsim.reports.text import Record
 
 FOR_SHOW = ("axis", "limits")  # keys that tables and plots read, and that are no part of a result

@@ -1,0 +1,75 @@
+"""Tables of gains in dB: over a baseline codebook, and over the standard's requirements."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import fmean
+
+from mcsim.reports.grids import Grid, cell_text, grids, key_text
+from mcsim.reports.tables import INTERVAL_NOTE, Table, labelled
+from mcsim.reports.text import Record, db_text, reach_text, receiver_keys, verdict_text
+
+_GRID_COLUMNS = 10  # as many gains as fit 80 columns
+
+
+def comparison_tables(cells: Sequence[Record]) -> list[Table]:
+    """Grids of k by n; or one list, with the thresholds too, if neither is swept."""
+    title, found = grids(cells)
+    if all(len(grid.cells) == 1 for grid in found):
+        rows = [
+            [grid.label, db_text(cell["snr_th_db"]), db_text(cell["baseline_db"]), _gain_text(cell)]
+            for grid in found
+            for cell in grid.cells.values()
+        ]
+        header, first = ["scenario", "SNR_th dB", "baseline dB", "gain dB"], int(len(found) == 1)
+        rows = [row[first:] for row in rows]
+        return [Table(title, header[first:], rows, INTERVAL_NOTE, words=1 - first, headed=not first)]
+    if len(found) == 1:
+        return _grid_tables(found[0]._replace(label=title))
+    return [Table(title, [], []), *(table for grid in found for table in _grid_tables(grid))]
+
+
+def _gain_text(cell: Record) -> str:
+    if cell["gain_db"] is None:
+        return str(cell["status"])
+    return reach_text(cell["gain_db"], cell["gain_high_db"] - cell["gain_db"])
+
+
+def _grid_tables(grid: Grid) -> list[Table]:
+    """A wide grid goes on in further tables."""
+    cells, tables = list(grid.cells.values()), []
+    for first in range(0, len(grid.ns), _GRID_COLUMNS):
+        ns = grid.ns[first : first + _GRID_COLUMNS]
+        rows = [
+            [str(k), *(cell_text(grid.cells[k, n]) if (k, n) in grid.cells else "" for n in ns)]
+            for k in grid.ks
+        ]
+        tables.append(Table("" if first else grid.label, ["k \\ n", *map(str, ns)], rows))
+    note = key_text(cells)
+    if len(gains := [cell["gain_db"] for cell in cells if cell["gain_db"] is not None]) > 1:
+        mean, least = db_text(fmean(gains)), db_text(min(gains))
+        note = f"The mean of {len(gains)} gains is {mean}, and the least {least}. {note}"
+    return [*tables[:-1], replace(tables[-1], note=note)]
+
+
+def margin_tables(found: Sequence[Record]) -> list[Table]:
+    """One for each test of `conformance`, and then the verdict."""
+    columns, tables = {"symbols": "symbols", "rx": "rx", "scs_khz": "kHz"}, []
+    for test in dict.fromkeys(one["test"] for one in found if one["passed"] is not None):
+        some = [one for one in found if one["test"] == test and one["passed"] is not None]
+        rows = [
+            [
+                *(f"{one['scenario'][key]:g}" for key in columns),
+                str(one["bandwidth_mhz"]),
+                db_text(one["required_db"], 1),
+                db_text(one["snr_th_db"]),
+                one["status"]
+                if one["margin_db"] is None
+                else reach_text(one["margin_db"], (one["margin_high_db"] - one["margin_low_db"]) / 2),
+                "yes" if one["passed"] else "NO",
+            ]
+            for one in some
+        ]
+        header = [*columns.values(), "MHz", "required dB", "SNR_th dB", "margin dB", "met"]
+        table = labelled([{"scenario": receiver_keys(one["scenario"])} for one in some], header, rows)
+        tables.append(replace(table, title=f"{test}, at {some[0]['target']:.1%}: {table.title}"))
+    return [*tables, Table(verdict_text(found), [], [], INTERVAL_NOTE)]
