@@ -1,8 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # Compiling modules that are never imported would take most of the time.
-INSTALL := $(BIN)/pip install -q --no-compile
-PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
+INSTALL = $(BIN)/pip install -q --no-compile
+PYTEST = OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal
 
 .PHONY: run test test-oldest validate lint bench
 
