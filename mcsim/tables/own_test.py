@@ -16,7 +16,7 @@ from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 from mcsim.link.rule import adds_likelihoods, rule
 from mcsim.tables.packing import alias, by_message, table, with_silence
-from mcsim.tables.pairs import rival_by_antenna
+from mcsim.tables.pairs import in_silence, rival_by_antenna
 from mcsim.tables.stream import stream_key
 
 SMALLEST_BOUND = 1e-120  # under it the squares of the weights would leave float64
@@ -95,7 +95,7 @@ class OwnTestTables:
         """For the ACKs that noise alone gives past a level. They count as NACK errors."""
         tests = self._tests(1)  # less would swamp the evidence of a weak signal
         if isinstance(tests.pairs, FadingPairs):
-            tests = tests._replace(pairs=tests.pairs._replace(silent=True))
+            tests = tests._replace(pairs=in_silence(tests.pairs))
         rows = self._weigh(tests, self._messages[None, -1:], np.full((1, 1), min(-level, _HUGE)), silent=True)
         return self._estimator(tests, rows, np.ones(1), 1, np.array([0, self._link.k]))
 

@@ -26,6 +26,13 @@ def fading_pairs(
     )
 
 
+def in_silence(pairs: FadingPairs) -> FadingPairs:
+    """The same when nothing is sent. Noise is alike on all antennas, so their correlation drops out."""
+    return pairs._replace(
+        channel=pairs.channel._replace(mixing=None), coupling=np.ones((1, 1, 1)), silent=True
+    )
+
+
 def rival_by_antenna(pairs: FadingPairs) -> FadingPairs:
     """The same with a rival for each antenna. If they are correlated, they must be tilted together."""
     mixing, antennas = pairs.channel.mixing, len(pairs.channel.gains)
