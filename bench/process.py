@@ -9,8 +9,10 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from bench.kernels import cases, count, trials_in
+from bench.kernels import Case, cases, count, trials_in
 from bench.timing import report, side_by_side
+from mcsim import Scenario
+from mcsim.files.resolve import resolve
 
 _SCRIPT = """
 import atexit, mcsim.cli
@@ -39,7 +41,8 @@ def _halves(run: Callable[[int], object], trials: int) -> None:
 
 def main() -> None:
     rows = []
-    for case in (cases()[i] for i in (0, 2, 5, 7)):
+    fading = Case("TDL-C k=4, step", resolve(Scenario(k=4, channel="TDL-C", shaping="step")), -4, steps=0)
+    for case in (*(cases()[i] for i in (0, 2, 5)), fading):
         run, trials = partial(count, case.link, case.snr_db), trials_in(case.link, case.snr_db, 1.5)
         one, two, apart = side_by_side(
             partial(run, trials, 1), partial(run, trials, 2), partial(_halves, run, trials), rounds=9
@@ -57,6 +60,10 @@ def main() -> None:
             ("k=11, 1e6 trials", "--trials 1e6"),
             ("k=11, 1e8 trials", "--trials 1e8"),
             ("TDL-C k=11, 1e6 trials", "--trials 1e6 --channel TDL-C"),
+            (
+                "the largest grid",
+                "--trials 1e3 --channel TDL-C --format 3 --prbs 16 --hopping --doppler-hz 100",
+            ),
         ):
             took, peak = command(
                 "simulate", "--snr-db", "0", "--estimator", "count", *arguments.split(), NUMBA_CACHE_DIR=cache
