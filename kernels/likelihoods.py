@@ -6,7 +6,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from mcsim.kernels.codes import Blocks, Code, Fold, correlate
+from mcsim.kernels.codes import Blocks, Code, Fold, correlate, stored
 from mcsim.kernels.rules import Metrics
 from mcsim.kernels.vectors.flow import accumulate, copy, inner, loop, sum_of_products
 from mcsim.kernels.vectors.functions import LOG2_E
@@ -22,8 +22,11 @@ class Projector(NamedTuple):
     data: Table  # (r, N_d) complex: U^H
     pilots: Table | None  # (r, N_p) complex: U^H with the DMRS undone
 
-    def project(self, y: Array) -> tuple[Array, Array]:
-        """The data as the code prepares it (r, antennas, 2, any), for I and Q; the DMRS (r, antennas)."""
+    def project(self, y: Array, *, finish: bool = False) -> tuple[Array, Array]:
+        """The data as the code prepares it (r, antennas, 2, any), for I and Q; the DMRS (r, antennas).
+
+        A code of one block can `finish` at once, and then the data's last axis holds its correlations.
+        """
         (rank, data), zero = self.data.shape, full(0, y.dtype)
         size = data if self.starts is None else len(self.starts) - 1
         pilots, z, prepared = _complex(y, rank, len(y)), _complex(y, 2, size), None
@@ -36,6 +39,9 @@ class Projector(NamedTuple):
                     z[1, c] = Complex(value.im, -value.re)
                 for part in loop(2, unroll=2 if size <= 16 else 1):
                     ready = self.code.prepare(z[part].parts())
+                    if finish:
+                        assert not isinstance(self.code, Fold)
+                        ready = stored(self.code.block(ready, 0))
                     prepared = prepared or buffer(rank, len(y), 2, len(ready), dtype=ready.dtype)
                     copy(ready, prepared[j, antenna, part])
                 pilots[j, antenna] = (
@@ -168,24 +174,28 @@ def _over_antennas(
     projector: Projector, bias: Array, score: _Score, y: Array, precision: Vec | None
 ) -> Metrics:
     """Add each antenna's score, in nats, of each codeword."""
-    code, (prepared, pilots) = projector.code, projector.project(y)
+    code = projector.code
     assert not isinstance(code, Fold)
+    prepared, pilots = projector.project(y, finish=(finished := code.blocks == 1))
     rank, size = len(pilots), len(bias) // code.blocks
     scale = LOG2_E if precision is None else precision * LOG2_E
 
     def blocks() -> Blocks:
         """A block at a time, since all the projections would not fit in the caches."""
-        data, own = _complex(y, size, rank), _complex(y, rank)
+        block, data, own = buffer(rank, 2, size, dtype=y.dtype), _complex(y, rank), _complex(y, rank)
         for number in loop(code.blocks):
             totals, m = filled(0, size, dtype=y.dtype), number * size
             for antenna in loop(len(y)):
-                for j in loop(rank):
+                for j in loop(rank, unroll=8 if finished else 1):
                     own[j] = pilots[j, antenna]
-                    for part in loop(2):
+                    for part in loop(0 if finished else 2):
                         for i, t in enumerate(code.block(prepared[j, antenna, part], number)):
-                            data[i].parts()[2 * j + part] = t
+                            block[j, part, i] = t
                 for place in loop(size):
-                    totals[place] = score(antenna, m + place, data[place], own, totals[place])
+                    for j in loop(rank, unroll=8):
+                        parts = prepared[j, antenna] if finished else block[j]
+                        data[j] = Complex(parts[0, place], parts[1, place])
+                    totals[place] = score(antenna, m + place, data, own, totals[place])
             yield m, [fma(totals[i], scale, bias[m + i]) for i in range(size)]
 
     return Metrics(len(bias), y.dtype, blocks())

@@ -11,7 +11,7 @@ from mcsim.kernels.fading import Fading, FadingOverlap
 from mcsim.kernels.likelihoods import Smoother
 from mcsim.kernels.pairs import FadingPairs
 from mcsim.kernels.receivers import Exact
-from mcsim.link.forms import Form, Marginal
+from mcsim.link.forms import Marginal
 from mcsim.link.link import Link
 from mcsim.link.model import channel_model
 from mcsim.link.receiver import noise_estimator, receiver_form
@@ -24,6 +24,7 @@ from mcsim.tables.projected import ProjectedRoute, smoother
 from mcsim.tables.walsh import WalshRoute
 
 Route = ProjectedRoute | WalshRoute | OuterRoute
+_FEW_MACS = 2**12  # with fewer, looking for another route takes longer than a short run would save
 _NORMAL_STEPS = 45  # of a complex normal number
 
 
@@ -74,7 +75,7 @@ class FadingTables:
     @cached_property
     def route(self) -> Route:
         """The cheapest way to the receiver's metrics: of all antennas, or of one if it adds their LLRs."""
-        return self._cheapest(self._form, self.projected.gains)
+        return _cheapest(self.projected)
 
     @property
     def rough_route(self) -> Route:
@@ -90,13 +91,14 @@ class FadingTables:
         return int(drawing) + link.rx // len(self.projected.gains) * (self.route.macs + 8 * len(link.prior))
 
     def likelihood(self, log_prior: Floats) -> Exact:
-        return self.route.likelihood(log_prior)
+        return (self.projected if self.projected.macs < _FEW_MACS else self.route).likelihood(log_prior)
 
     def rough_likelihood(self, log_prior: Floats) -> Exact:
         return self.rough_route.likelihood(log_prior)
 
     def true_likelihood(self, log_prior: Floats) -> Exact:
-        return self._cheapest(Marginal(self._truth), self._gains).likelihood(log_prior)
+        projected = ProjectedRoute(Marginal(self._truth), self._gains, self.code, self._dtype)
+        return (projected if projected.macs < _FEW_MACS else _cheapest(projected)).likelihood(log_prior)
 
     def smoother(self) -> Smoother | None:
         """What estimates the noise variance, unless a genie gives it."""
@@ -118,15 +120,6 @@ class FadingTables:
     def pairs(self) -> FadingPairs:
         return fading_pairs(self._truth, self._specular, self.channel, self._form, self._noise)
 
-    def _cheapest(self, form: Form, gains: Floats) -> Route:
-        routes: list[Route] = [ProjectedRoute(form, gains, self.code, self._dtype)]
-        if np.all(gains == 1):  # or the antennas' forms differ, and they cannot be added up first
-            if (outer := OuterRoute(form, len(gains), self._dtype)).macs < MOST_MACS:
-                routes.append(outer)
-            if walsh := WalshRoute.of(form, len(gains), self._dtype):
-                routes.append(walsh)
-        return min(routes, key=lambda route: route.macs)
-
     def _sites(self) -> Ints:
         """Dimensions (sites, repeats) that see the same channel."""
         s, subcarrier = self._link.scenario, self._link.grid.subcarrier
@@ -147,3 +140,14 @@ class FadingTables:
     @cached_property
     def _eigenvalues(self) -> Floats:
         return np.asarray(np.linalg.eigvalsh(np.add(*self._truth.grams())).clip(0), np.float64)
+
+
+def _cheapest(projected: ProjectedRoute) -> Route:
+    routes: list[Route] = [projected]
+    if np.all(projected.gains == 1):  # or the antennas' forms differ, and they cannot be added up first
+        form, antennas, dtype = projected.form, len(projected.gains), projected.dtype
+        if (outer := OuterRoute(form, antennas, dtype)).macs < MOST_MACS:
+            routes.append(outer)
+        if walsh := WalshRoute.of(form, antennas, dtype):
+            routes.append(walsh)
+    return min(routes, key=lambda route: route.macs)

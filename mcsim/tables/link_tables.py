@@ -105,7 +105,7 @@ class LinkTables:
 
     @cached_property
     def _by_midpoint(self) -> Prepared:
-        return self._tilted(*self.ungated.midpoint.errors(_prior(self.link), self.level and self.level.value))
+        return self._tilted(*self.ungated.midpoint.errors(self.level and self.level.value))
 
     @cached_property
     def _by_own_test(self) -> Prepared:

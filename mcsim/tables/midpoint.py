@@ -6,7 +6,6 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.kernels.midpoint import Midpoint, Misses, pair_weights
-from mcsim.kernels.rng import Alias
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
@@ -59,7 +58,7 @@ class MidpointTables:
         margins = t * (max(level / LOG2_E, -1e4) - self._believed) + self._tables.log_silence_overlap(t)
         return np.asarray(link.prior * message_bits(link.k).sum(axis=1) * np.exp(margins.clip(max=200)))
 
-    def errors(self, prior: Alias, level: float | None) -> Weighed:
+    def errors(self, level: float | None) -> Weighed:
         """For the link's errors. `level` is that of its DTX test, in the kernels' units."""
         link, s, bounded = self._link, self._link.scenario, true_likelihood(self._link)
         plain_share, total = 0.0 if bounded else PLAIN_SHARE, max(self.total, 1e-280)
@@ -75,9 +74,9 @@ class MidpointTables:
         agree = np.array_equal(log_prior, self._believed)
         same_sums = s.receiver == "noncoherent" and s.rule in ("uep", "map")
         estimator = Midpoint(
-            first=alias(self._shares),
+            first=(first := alias(self._shares)),
             cumulative=self._cumulative,
-            prior=prior,
+            prior=alias(by_message(link.prior, np.float64)) if plain_share else first,  # or it is never used
             plain_share=np.float64(plain_share),
             pair_density=np.float64((1 - plain_share - miss_share) / total),
             bits=table(marginals(link.prior).sum(axis=1)[::-1], np.float64),

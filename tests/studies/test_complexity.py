@@ -222,10 +222,9 @@ def test_counts_match_an_instrumented_twin(keys, structured):
     noise = np.random.default_rng(0).standard_normal((1, link.rx, 2 * link.symbols.shape[1])).view(complex)
     y = link.symbols[3] + noise / np.sqrt(2)
     receiver = tables.receiver
-    if not (structured or link.is_awgn):
-        receiver = receiver._replace(
-            likelihood=tables.channel_tables.projected.likelihood(rule(link).log_prior)
-        )
+    if not link.is_awgn:
+        route = tables.channel_tables.route if structured else tables.channel_tables.projected
+        receiver = receiver._replace(likelihood=route.likelihood(rule(link).log_prior))
     np.testing.assert_allclose(counter.decode(receiver, y[0]), twin.receive(link, y, 1.0)[0][0], atol=0.05)
     found = complexity(link, 0)
     assert found["structured_macs" if structured else "macs"] == counter.steps["macs"]
