@@ -72,7 +72,7 @@ def test_examples_in_the_docs_run(cli, name):
         ("ladder", [], "transformer"),
         ("conformance", ["--rx", "2", "--tolerance-db", "0.5"], "noncoherent"),
         ("receivers", ["--codebook", "nr", "--receiver", "low-complexity", "--tolerance-db", "1"], "e-10"),
-        ("formats", ["--format", "0", "--tolerance-db", "1"], "0.01"),
+        pytest.param("formats", ["--format", "0", "--tolerance-db", "1"], "0.01", marks=pytest.mark.validate),
         ("neural_decoder", [], "neural  ACK error"),
     ],
 )

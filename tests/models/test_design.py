@@ -79,6 +79,7 @@ def test_a_limit_on_papr_holds_as_inspect_measures_it(run, tmp_path, scenario, k
     assert 2.9 < mcsim.inspect(scenario.replace(codebook=tmp_path / "a.npz"))[key] <= 3
 
 
+@pytest.mark.validate
 def test_a_papr_out_of_reach_is_reported(run):
     with pytest.warns(ScenarioWarning, match="over the limit. Raise papr_db"):
         run(FADING, steps=1, papr_db=0)
