@@ -10,23 +10,16 @@ import numpy as np
 from mcsim import limits, ranges
 from mcsim.errors import InputError
 from mcsim.inline import is_one_array
-from mcsim.scenario import Scenario, canonical_keys, idle_keys, refuse_idle
+from mcsim.scenario import Scenario, canonical_keys, idle_keys
 
 FILE_KEYS = ("codebook", "prior")  # they take a file or an array
 
 
-def sweep(keys: Mapping[str, Any]) -> list[Scenario]:
-    """The distinct scenarios that lists of values multiply out to.
-
-    A key is dropped where it has no meaning, and is an error if it has one nowhere.
-    """
-    scenarios, idle = expand(keys)
-    refuse_idle(idle)
-    return scenarios
-
-
 def expand(keys: Mapping[str, Any]) -> tuple[list[Scenario], set[str]]:
-    """As `sweep`, but returns the keys that had a meaning nowhere in place of refusing them."""
+    """The distinct scenarios that lists of values multiply out to, and the keys that had a meaning in none.
+
+    A key is dropped where it has no meaning.
+    """
     lists = value_lists(keys)
     limits.check_points(math.prod(map(len, lists.values())))
     scenarios: dict[Scenario, None] = {}

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from mcsim import InputError, Scenario
+from mcsim import InputError, Scenario, sweep
 from mcsim.request import Run, Search, snr_points
-from mcsim.sweeps import sweep
 
 
 def test_names_match_in_any_case_and_values_in_any_spelling(tmp_path):
@@ -63,12 +62,12 @@ def test_bad_keys(keys, message):
 
 
 def test_a_sweep_keeps_a_key_only_where_it_has_meaning():
-    swept = sweep({"rule": ["ml", "uep"], "ratio": [0.1, 0.3]})
+    swept = sweep(**{"rule": ["ml", "uep"], "ratio": [0.1, 0.3]})
     assert swept == [Scenario(rule="ml"), Scenario(ratio=0.1), Scenario(ratio=0.3)]
     with pytest.raises(InputError, match="ratio has no meaning"):
-        sweep({"rule": ["ml", "map"], "ratio": 0.3})
+        sweep(**{"rule": ["ml", "map"], "ratio": 0.3})
     with pytest.raises(InputError, match="100,000"):
-        sweep({"p": [0.5] * 1000, "rho": [0] * 1000})
+        sweep(**{"p": [0.5] * 1000, "rho": [0] * 1000})
 
 
 @pytest.mark.parametrize(

@@ -53,15 +53,16 @@ def decode(
         warnings.warn(warning, ScenarioWarning, stacklevel=2)
 
     def run(first: int) -> tuple[NDArray[np.int32], Floats, Floats]:
-        samples = to_lanes(part := flat[first : first + _SLICE])
+        part = flat[first : first + _SLICE]
+        batches = np.int64(-(-len(part) // LANES))
         # Arrays of one size, so that one compiled kernel serves every batch.
         trace = Trace(
-            samples=np.pad(samples, ((0, _SLICE // LANES - len(samples)), (0, 0), (0, 0))),
+            samples=to_lanes(part, _SLICE),
             decided=np.empty((_SLICE // LANES, 1, LANES), np.int32),
             llr=np.empty((_SLICE // LANES, link.k, LANES)),
             evidence=np.empty((_SLICE // LANES, 1, LANES)),
         )
-        receive(receiver, link.rx * (not link.is_awgn), key, np.int64(first), np.int64(len(samples)), trace)
+        receive(receiver, link.rx * (not link.is_awgn), key, np.int64(first), batches, trace)
         decided, llr, evidence = (
             from_lanes(array, len(part)) for array in (trace.decided, trace.llr, trace.evidence)
         )

@@ -105,10 +105,9 @@ class _Model:
     def fit(self, samples: Floats) -> _Fit:
         parts = []
         for first in range(0, len(samples), _SLICE):
-            lanes = to_lanes(part := samples[first : first + _SLICE])
-            padded = np.pad(lanes, ((0, _SLICE // LANES - len(lanes)), (0, 0), (0, 0)))
-            out = np.empty((len(padded), 2, LANES))
-            best_fit(self._likelihood, self._log_det, self._antennas, np.int64(len(lanes)), padded, out)
+            part, out = samples[first : first + _SLICE], np.empty((_SLICE // LANES, 2, LANES))
+            batches = np.int64(-(-len(part) // LANES))
+            best_fit(self._likelihood, self._log_det, self._antennas, batches, to_lanes(part, _SLICE), out)
             parts.append(from_lanes(out, len(part)) / LOG2_E)
         evidence, explained = np.concatenate(parts).T
         return _Fit(evidence, np.sum(samples**2, axis=1) - explained.clip(0), self._modes)

@@ -15,7 +15,7 @@ from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 from mcsim.link.rule import adds_likelihoods, rule
-from mcsim.tables.packing import alias, by_message, table, with_silence
+from mcsim.tables.packing import alias, by_message, table
 from mcsim.tables.pairs import in_silence, rival_by_antenna
 from mcsim.tables.stream import stream_key
 
@@ -114,7 +114,7 @@ class OwnTestTables:
         slack = None
         if adds_likelihoods(self._link.scenario):
             logs = self._rule.log_prior * LOG2_E + np.log2(spare) / self._passes
-            slack = with_silence(np.minimum(-logs, 80), np.float64)
+            slack = np.append(by_message(np.minimum(-logs, 80), np.float64), 0)
         return Tests(self._pairs, self._bias, np.where(self._bias < -_HUGE, 3, 1) * self._bias, slack)
 
     def _estimator(self, tests: Tests, rows: Rows, weights: Floats, first_miss: int, bits: Floats) -> OwnTest:

@@ -35,14 +35,9 @@ def in_bits(nats: Floats, dtype: DTypeLike) -> NDArray[Any]:
     return by_message(nats * LOG2_E, dtype)
 
 
-def with_silence(values: NDArray[Any], dtype: DTypeLike) -> NDArray[Any]:
-    """A table whose last axis runs over messages in kernel order, and ends with zeros for silence."""
-    return np.concatenate([by_message(values, dtype, -1), np.zeros((*values.shape[:-1], 1), dtype)], axis=-1)
-
-
-def to_lanes(rows: NDArray[Any]) -> NDArray[Any]:
-    """(trials, width) as (batches, width, LANES), padded with zeros."""
-    padded = np.pad(rows, ((0, -len(rows) % LANES), (0, 0)))
+def to_lanes(rows: NDArray[Any], least: int = 0) -> NDArray[Any]:
+    """(trials, width) as (batches, width, LANES), padded with zeros to whole batches and `least` trials."""
+    padded = np.pad(rows, ((0, max(-len(rows) % LANES, least - len(rows))), (0, 0)))
     return np.ascontiguousarray(padded.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1))
 
 
