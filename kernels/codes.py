@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
+from mcsim.kernels.despread import Despread
 from mcsim.kernels.vectors.emit import has
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import dot_pairs, exp2, pack
@@ -243,14 +244,17 @@ def both_signs(legs: Sequence[Term]) -> list[Vec]:
 class Composed(NamedTuple):
     """A fixed mix of a structured code's symbols, as after a DFT: unmix, and then correlate."""
 
-    first: Dense
-    second: "Code"
+    first: Dense | Despread
+    second: "Code | Fold"
 
     @property
     def blocks(self) -> int:
+        assert not isinstance(self.second, Fold)
         return self.second.blocks
 
     def prepare(self, z: Array) -> Array:
+        if isinstance(self.first, Despread):
+            return self.second.prepare(self.first.shares(z)[0])
         count, _, tile = self.first.tiles.shape
         symbols = buffer(count * tile, dtype=z.dtype)
         for a, block in correlate(self.first, z):
@@ -259,10 +263,25 @@ class Composed(NamedTuple):
         return self.second.prepare(symbols)
 
     def block(self, prepared: Array, number: Index) -> list[Vec]:
+        assert not isinstance(self.second, Fold)
         return self.second.block(prepared, number)
 
 
 Code = Dense | Dense16 | Binary | Hadamard | Composed
+
+
+def prepare_complex(code: Code | Fold, z: Array) -> Iterator[tuple[Index, Array]]:
+    """What the code prepares for the I (0) and for the Q (1) of c^H z, for a complex z."""
+    if isinstance(code, Composed) and isinstance(code.first, Despread):
+        both, code = code.first.shares(z.parts()), code.second
+    else:  # Re(c^H z) is a real correlation, and Im(c^H z) is the same on -jz
+        both = buffer(2, 2 * len(z), dtype=z.dtype)
+        for c in loop(len(z), unroll=16):
+            value = z[c]
+            both[0, 2 * c], both[0, 2 * c + 1] = value.re, value.im
+            both[1, 2 * c], both[1, 2 * c + 1] = value.im, -value.re
+    for part in loop(2, unroll=2 if both.shape[1] <= 32 else 1):
+        yield part, code.prepare(both[part])
 
 
 def correlate(code: Code, z: Array) -> Blocks:

@@ -6,7 +6,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from mcsim.kernels.codes import Blocks, Code, Fold, correlate, stored
+from mcsim.kernels.codes import Blocks, Code, Fold, correlate, prepare_complex, stored
 from mcsim.kernels.rules import Metrics
 from mcsim.kernels.vectors.flow import accumulate, copy, inner, loop, sum_of_products
 from mcsim.kernels.vectors.functions import LOG2_E
@@ -22,28 +22,23 @@ class Projector(NamedTuple):
     data: Table  # (r, N_d) complex: U^H
     pilots: Table | None  # (r, N_p) complex: U^H with the DMRS undone
 
-    def project(self, y: Array, *, finish: bool = False) -> tuple[Array, Array]:
+    def project(self, y: Array, last: Code | None = None) -> tuple[Array, Array]:
         """The data as the code prepares it (r, antennas, 2, any), for I and Q; the DMRS (r, antennas).
 
-        A code of one block can `finish` at once, and then the data's last axis holds its correlations.
+        A code of one block can be given as the `last` step, and then the last axis holds its correlations.
         """
         (rank, data), zero = self.data.shape, full(0, y.dtype)
         size = data if self.starts is None else len(self.starts) - 1
-        pilots, z, prepared = _complex(y, rank, len(y)), _complex(y, 2, size), None
+        pilots, z, prepared = _complex(y, rank, len(y)), _complex(y, size), None
         for antenna in loop(len(y)):
             for j in loop(rank):
-                # Re(c^H z) is a real correlation, and Im(c^H z) is the same on -jz.
                 for c in loop(size, unroll=16 if self.starts is None else 1):
                     products = ((y[antenna, e], self.data[j, e]) for e in _members(self.starts, c))
-                    z[0, c] = value = sum_of_products(products, y.dtype)
-                    z[1, c] = Complex(value.im, -value.re)
-                for part in loop(2, unroll=2 if size <= 16 else 1):
-                    ready = self.code.prepare(z[part].parts())
-                    if finish:
-                        assert not isinstance(self.code, Fold)
-                        ready = stored(self.code.block(ready, 0))
-                    prepared = prepared or buffer(rank, len(y), 2, len(ready), dtype=ready.dtype)
-                    copy(ready, prepared[j, antenna, part])
+                    z[c] = sum_of_products(products, y.dtype)
+                for part, ready in prepare_complex(self.code, z):
+                    kept = ready if last is None else stored(last.block(ready, 0))
+                    prepared = prepared or buffer(rank, len(y), 2, len(kept), dtype=kept.dtype)
+                    copy(kept, prepared[j, antenna, part])
                 pilots[j, antenna] = (
                     Complex(zero, zero)
                     if self.pilots is None
@@ -176,7 +171,8 @@ def _over_antennas(
     """Add each antenna's score, in nats, of each codeword."""
     code = projector.code
     assert not isinstance(code, Fold)
-    prepared, pilots = projector.project(y, finish=(finished := code.blocks == 1))
+    finished = code.blocks == 1
+    prepared, pilots = projector.project(y, code if finished else None)
     rank, size = len(pilots), len(bias) // code.blocks
     scale = LOG2_E if precision is None else precision * LOG2_E
 

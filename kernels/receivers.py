@@ -11,6 +11,7 @@ from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.likelihoods import Coherent, Correlator, Noncoherent, Smoother
 from mcsim.kernels.peak import peak
 from mcsim.kernels.rules import SOFT_RULES, Metrics, Soft, argmax, each
+from mcsim.kernels.shortlist import Shortlist
 from mcsim.kernels.summed import Outer
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
@@ -39,6 +40,7 @@ class Decision(NamedTuple):
     heard: Vec  # int32: bit j is set where b_j is read as ACK, if anything was sent
     soft: Soft | None = None
     silent: Vec | None = None  # where the DTX test finds nothing; None if there is no such test
+    settled: Vec | None = None  # of a first pass: where the full receiver would hear the same
 
     @property
     def message(self) -> Vec:
@@ -124,6 +126,19 @@ class PeakSearch(NamedTuple):
         return Decision(peak(self.code, y, coin))
 
 
+class FirstPass(NamedTuple):
+    """Settles the trials in which one message so outweighs the rest that every rule would read it."""
+
+    shortlist: Shortlist
+    smoother: Smoother | None
+    odds: Table  # of the rest against that message, under which no bit's LLR reaches its threshold
+    evidence: Table  # above which no DTX level is in doubt
+
+    def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
+        best = self.shortlist.best(y, self.smoother and self.smoother.precision(y))
+        return Decision(best.message, settled=(best.rest < self.odds) & (best.metric > self.evidence))
+
+
 class Replay(NamedTuple):
     """Decisions made outside the kernel, on the same trials' samples."""
 
@@ -133,4 +148,4 @@ class Replay(NamedTuple):
         return Decision(self.messages.vectors()[batch])
 
 
-AnyReceiver = Receiver | PeakSearch | Replay
+AnyReceiver = Receiver | PeakSearch | FirstPass | Replay

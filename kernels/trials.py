@@ -1,19 +1,23 @@
 """The trial, from random bits to a decision, and the three kernels that run it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.estimators import Channel, Counting, Sent, Weighted
+from mcsim.kernels.codes import as_int32
+from mcsim.kernels.estimators import Channel, Counting, Scores, Sent, Weighted
 from mcsim.kernels.midpoint import Midpoint, Posterior
 from mcsim.kernels.own_test import OwnTest
-from mcsim.kernels.receivers import AnyReceiver, Decision, Receiver
+from mcsim.kernels.receivers import AnyReceiver, Decision, FirstPass, Receiver
 from mcsim.kernels.rng import Stream
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.memory import Array, Index, Table, filled
-from mcsim.kernels.vectors.vector import LANES, Vec, full, lane_numbers, maximum, where
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
+from mcsim.kernels.vectors.vector import LANES, Vec, full, lane_numbers, maximum, minimum, scalar, where
+
+_ROUND = 4096  # trials that take a first pass together
 
 
 class Experiment(NamedTuple):
@@ -23,12 +27,13 @@ class Experiment(NamedTuple):
     estimator: Counting | Midpoint | OwnTest
     receiver: AnyReceiver
     dtx_band: Table | None = None  # (2,) levels to either side of the receiver's
+    first_pass: FirstPass | None = None  # spares a count the receiver's work on most trials
 
     def run(
-        self, key: Array, first: Vec, batch: Index
+        self, key: Array, numbers: Vec, batch: Index
     ) -> tuple[Array, Sent | Posterior | Weighted, Decision]:
-        """LANES trials, numbered from first + LANES x batch."""
-        rng = Stream(key, first + batch * LANES + lane_numbers(np.int64))
+        """The LANES trials with these numbers, int64."""
+        rng = Stream(key, numbers)
         return self.estimator.trial(rng, self.channel, self.receiver, rng.word(), batch)
 
 
@@ -40,14 +45,14 @@ def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array
     Last comes how much the sum of e grows as the DTX level crosses its band.
     """
     sums = filled(0, 3, 7, dtype=np.int32 if isinstance(experiment.estimator, Counting) else np.float64)
-    for batch in loop((count + LANES - 1) >> LANES.bit_length() - 1):
-        _, truth, decision = experiment.run(key, first, batch)
-        wanted = lane_numbers(np.int32) < (count - batch * LANES).astype(np.int32)
-        for row, (errors, chances) in enumerate(truth.score(decision)):
-            e, n = where(wanted, errors, 0), where(wanted, chances, 0)
-            for column, term in enumerate((e, e * e, e * n, n, n * n)):
-                sums[row, column] += term
-            sums[row, 5] = maximum(sums[row, 5], e)
+    batches = (
+        ((batch, _numbers(first, batch), wanted) for batch, wanted in _batches(count))
+        if experiment.first_pass is None
+        else _unsettled(experiment._replace(receiver=experiment.first_pass), key, first, count, sums)
+    )
+    for batch, numbers, wanted in batches:
+        _, truth, decision = experiment.run(key, numbers, batch)
+        _add(sums, truth.score(decision), wanted)
         if experiment.dtx_band is not None:
             assert decision.soft is not None
             low, high = (decision.soft.evidence > experiment.dtx_band[side] for side in (0, 1))
@@ -56,6 +61,51 @@ def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array
                 sums[row, 6] += where(wanted & low & ~high, shut[row][0] - opened[row][0], 0)
     for row, column in np.ndindex(*sums.shape):
         out.vectors()[row, column] = sums[row, column].astype(np.float64)
+
+
+def _unsettled(
+    first_pass: Experiment, key: Array, first: Vec, count: Vec, sums: Array
+) -> Iterator[tuple[Index, Vec, Vec]]:
+    """Add the trials that a first pass settles to `sums`, and pack the others into full batches."""
+    places, flags = (buffer(size, dtype=np.int32, wide=False) for size in (_ROUND + LANES, LANES))
+    left = buffer(dtype=np.int64, wide=False)
+    for done in loop(count, step=_ROUND):
+        left[()] = scalar(0, np.int64)
+        for batch, wanted in _batches(minimum(count - done, _ROUND)):
+            flags.vectors()[()] = wanted.astype(np.int32)
+            # Where it leaves more than half of the trials, the pass does not pay.
+            for _ in loop((left[()] < (batch + 4) * (LANES // 2)).astype(np.int64)):
+                _, truth, decision = first_pass.run(key, _numbers(first + done, batch), batch)
+                assert decision.settled is not None
+                _add(sums, truth.score(decision), wanted & decision.settled)
+                flags.vectors()[()] = (wanted & ~decision.settled).astype(np.int32)
+            for lane in loop(LANES):
+                places[left[()]] = as_int32(batch * LANES + lane, wide=False)
+                left[()] += flags[lane].astype(np.int64)
+        for lane in loop(LANES):  # a short cut looks at all lanes, so none may hold chance bits
+            places[left[()] + lane] = scalar(0, np.int32)
+        for batch, wanted in _batches(left[()]):
+            offsets = places.reshape(len(places) // LANES, LANES).vectors()[batch]
+            yield batch, first + done + offsets.astype(np.int64), wanted
+
+
+def _batches(count: Vec) -> Iterator[tuple[Index, Vec]]:
+    """Each batch of so many trials, and the lanes that hold one."""
+    for batch in loop((count + LANES - 1) >> LANES.bit_length() - 1):
+        yield batch, lane_numbers(np.int32) < (count - batch * LANES).astype(np.int32)
+
+
+def _numbers(first: Vec, batch: Index) -> Vec:
+    numbers: Vec = first + batch * LANES + lane_numbers(np.int64)
+    return numbers
+
+
+def _add(sums: Array, scores: Scores, wanted: Vec) -> None:
+    for row, (errors, chances) in enumerate(scores):
+        e, n = where(wanted, errors, 0), where(wanted, chances, 0)
+        for column, term in enumerate((e, e * e, e * n, n, n * n)):
+            sums[row, column] += term
+        sums[row, 5] = maximum(sums[row, 5], e)
 
 
 class Trace(NamedTuple):
@@ -85,7 +135,7 @@ class Trace(NamedTuple):
 def record(experiment: Experiment, key: Array, first: Vec, batches: Vec, trace: Trace) -> None:
     """Run the same trials as `tally`, and keep them one by one."""
     for batch in loop(batches):
-        y, truth, decision = experiment.run(key, first, batch)
+        y, truth, decision = experiment.run(key, _numbers(first, batch), batch)
         trace.keep_decision(batch, decision)
         trace.keep(
             batch, masses=[mass for side in zip(*truth.masses(decision), strict=True) for mass in side]
@@ -112,5 +162,5 @@ def receive(receiver: Receiver, antennas: int, key: Array, first: Vec, batches: 
     assert trace.samples is not None
     for batch in loop(batches):
         y = given_samples(trace.samples.vectors()[batch], antennas)
-        coin = Stream(key, first + batch * LANES + lane_numbers(np.int64)).word()
+        coin = Stream(key, _numbers(first, batch)).word()
         trace.keep_decision(batch, receiver.decide(y, coin, batch))

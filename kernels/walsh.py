@@ -6,11 +6,11 @@ Messages of several powers mix a few such spectra, the terms.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.codes import Blocks, Fold, Hadamard, as_int32, transform
+from mcsim.kernels.codes import Blocks, Hadamard, as_int32, transform
 from mcsim.kernels.likelihoods import Projector
 from mcsim.kernels.rules import BLOCK, Metrics
 from mcsim.kernels.summed import summed_outer
@@ -30,31 +30,40 @@ class ByElements(NamedTuple):
     places: Table  # (count, 2) int32: a number of that sum, and the entry that it is added to
     weights: Table  # (count, terms)
 
-    def add_to(self, spectra: Array, y: Array) -> None:
-        outer = summed_outer(y, self.pilots)
+    def read(self, y: Array) -> Array:
+        return summed_outer(y, self.pilots)
+
+    def add_to(self, spectra: Array, outer: Array) -> None:
         for i in loop(len(self.places)):
             value, entry = outer[self.places[i, 0]], self.places[i, 1]
             for term in loop(len(spectra), unroll=4):
                 spectra[term, entry] = fma(value, self.weights[i, term], spectra[term, entry])
 
 
+class Shares(NamedTuple):
+    data: Array  # (r, antennas, 2, D): each sign's share in the I and the Q of a projection
+    pilots: Array  # (r, antennas) complex
+
+
 class ByModes(NamedTuple):
     """Spectra from each sign's share in each mode's projection, whose cost grows little with the grid."""
 
-    projector: Projector  # its code is a Fold of the D distinct signs
+    projector: Projector  # its code prepares the D distinct signs
     places: Table  # (D + 1, D + 1) int32: the entry that each product is added to. Sign D is the DMRS.
     weights: Table  # (r, 4, terms): of products in a diagonal tile, in another, with the DMRS, and of its own
 
-    def add_to(self, spectra: Array, y: Array) -> None:
-        assert isinstance(self.projector.code, Fold)
-        shares, pilots = self.projector.project(y)
-        signs, height = len(self.places) - 1, TILE if has("avx512f") else 1
+    def read(self, y: Array) -> Shares:
+        return Shares(*self.projector.project(y))
+
+    def add_to(self, spectra: Array, read: Shares) -> None:
+        shares, pilots = read
+        rows, signs, height = 2 * pilots.shape[1], len(self.places) - 1, TILE if has("avx512f") else 1
 
         def add(j: Index, left: Sequence[Index | None], right: Sequence[Index | None], kind: Index) -> None:
             pairs = [(a, b) for a in left for b in right]
-            sums = filled(-0.0, len(pairs), dtype=y.dtype)
-            for row in loop(2 * len(y)):
-                z, p = shares[j].reshape(2 * len(y), signs)[row], pilots[j].parts()[row]
+            sums = filled(-0.0, len(pairs), dtype=spectra.dtype)
+            for row in loop(rows):
+                z, p = shares[j].reshape(rows, signs)[row], pilots[j].parts()[row]
                 for i, (a, b) in enumerate(pairs):
                     sums[i] = fma(p if a is None else z[a], p if b is None else z[b], sums[i])
             for term in loop(len(spectra)):
@@ -85,22 +94,27 @@ class Transformed(NamedTuple):
     bias: Table  # (2^k,)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
-        spectra, count = buffer(self.terms, len(self.all_ack), dtype=y.dtype), len(self.bias)
+        return self.metrics_of(self.spectra.read(y), precision)
+
+    def metrics_of(self, read: Any, precision: Vec | None) -> Metrics:
+        """From what `spectra` read of the samples."""
+        dtype, count = self.bias.dtype, len(self.bias)
+        spectra = buffer(self.terms, len(self.all_ack), dtype=dtype)
         flat = spectra.reshape(self.terms * len(self.all_ack))
         for entry in loop(len(flat)):
-            flat[entry] = full(0, y.dtype)
-        self.spectra.add_to(spectra, y)
+            flat[entry] = full(0, dtype)
+        self.spectra.add_to(spectra, read)
         if precision is not None:
             for entry in loop(len(flat)):
                 flat[entry] *= precision
         if self.terms == len(self.mix):
-            return Metrics(count, y.dtype, self._transforms(spectra))
+            return Metrics(count, dtype, self._transforms(spectra))
         own = dot(self.all_ack, spectra[self.terms - 1]) + self.bias[count - 1]
         blocks = (
             (m, [*block[:-1], where(as_int32(m).equals(count - len(block)), own, block[-1])])
             for m, block in self._transforms(spectra)
         )
-        return Metrics(count, y.dtype, blocks)
+        return Metrics(count, dtype, blocks)
 
     def _transforms(self, spectra: Array) -> Blocks:
         """High bits first. The rest is then done part by part, each in the first-level cache."""

@@ -255,3 +255,19 @@ def tilted_posterior(link, y, snr, believed, plain_share, miss_share=0):
         overlaps = np.exp([log_moment(link, snr, u, [None] * link.rx, 0.5, 0) for u in messages])
         q += miss_share * np.sqrt(f * silence[:, None]) @ weights / (weights @ overlaps)
     return link.prior * f / q[:, None]
+
+
+def metric_bounds(link, y, snr):
+    """Log-likelihoods (trials, 2^k) on the mean Gram matrix, with each form stretched to cover its own."""
+    values, vectors = np.linalg.eigh(assumed_covariance(link))
+    modes = (vectors * np.sqrt(values.clip(0)))[:, values > 1e-11]
+    snr = 1.0 if link.scenario.knowledge == "estimated" else snr
+    mean = link.powered(np.sqrt(np.mean(np.abs(link.data) ** 2, axis=0)), link.grid.pilots)
+    own, shared = (
+        np.eye(modes.shape[1]) + snr * modes.conj().T @ (np.abs(x[..., None]) ** 2 * modes)
+        for x in (link.symbols, mean)
+    )
+    factors = np.linalg.eigvals(np.linalg.solve(own, shared)).real.max(axis=1)
+    t = np.einsum("me,ej,tae->tmja", link.symbols.conj(), modes.conj(), np.sqrt(snr) * y, optimize=True)
+    forms = np.sum(t.conj() * np.linalg.solve(shared, t), axis=(2, 3)).real / noise_estimate(link, y)
+    return factors * forms - link.rx * np.linalg.slogdet(own)[1]

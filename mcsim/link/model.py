@@ -27,6 +27,7 @@ class Model:
     span: Span
     modes: Complexes  # (L, r): U
     snr: float
+    averaged: bool = False  # every message is given the mean of their Gram matrices on the data
 
     @property
     def link(self) -> Link:
@@ -72,8 +73,8 @@ class Model:
         """U^H diag(|c_m|^2) U (2^k, r, r) over the data, at unit power."""
         data, rank, count = self.data_modes, self.rank, len(self.link.prior)
         self.check_size(MOST_VALUES)
-        if self.link.has_constant_modulus:
-            return np.broadcast_to(data.conj().T @ data, (count, rank, rank))
+        if self.averaged or self.link.has_constant_modulus:
+            return np.broadcast_to(self._mean_gram, (count, rank, rank))
         grams, step = np.zeros((count, 2 * rank**2)), max(1, _SLICE_VALUES // rank**2)
         for part in (slice(first, first + step) for first in range(0, len(data), step)):
             outer = np.ascontiguousarray(data[part].conj()[:, :, None] * data[part, None, :])
@@ -81,11 +82,22 @@ class Model:
         return grams.view(np.complex128).reshape(count, rank, rank)
 
     @cached_property
+    def has_one_gram(self) -> bool:
+        """Whether all of those are alike: at constant modulus, or after a DFT if the modes are flat."""
+        if self.averaged or self.link.has_constant_modulus:
+            return True
+        mean, slices = self._mean_gram, np.array_split(self.data_grams, 16)
+        return all(np.all(np.abs(grams - mean) < 1e-12 * np.abs(mean).max()) for grams in slices)
+
+    @cached_property
+    def _mean_gram(self) -> Complexes:
+        data, moduli = self.data_modes, self.span.mean_moduli
+        return data.conj().T @ (data * moduli[:, None])
+
+    @cached_property
     def white(self) -> tuple[Complexes, Floats]:
         """`whitening` of each message's whole Gram matrix."""
-        return self._each_message(
-            lambda some: np.add(*self.grams(some)), alike=self.link.has_constant_modulus
-        )
+        return self._each_message(lambda some: np.add(*self.grams(some)), alike=self.has_one_gram)
 
     @cached_property
     def pilot_white(self) -> tuple[Complexes, Floats]:
@@ -108,11 +120,11 @@ class Model:
         return replace(self, modes=self.modes @ basis)
 
     def diagonalising(self) -> tuple[Complexes, Floats, Floats]:
-        """At constant modulus, I + gram_m is F + snr alpha_m V for a fixed F and V, so one basis serves all.
+        """With one Gram matrix, I + gram_m is F + snr alpha_m V for a fixed F and V, so one basis serves all.
 
         Returns the basis in which F = I and V is diagonal, that diagonal (r,), and log det F.
         """
-        data, pilots = (part.conj().T @ part for part in (self.data_modes, self.pilot_modes))
+        data, pilots = self._mean_gram, self.pilot_modes.conj().T @ self.pilot_modes
         shaped = self.link.scenario.dmrs == "shaped"
         white, log_det = whitening(self.snr * pilots * (not shaped))
         values, vectors = np.linalg.eigh(white @ (data + pilots * shaped) @ white.conj().T)

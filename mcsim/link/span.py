@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.arrays import Complexes, Ints
+from mcsim.arrays import Complexes, Floats, Ints
 from mcsim.link.link import Link
 
 _WORTHWHILE = 12  # dimensions: to save no more, the grid is left as it is
@@ -56,6 +56,13 @@ class Span:
     def codewords(self) -> Complexes:
         """(2^k, data), at unit power."""
         return self.link.data if self.projection is None else self.link.data.take(self.elements, axis=1)
+
+    @cached_property
+    def mean_moduli(self) -> Floats:
+        """(data,) the codewords' mean squared magnitudes."""
+        if self.link.has_constant_modulus:
+            return np.ones(self.data)
+        return np.asarray(np.mean(np.abs(self.codewords) ** 2, axis=0))
 
     @cached_property
     def starts(self) -> Ints:

@@ -1,4 +1,4 @@
-"""At constant modulus a message's form depends on its power alone, and all the forms mix a few terms."""
+"""With one Gram matrix a message's form depends on its power alone, and all the forms mix a few terms."""
 
 from typing import NamedTuple, Self
 

@@ -20,10 +20,11 @@ from mcsim.link.link import Link
 from mcsim.link.receiver import check_window
 from mcsim.link.rule import rule
 from mcsim.tables.awgn import AwgnTables
-from mcsim.tables.correlation import correlation_macs
+from mcsim.tables.correlation import correlation_macs, real_rows
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.packing import to_lanes
 from mcsim.tables.stream import stream_key
+from mcsim.tables.structure import dense
 from mcsim.tables.trace import trials
 
 
@@ -38,7 +39,8 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
         plain, structured = count * n + count, correlation_macs(tables.code) + count
     else:
         receiver = ungated.with_likelihood(tables.projected.likelihood(log_prior))
-        plain, structured = tables.projected.macs_with(count * n), tables.route.macs
+        any_code = dense(real_rows(tables.span), tables.projected.dtype)
+        plain, structured = tables.projected.macs_with(any_code), tables.route.macs
     passes = 1 if receiver.prior_llr is None else rx
     rule_macs, exponentials, comparisons = _rule(receiver.rule, link.k)
     rest = _noise_estimate(receiver.smoother, rx) + passes * rule_macs + (passes > 1) * passes * link.k

@@ -21,6 +21,7 @@ from mcsim.tables.outer import MOST_MACS, OuterRoute
 from mcsim.tables.packing import by_message, in_bits, table
 from mcsim.tables.pairs import fading_pairs
 from mcsim.tables.projected import ProjectedRoute, smoother
+from mcsim.tables.shortlist import ShortlistRoute
 from mcsim.tables.walsh import WalshRoute
 
 Route = ProjectedRoute | WalshRoute | OuterRoute
@@ -82,6 +83,14 @@ class FadingTables:
         """The same, or one on 16-bit integers if that is cheaper."""
         rough = OuterRoute(self._form, len(self.projected.gains), self._dtype, rough=True)
         return rough if rough.macs < min(self.route.macs, MOST_MACS) else self.route
+
+    @cached_property
+    def shortlist_route(self) -> ShortlistRoute | None:
+        """If there is one that takes under half the MACs of the receiver's route."""
+        if self.route.macs < _FEW_MACS or self._link.scenario.combining == "per-antenna":
+            return None
+        found = ShortlistRoute.of(self.projected)
+        return found if found and 2 * found.macs < self.rough_route.macs else None
 
     @cached_property
     def trial_steps(self) -> int:

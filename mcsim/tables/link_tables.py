@@ -9,18 +9,19 @@ from mcsim.arrays import Floats
 from mcsim.kernels.awgn import Factored
 from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.estimators import Counting
-from mcsim.kernels.receivers import AnyReceiver, PeakSearch, Receiver, Screened
+from mcsim.kernels.receivers import AnyReceiver, FirstPass, PeakSearch, Receiver, Screened
 from mcsim.kernels.rng import Alias
 from mcsim.kernels.trials import Experiment
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
 from mcsim.link.rule import rule
-from mcsim.tables.awgn import MANY
+from mcsim.tables.awgn import MANY, AwgnTables
 from mcsim.tables.dtx import Calibration, Level, calibrate
 from mcsim.tables.packing import alias, by_message, table
 from mcsim.tables.ungated import Ungated
 
 _DEPTH = 20  # bits below a threshold at which a codeword no longer matters
+_MARGIN = 0.05  # bits by which a first pass keeps clear of the receiver's rounding
 _NO_BOUND = 1e300  # on the weights of DTX-to-ACK errors, which never lack trials
 
 
@@ -74,9 +75,8 @@ class LinkTables:
 
     @cached_property
     def counting(self) -> Experiment:
-        return Experiment(
-            self.channel_tables.channel, Counting(_prior(self.link)), self._quick_receiver(), self._band
-        )
+        channel, estimator = self.channel_tables.channel, Counting(_prior(self.link))
+        return Experiment(channel, estimator, self._quick_receiver(), self._band, self._first_pass())
 
     def silence(self, method: str) -> Experiment:
         """Nothing is sent. It counts as all-NACK, so that its NACK errors are the DTX-to-ACK errors."""
@@ -98,6 +98,18 @@ class LinkTables:
             return self.ungated.with_likelihood(rough)
         depth = np.float32(_DEPTH + np.abs(believed.thresholds).max() * LOG2_E)
         return self.ungated.with_likelihood(Screened(rough, depth))
+
+    def _first_pass(self) -> FirstPass | None:
+        link, tables, real = self.link, self.channel_tables, self.dtype.type
+        if link.decoder is not None or isinstance(tables, AwgnTables) or not tables.shortlist_route:
+            return None
+        believed = rule(link)
+        return FirstPass(
+            tables.shortlist_route.shortlist(believed.log_prior),
+            tables.smoother(),
+            odds=real(np.exp(-np.abs(believed.thresholds).max()) * 2**-_MARGIN),
+            evidence=real(-np.inf if self.level is None else self.level.band[1] + _MARGIN),
+        )
 
     @property
     def _band(self) -> Any:

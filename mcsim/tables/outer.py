@@ -63,12 +63,18 @@ class OuterRoute:
         return Outer(reading.table(self.dtype), code, self.dtype.type(unit * LOG2_E), bias)
 
     def _matrix(self, reading: Reading) -> Floats:
-        """Each message's form (2^k, entries), laid out as the kernel lays out its sum."""
+        """Each message's form (2^k, entries)."""
         squares, size = self.form.squares(), reading.size
         symbols = np.pad(self.form.model.span.codewords, ((0, 0), (0, len(reading.basis))), constant_values=1)
-        matrix, below = np.zeros((len(symbols), outer_length(size))), np.tri(size, dtype=bool)
+        matrix = np.zeros((len(symbols), outer_length(size)))
         for part in (slice(first, first + _SLICE) for first in range(0, len(symbols), _SLICE)):
             forms = squares.matrices(part, reading.to_modes * symbols[part, None].conj())
-            square = np.where(below, forms.real, -forms.imag) * (2 - np.eye(size))
-            matrix[part, : size**2] = square.reshape(len(square), -1)
+            matrix[part, : size**2] = flat_forms(forms)
         return matrix
+
+
+def flat_forms(forms: Complexes) -> Floats:
+    """Hermitian K (count, size, size) as rows whose product with a `summed_outer` is the sum of y^H K y."""
+    size = forms.shape[1]
+    squares = np.where(np.tri(size, dtype=bool), forms.real, -forms.imag) * (2 - np.eye(size))
+    return np.asarray(squares.reshape(len(forms), -1))

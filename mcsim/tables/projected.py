@@ -27,22 +27,22 @@ class ProjectedRoute:
 
     @property
     def macs(self) -> int:
-        return self.macs_with(correlation_macs(self.code))
+        return self.macs_with(self.code)
 
-    def macs_with(self, correlation: int) -> int:
-        """If one correlation with all codewords takes so many."""
+    def macs_with(self, code: Code) -> int:
+        """If this were what correlates with the codewords."""
         model, antennas = self.form.model, len(self.gains)
         rank, data, count = model.rank, model.span.data, len(model.link.prior)
         projection = 4 * model.modes.size
         match self.form:
             case PlugIn():
                 pools = 1 if model.link.has_constant_modulus else len(model.span.starts) - 1
-                return antennas * (projection + 6 * data) + correlation + count * (2 + pools)
+                return antennas * (projection + 6 * data) + correlation_macs(code) + count * (2 + pools)
             case Conditional(_, dmrs_term):
                 score = 12 * rank**2 + (12 + 2 * dmrs_term) * rank
             case Marginal():
                 score = 6 * rank + (0 if self._is_diagonal else 2 * rank**2)
-        return antennas * (projection + 2 * rank * correlation + count * score) + count
+        return antennas * (projection + rank * correlation_macs(code, 2) + count * score) + count
 
     def likelihood(self, log_prior: Floats) -> Noncoherent | Coherent | Correlator:
         match self.form:
@@ -59,9 +59,9 @@ class ProjectedRoute:
 
     @property
     def _is_diagonal(self) -> bool:
-        link = self.form.model.link
-        return link.has_constant_modulus and (
-            link.scenario.dmrs != "constant" or len(self._distinct_gains) == 1
+        model = self.form.model
+        return model.has_one_gram and (
+            model.link.scenario.dmrs != "constant" or len(self._distinct_gains) == 1
         )
 
     def _noncoherent(self, model: Model, log_prior: Floats) -> Noncoherent:

@@ -1,4 +1,4 @@
-"""The route by one Hadamard transform, for a linear code at constant modulus."""
+"""The route by one Hadamard transform, for a linear code whose messages have one Gram matrix."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from mcsim.arrays import Floats, Ints
-from mcsim.kernels.codes import Fold, Hadamard
+from mcsim.kernels.codes import Composed, Dense, Fold, Hadamard
+from mcsim.kernels.despread import Despread
 from mcsim.kernels.rules import BLOCK
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.walsh import RADIX, TILE, ByElements, ByModes, Transformed
@@ -19,8 +20,10 @@ from mcsim.tables.outer import Reading
 from mcsim.tables.packing import by_message, in_bits, table
 from mcsim.tables.projected import projector
 from mcsim.tables.structure import correlator, generator_columns
+from mcsim.tables.unmixing import coded_signs, unmixing
 
 _TOLERANCE = {4: 1e-6, 8: 1e-11}  # of the terms, by the bytes of a float
+_NEVER = 2**62  # the MACs of a way that is not open
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,18 +31,22 @@ class WalshRoute:
     form: Form
     antennas: int
     dtype: np.dtype[Any]
-    first_row: Floats  # (2 classes,) the codeword of message 0
+    unmixing: Dense | Despread | None  # from the span's classes to the signs, where a DFT hides them
+    first_row: Floats  # the signs of message 0
     repeats: list[list[int]]  # the positions of each distinct sign
     columns: Ints  # and its column of the generator
 
     @classmethod
     def of(cls, form: Form, antennas: int, dtype: np.dtype[Any]) -> Self | None:
         """None if the link has no such route."""
-        link = form.model.link
-        if len(link.prior) < 2 * BLOCK or not link.has_constant_modulus:
+        model = form.model
+        if len(model.link.prior) < 2 * BLOCK:
             return None
-        found = generator_columns(rows := real_rows(form.model.span))
-        return None if found is None else cls(form, antennas, dtype, rows[0], *found)
+        spread = not model.link.has_constant_modulus
+        rows = coded_signs(model.link) if spread else real_rows(model.span)
+        if rows is None or (found := generator_columns(rows)) is None or not model.has_one_gram:
+            return None
+        return cls(form, antennas, dtype, unmixing(model.span, dtype) if spread else None, rows[0], *found)
 
     @property
     def macs(self) -> int:
@@ -50,7 +57,9 @@ class WalshRoute:
             transform = count // 2 * (k - 1) + correlation_macs(self._odd) + count
         return int(min(self._by_elements_macs, self._by_modes_macs) + apart + terms * (transform + count))
 
-    def likelihood(self, log_prior: Floats) -> Transformed:
+    def likelihood(self, log_prior: Floats, factors: Floats | None = None) -> Transformed:
+        """`factors` (2^k,) multiply the messages' forms."""
+        factors = np.ones_like(log_prior) if factors is None else factors
         functions, count = self._functions, len(log_prior)
         entry = np.full(count, len(functions))  # the last entry stays 0
         entry[functions] = np.arange(len(functions))
@@ -60,11 +69,16 @@ class WalshRoute:
             self._by_elements(entry) if by_elements else self._by_modes(entry),
             entries=table(transformed.reshape(min(RADIX, len(transformed) // BLOCK), -1).T, np.int32),
             odd=self._odd,
-            mix=by_message(self._terms.mix, self.dtype, axis=1),
-            all_ack=table(np.append((-1.0) ** np.bitwise_count(functions), 0), self.dtype),
+            mix=by_message(self._terms.mix * factors, self.dtype, axis=1),
+            all_ack=table(np.append((-1.0) ** np.bitwise_count(functions), 0) * factors[-1], self.dtype),
             terms=len(self._terms.matrices),
             bias=in_bits(log_prior - self.antennas * self.form.log_det(), self.dtype),
         )
+
+    @property
+    def padded_columns(self) -> Ints:
+        """Those of the signs that `ByModes` reads, in whole tiles."""
+        return np.pad(self.columns, (0, -len(self.columns) % TILE))
 
     @cached_property
     def _terms(self) -> Terms:
@@ -91,6 +105,8 @@ class WalshRoute:
 
     @property
     def _by_elements_macs(self) -> int:
+        if self.unmixing:
+            return _NEVER
         reading = Reading.of(self._model)
         parts = 2 * reading.size - len(reading.basis)
         return reading.macs(self.antennas) + len(self._terms.matrices) * parts**2
@@ -116,20 +132,24 @@ class WalshRoute:
 
     @property
     def _by_modes_macs(self) -> int:
-        model, signs = self._model, len(self.columns) + -len(self.columns) % TILE
+        model, signs = self._model, len(self.padded_columns)
         products = signs * (signs + TILE) // 2 + signs + 1
-        projection = self.antennas * (4 * model.modes.size + 2 * model.rank * len(self.first_row))
+        projection = self.antennas * (4 * model.modes.size + model.rank * correlation_macs(self._code, 2))
         spectra = model.rank * products * (2 * self.antennas + len(self._terms.matrices))
-        return int(projection + spectra) if self._terms.separable else 2**62
+        return int(projection + spectra) if self._terms.separable else _NEVER
+
+    @property
+    def _code(self) -> Fold | Composed:
+        spare = len(self.padded_columns) - len(self.columns)
+        fold = Fold(((*map(tuple, self.repeats), *[()] * spare),), table(self.first_row, self.dtype))
+        return Composed(self.unmixing, fold) if self.unmixing else fold
 
     def _by_modes(self, entry: Ints) -> ByModes:
-        rank, spare = self._model.rank, -len(self.columns) % TILE
-        fold = Fold(((*map(tuple, self.repeats), *[()] * spare),), table(self.first_row, self.dtype))
-        columns = np.pad(self.columns, (0, spare + 1))
+        rank, columns = self._model.rank, np.append(self.padded_columns, 0)
         blocks = np.diagonal(self._terms.matrices.real.reshape(-1, 2, rank, 2, rank), axis1=2, axis2=4)
         weights = blocks.reshape(-1, 4, rank)[:, [0, 0, 1, 3]].T * np.array([[1], [2], [2], [1]]) * LOG2_E
         return ByModes(
-            projector(self._model, fold, self.dtype),
+            projector(self._model, self._code, self.dtype),
             table(entry[columns[:, None] ^ columns], np.int32),
             table(weights, self.dtype),
         )

@@ -151,6 +151,11 @@ def test_each_format_on_its_full_grid(keys):
             "Transformed ByModes NoneType",
             (1, 2),
         ),
+        (
+            {"k": 10, "format": 3, "symbols": 5, "hopping": True, "receiver": "low-complexity", "rnti": 3},
+            "Transformed ByModes Hadamard",
+            (1, 2),
+        ),
         ({"k": 9, "kind": "real", "shaping": "entropy"}, "Outer Dense16", None),
         (
             {"k": 7, "kind": "real", "receiver": "low-complexity", "rx": 8, "knowledge": "estimated"},

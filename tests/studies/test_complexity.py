@@ -2,12 +2,13 @@
 
 from collections import Counter
 from functools import reduce
+from itertools import product
 
 import numpy as np
 import pytest
 
 import mcsim
-from mcsim.kernels import codes, likelihoods, summed, walsh
+from mcsim.kernels import codes, despread, likelihoods, summed, walsh
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.rule import rule
 from mcsim.studies.complexity import complexity
@@ -57,7 +58,44 @@ class Counting:
         terms = self.mul(fold.weights, z[: len(fold.weights)])
         return [[terms[list(place)].sum() for place in group] for group in fold.members]
 
+    def turned(self, value, steps, circle):
+        turn = np.exp(2j * np.pi * steps / circle)
+        return self.mul(value, turn) if 4 * steps % circle else value * turn
+
+    def inverse_dft(self, rows):
+        if (size := len(rows)) == 1:
+            return rows
+        radix = min(factor for factor in range(2, size + 1) if size % factor == 0)
+        parts = [self.inverse_dft(rows[i::radix]) for i in range(radix)]
+        legs = [
+            np.array([self.turned(row, i * c, size) for c, row in enumerate(parts[i])]) for i in range(radix)
+        ]
+        sums = [legs[0]] * radix
+        for i, d in product(range(1, radix), range(radix)):
+            leg = self.turned(legs[i], i * d, radix)
+            sums[d] = sums[d] + leg if 4 * i * d % radix else self.add(sums[d], leg)
+        return np.concatenate(sums)
+
+    def despread(self, way, z):
+        shares = np.zeros(way.signs, complex)
+        for sources, (samples, signs), weights in zip(
+            way.sources, way.carriers.swapaxes(1, 2), way.weights, strict=True
+        ):
+            values = self.inverse_dft(np.append(z, 0)[sources]).T
+            values = self.inverse_dft(self.mul(values, way.twiddles)) if len(values) > 1 else values
+            np.add.at(shares, signs, self.mul(values.ravel()[samples], weights))
+        return shares
+
+    def correlate_complex(self, code, z):
+        parts = z.view(float), (-1j * z).view(float)
+        if self.structured and isinstance(getattr(code, "first", None), despread.Despread):
+            shares = self.despread(code.first, z)
+            code, parts = code.second, (shares.real, shares.imag)
+        return self.correlate(code, parts[0]) + 1j * self.correlate(code, parts[1])
+
     def correlate(self, code, z):
+        if isinstance(code, despread.Despread):
+            return self.despread(code, z.view(complex)).real
         if isinstance(code, codes.Fold):
             return np.array(self.fold(code, z)[0])
         if not self.structured:
@@ -141,12 +179,7 @@ class Counting:
     def project(self, projector, y):
         code, _, modes, pilot_modes = projector
         z = self.mul(modes, y[: modes.shape[1]])
-        data = np.array(
-            [
-                self.correlate(code, row.view(float)) + 1j * self.correlate(code, (-1j * row).view(float))
-                for row in z
-            ]
-        ).T
+        data = np.array([self.correlate_complex(code, row) for row in z]).T
         return data, self.apply(pilot_modes, y[modes.shape[1] :])
 
     def whiten(self, lower, t):
@@ -212,6 +245,8 @@ class Counting:
         FADING | {"k": 11},
         FADING | {"k": 7, "kind": "real"},
         FADING | {"k": 8, "format": 4, "symbols": 8, "rx": 1},
+        FADING | {"k": 6, "format": 3, "symbols": 4, "prbs": 5, "rx": 1, "rnti": 1, "receiver": "correlator"},
+        FADING | {"k": 9, "format": 3, "symbols": 4, "receiver": "flat"},
     ],
     ids=str,
 )
