@@ -75,25 +75,22 @@ class Awgn(NamedTuple):
 
     def transmit(self, rng: Stream, sent: Vec) -> Array:
         """A draw of y (dimensions,) given the message."""
-        if self.signs is None:
-            return self._with_noise(rng, lambda d: self.signals[d].gather(sent))
-        flips, gains, magnitudes = self.signs
-        word, gain = flips.gather(sent), gains.gather(sent).view(np.int32)
-        return self._with_noise(
-            rng, lambda d: (gain ^ (word << 31 - as_int32(d) & -(2**31))).view(np.float32) * magnitudes[d]
-        )
+        return self._with_noise(rng, self.signal(sent))
 
     def between(self, rng: Stream, u: Vec, v: Vec, silent: Vec | None) -> Array:
         """A draw from sqrt(f_u f_v), normalised: noise about the midpoint. Where `silent`, v is silence."""
+        sent, rival = self.signal(u), self.signal(v)
+        return self._with_noise(
+            rng, lambda d: (sent(d) + (rival(d) if silent is None else where(silent, 0, rival(d)))) * 0.5
+        )
 
-        def midpoint(d: Index) -> Vec:
-            rival = self.signals[d].gather(v)
-            middle: Vec = (
-                self.signals[d].gather(u) + (rival if silent is None else where(silent, 0, rival))
-            ) * 0.5
-            return middle
-
-        return self._with_noise(rng, midpoint)
+    def signal(self, message: Vec) -> Callable[[Index], Vec]:
+        """Each lane's symbol in a dimension."""
+        if self.signs is None:
+            return lambda d: self.signals[d].gather(message)
+        flips, gains, magnitudes = self.signs
+        word, gain = flips.gather(message), gains.gather(message).view(np.int32)
+        return lambda d: (gain ^ (word << 31 - as_int32(d) & -(2**31))).view(np.float32) * magnitudes[d]
 
     def observe(self, y: Array) -> Array:
         """What the receiver is given."""
@@ -114,9 +111,9 @@ class AwgnOverlap(NamedTuple):
     linear: Linear
     energy: Table  # (2^k,) the term in |x_u|^2
 
-    def row(self, u: Vec) -> Callable[[Index], Vec]:
-        x = buffer(len(self.channel.signals), dtype=self.energy.dtype)
+    def row(self, u: Vec) -> tuple[Metrics, Vec]:
+        """Over all v, and a term that they have in common."""
+        x, signal = buffer(len(self.channel.signals), dtype=self.energy.dtype), self.channel.signal(u)
         for d in loop(len(x)):
-            x[d] = self.channel.signals[d].gather(u)
-        (values, _), energy = self.linear.metrics(x).stored(), self.energy.gather(u)
-        return lambda v: values[v] - energy
+            x[d] = signal(d)
+        return self.linear.metrics(x), -self.energy.gather(u)

@@ -3,11 +3,11 @@
 Antennas are drawn in the eigenbasis of their correlation, where they are independent.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 from mcsim.kernels.codes import as_int32
 from mcsim.kernels.rng import Stream
+from mcsim.kernels.rules import Metrics
 from mcsim.kernels.vectors.flow import accumulate, inner, loop
 from mcsim.kernels.vectors.functions import log2
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
@@ -154,15 +154,16 @@ class FadingOverlap(NamedTuple):
     of_u: Table  # (2^k,) the terms that depend on u alone
     of_v: Table  # (2^k,) and on v alone
 
-    def row(self, u: Vec) -> Callable[[Index], Vec]:
-        channel = self.channel
-        xu, own = channel.signal(u), self.of_u.gather(u)
+    def row(self, u: Vec) -> tuple[Metrics, Vec]:
+        """Over all v, and a term that they have in common."""
+        channel, count = self.channel, len(self.of_v)
+        xu = channel.signal(u)
         antennas = len(channel.gains)
         distinct = 1 if channel.mixing is None else antennas
 
         def entry(v: Index) -> Vec:
             gram = channel.gram(xu, channel.signal(as_int32(v, wide=False)))
-            total = variable(own + self.of_v[v])
+            total = variable(self.of_v[v].broadcast())
             for antenna in loop(distinct):
                 lower = channel.cholesky(gram, antenna)
                 for i in loop(len(lower)):
@@ -170,4 +171,4 @@ class FadingOverlap(NamedTuple):
             result: Vec = total[()]
             return result
 
-        return entry
+        return Metrics(count, xu.dtype, ((v, [entry(v)]) for v in loop(count))), self.of_u.gather(u)

@@ -1,7 +1,7 @@
 """The midpoint tilt: the receiver's own test at t = 1/2, for true likelihoods. See docs/maths.md."""
 
 from collections.abc import Callable
-from operator import add
+from operator import add, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,11 @@ from mcsim.kernels.estimators import Channel, Scores, bit_count, search_row
 from mcsim.kernels.fading import FadingOverlap
 from mcsim.kernels.receivers import AnyReceiver, Decision, Exact, Receiver
 from mcsim.kernels.rng import Alias, Stream
-from mcsim.kernels.rules import Sides, Soft, each, sides, soft_from_sums
+from mcsim.kernels.rules import BLOCK, Metrics, Sides, Soft, Tree, soft_from_sums
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.functions import exp2, exp2_floor
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.vectors.functions import crude_exp2, exp2, exp2_floor
+from mcsim.kernels.vectors.memory import Array, Index, Table, variable
 from mcsim.kernels.vectors.vector import (
     LANES,
     Vec,
@@ -33,7 +33,7 @@ from mcsim.kernels.vectors.vector import (
 class Posterior(NamedTuple):
     """The truth of a tilted trial: every message may have been sent, each with its own weight."""
 
-    joint: Array  # (2^k,) prior x likelihood, on some scale
+    joint: Callable[[Vec], Vec]  # prior x likelihood of each lane's message, on some scale
     sums: Sides  # S_0 and S_1 on that scale
     weight: Vec  # float64: 1 / q on that scale
     soft: Soft  # what a receiver that knows the true model makes of the trial
@@ -45,7 +45,7 @@ class Posterior(NamedTuple):
         ack = pairwise(add, [where(is_ack, 0, s1) for is_ack, (_, s1) in zip(acks, self.sums, strict=True)])
         nack = pairwise(add, [where(is_ack, s0, 0) for is_ack, (s0, _) in zip(acks, self.sums, strict=True)])
         # All but the decided message. Where that difference drowns in rounding, the bits bound it.
-        others, wrong_bits = add(*self.sums[0]) - self.joint.gather(decided), ack + nack
+        others, wrong_bits = add(*self.sums[0]) - self.joint(decided), ack + nack
         block = minimum(maximum(others, wrong_bits * (1 / len(acks))), wrong_bits)
         chances = self.bits[0], self.bits[1], full(1, np.float64)
         return [(self.weigh(errors), n) for errors, n in zip((ack, nack, block), chances, strict=True)]
@@ -55,7 +55,7 @@ class Posterior(NamedTuple):
 
     def weight_of(self, message: Index, decision: Decision) -> Vec:
         """What the trial adds to a message's block errors, unless it is the one decided."""
-        return self.weigh(self.joint[message])
+        return self.weigh(self.joint(as_int32(message)))
 
     def weigh(self, mass: Vec) -> Vec:
         return mass.astype(np.float64) * self.weight
@@ -73,7 +73,7 @@ class Midpoint(NamedTuple):
     """Draws y between the two codewords of a likely error, or now and then as the channel would."""
 
     first: Alias  # over u, by the total weight of its pairs
-    cumulative: Table  # (2^k / LANES, 2^k, LANES) float32: see `pair_weights`
+    cumulative: Table  # (2^k / LANES, 2^k + 1, LANES) float32: see `pair_weights`
     prior: Alias
     plain_share: Table  # float64
     pair_density: Table  # float64: the pairs' share of the draws, over Z
@@ -82,12 +82,15 @@ class Midpoint(NamedTuple):
     correction: Table | None  # (2^k,) log(true prior / receiver's); None if they agree
     misses: Misses | None
     matched: bool  # the receiver would repeat the estimator's sums, so it takes those
+    # (2,) how far below the best metric exponentials turn crude, and stop. That keeps the errors' weights,
+    # but not those of single messages.
+    depths: Table | None = None
 
     def trial(
         self, rng: Stream, channel: Channel, receiver: AnyReceiver, coin: Vec, batch: Index
     ) -> tuple[Array, Posterior, Decision]:
-        u, count = self.first.draw(rng), self.cumulative.shape[1]
-        row = (u & -LANES) * count + (u & LANES - 1)
+        u, count = self.first.draw(rng), len(self.first.keep)
+        row = (u & -LANES) * self.cumulative.shape[1] + (u & LANES - 1)
         v = search_row(lambda v: self.cumulative.gather(row + v * LANES), count, rng.uniform())
         plain, message = rng.uniform() < self.plain_share.astype(np.float32), self.prior.draw(rng)
         u, v, silent = where(plain, message, u), where(plain, message, v), None
@@ -102,50 +105,67 @@ class Midpoint(NamedTuple):
         return y, truth, receiver.decide(y, coin, batch)
 
     def _posterior(self, y: Array) -> Posterior:
-        values, top = self.likelihood.metrics(y).stored()
+        metrics = self.likelihood.metrics(y)
+        size = min(BLOCK, metrics.messages)
+        values, top, bands = (
+            (*metrics.stored(), [loop(metrics.messages, step=size)])
+            if self.depths is None
+            else metrics.in_bands([self.depths[0], self.depths[1]])
+        )
         floor, correction = exp2_floor(values.dtype), self.correction
 
-        def summed(term: Callable[[Index], Vec]) -> Sides:
-            return sides(each(values, term))
+        def terms(metric: Vec, shift: Callable[[Array], Vec], *, crude: bool = False) -> list[Vec]:
+            """prior x likelihood, and the factors in a pair's density: as the one sent, and as its rival."""
+            if correction is None:  # one exponential serves all three
+                root = (crude_exp2 if crude else exp2)(metric, times=0.5, less=top * 0.5, floor=floor / 2)
+                return [root * root, root]
+            half, more = (metric - top) * 0.5, shift(correction)
+            return [exp2(fma(half, 2, more)), exp2(half + more), exp2(half)]
 
-        def keep(m: Index, value: Vec) -> Vec:
-            values[m] = value
-            return value
+        trees = [Tree(len(values), values.dtype) for _ in range(2 if correction is None else 3)]
+        for band, starts in enumerate(bands):
+            for m in starts:
+                rows = [terms(values[m + i], itemgetter(m + i), crude=band > 0) for i in range(size)]
+                for tree, column in zip(trees, zip(*rows, strict=True), strict=True):
+                    tree.take(m, list(column))
+        sums, *factors = (tree.sides() for tree in trees)
+        sent, rival = factors[0], factors[-1]
 
-        if correction is None:  # one exponential serves all three sums
-            sent = rival = summed(lambda m: keep(m, exp2((values[m] - top) * 0.5, floor=floor / 2)))
-            sums = summed(lambda m: keep(m, values[m] * values[m]))
-        else:
-            sent = summed(lambda m: exp2(fma(values[m] - top, 0.5, correction[m])))
-            rival = summed(lambda m: exp2((values[m] - top) * 0.5))
-            sums = summed(lambda m: keep(m, exp2(values[m] - top + correction[m])))
+        def joint(message: Vec) -> Vec:
+            return terms(values.gather(message), lambda table: table.gather(message))[0]
+
         pairs = pairwise(add, [u0 * v1 + u1 * v0 for (u0, u1), (v0, v1) in zip(sent, rival, strict=True)])
         total = add(*sums[0]).astype(np.float64)
         density = pairs.astype(np.float64) * self.pair_density + total * self.plain_share
         if self.misses is not None:
             acks = pairwise(add, [ack for _, ack in sent]).astype(np.float64)
             density += acks * self.misses.density * exp2(minimum(top.astype(np.float64) * -0.5, 400))
-        return Posterior(values, sums, 1 / density, soft_from_sums(sums, top), self.bits)
+        return Posterior(joint, sums, 1 / density, soft_from_sums(sums, top), self.bits)
 
 
 @kernel
 def pair_weights(overlap: AwgnOverlap | FadingOverlap, cumulative: Array, scales: Array) -> None:
     """For each u, the running sum over v of sqrt(prior_v) B(u, v) D(u, v) / 2^scale, with u in the lanes.
 
-    `cumulative` is (blocks, 2^k, LANES) float32, and `scales` (blocks, LANES) in the working precision.
+    `cumulative` is (blocks, 2^k + 1, LANES) float32: the spare row keeps the blocks out of each other's cache
+    sets. `scales` is (blocks, LANES) in the working precision.
     """
-    blocks, count, _ = cumulative.shape
-    logs = buffer(count, dtype=scales.dtype)
+    blocks, count = len(cumulative), cumulative.shape[1] - 1
     for block in loop(blocks):
         u = (as_int32(block) * LANES + lane_numbers(np.int32)) & count - 1
-        entry, top = overlap.row(u), variable(full(-np.inf, logs.dtype))
-        for v in loop(count):
-            logs[v] = where(u.equals(as_int32(v)), -np.inf, entry(v))
-            top[()] = maximum(logs[v], top[()])
+        row, own = overlap.row(u)
+        logs, top = _without(row, u).stored()
         total = variable(full(0, np.float32))
         for v in loop(count):
-            total[()] += exp2((logs[v] - top[()]).astype(np.float32)) * bit_count(as_int32(v) ^ u).astype(
-                np.float32
-            )
+            differing = bit_count(as_int32(v) ^ u).astype(np.float32)
+            total[()] = fma(exp2((logs[v] - top).astype(np.float32)), differing, total[()])
             cumulative.vectors()[block, v] = total[()]
-        scales.vectors()[block] = top[()]
+        scales.vectors()[block] = top + own
+
+
+def _without(row: Metrics, u: Vec) -> Metrics:
+    blocks = (
+        (v, [where(u.equals(as_int32(v + i)), -np.inf, value) for i, value in enumerate(block)])
+        for v, block in row.blocks
+    )
+    return row._replace(blocks=blocks)

@@ -3,7 +3,7 @@
 Likelihoods and rules meet in `Metrics`: log(prior x likelihood / likelihood of silence) of every message.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from operator import add
 from typing import Any, NamedTuple
 
@@ -43,16 +43,29 @@ class Metrics(NamedTuple):
 
     def near_top(self, depth: Vec) -> tuple[Vec, Blocks]:
         """The largest metric, and exp2(metric - largest) of blocks within `depth` of it in any lane."""
+        values, top, (near,) = self.in_bands([depth])
+        return top, ((m, [exp2(values[m + i], less=top, rough=True) for i in range(BLOCK)]) for m in near)
+
+    def in_bands(self, depths: Sequence[Vec]) -> tuple[Array, Vec, list[Iterator[Index]]]:
+        """As `stored`; and for rising depths, the starts of the blocks that each is the first to reach."""
         peaks = buffer(self.messages // BLOCK, dtype=self.dtype)
         values, top = self.stored(peaks)
         # The blocks are listed first: a branch on each would be mispredicted too often.
-        live, count = buffer(len(peaks) + 1, dtype=np.int64, wide=False), buffer(dtype=np.int64, wide=False)
-        count[()] = scalar(0, np.int64)
+        starts = buffer(len(depths), len(peaks) + 1, dtype=np.int64, wide=False)
+        counts = buffer(len(depths), dtype=np.int64, wide=False)
+        for band in range(len(depths)):
+            counts[band] = scalar(0, np.int64)
         for block in loop(len(peaks)):
-            live[count[()]] = scalar(BLOCK, np.int64) * block
-            count[()] += (peaks[block] > top - depth).any().astype(np.int64)
-        firsts = (live[place] for place in loop(count[()]))
-        return top, ((m, [exp2(values[m + i], less=top, rough=True) for i in range(BLOCK)]) for m in firsts)
+            reached = [0, *((peaks[block] > top - depth).any().astype(np.int64) for depth in depths)]
+            for band in range(len(depths)):
+                starts[band, counts[band]] = scalar(BLOCK, np.int64) * block
+                counts[band] += reached[band + 1] - reached[band]
+
+        def listed(band: int) -> Iterator[Index]:
+            for place in loop(counts[band]):
+                yield starts[band, place]
+
+        return values, top, [listed(band) for band in range(len(depths))]
 
 
 def each(like: Array, term: Callable[[Index], Vec]) -> Metrics:
@@ -62,24 +75,40 @@ def each(like: Array, term: Callable[[Index], Vec]) -> Metrics:
     return Metrics(len(like), like.dtype, blocks)
 
 
-def sides(terms: Metrics, combine: Combine = add) -> Sides:
-    """Combine the terms of the messages on each side of each bit, in about 2 x 2^k steps.
+class Tree:
+    """Combines the terms of the messages on each side of each bit, in about 2 x 2^k steps.
 
     With a block as a row, the column totals settle the low bits and the row totals the rest.
     """
-    nothing = full(0 if combine is add else -np.inf, terms.dtype)
-    columns = [variable(nothing) for _ in range(2 * BLOCK)]
-    rows = buffer(terms.messages // BLOCK or 1, dtype=terms.dtype)
-    for row in loop(len(rows), unroll=4):
-        rows[row] = nothing  # blocks may be left out
+
+    def __init__(self, messages: int, dtype: np.dtype[Any], combine: Combine = add) -> None:
+        nothing = full(0 if combine is add else -np.inf, dtype)
+        self._messages, self._combine = messages, combine
+        self._columns = [variable(nothing) for _ in range(2 * BLOCK)]
+        self._rows = buffer(messages // BLOCK or 1, dtype=dtype)
+        for row in loop(len(self._rows), unroll=4):
+            self._rows[row] = nothing  # blocks may be left out
+
+    def take(self, first: Index, block: list[Vec]) -> None:
+        self._block = block
+        if len(block) < self._messages:
+            self._rows[first >> len(block).bit_length() - 1] = pairwise(self._combine, block)
+            for column, value in zip(self._columns, block, strict=False):
+                column[()] = self._combine(value, column[()])
+
+    def sides(self) -> Sides:
+        if (size := len(self._block)) == self._messages:
+            return _few_sides(self._block, self._combine)
+        low_bits = _few_sides([column[()] for column in self._columns[:size]], self._combine)
+        rows = self._rows.reshape(self._messages // size)
+        return low_bits + sides(each(rows, rows.__getitem__), self._combine)
+
+
+def sides(terms: Metrics, combine: Combine = add) -> Sides:
+    tree = Tree(terms.messages, terms.dtype, combine)
     for first, block in terms.blocks:
-        if len(block) == terms.messages:
-            return _few_sides(block, combine)
-        rows[first >> len(block).bit_length() - 1] = pairwise(combine, block)
-        for column, value in zip(columns, block, strict=False):
-            column[()] = combine(value, column[()])
-    low_bits = _few_sides([column[()] for column in columns[: len(block)]], combine)
-    return low_bits + sides(each(rows.reshape(terms.messages // len(block)), rows.__getitem__), combine)
+        tree.take(first, block)
+    return tree.sides()
 
 
 def _few_sides(terms: list[Vec], combine: Combine) -> Sides:

@@ -1,5 +1,6 @@
 """exp2, log2 and the unit circle as polynomials, since libm's versions take one lane at a time."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -21,8 +22,10 @@ def exp2_floor(dtype: np.dtype[Any]) -> int:
     return -110 if dtype == np.float32 else -1000
 
 
-def exp2(x: Vec, *, less: Operand = 0, floor: float | None = None, rough: bool = False) -> Vec:
-    """2^max(x - less, floor), for exponents up to 110.
+def exp2(
+    x: Vec, *, times: float = 1, less: Operand = 0, floor: float | None = None, rough: bool = False
+) -> Vec:
+    """2^max(x times - less, floor), for exponents up to 110.
 
     It is good to 3e-5 in float32, or to 1.3e-4 if `rough`, and to 1e-12 in float64. Most steps are on
     integers, which leaves the floating-point units to the callers.
@@ -32,10 +35,18 @@ def exp2(x: Vec, *, less: Operand = 0, floor: float | None = None, rough: bool =
     # Adding this constant leaves the exponent in the mantissa, as a fixed-point number with its sign flipped.
     offset = 1.5 * 2.0**whole_bits
     lowest = int(real(offset + (floor or exp2_floor(x.dtype))).view(integer))
-    fixed = maximum((x + (offset - less)).view(integer), lowest) << whole_bits
+    shifted = x + (offset - less) if times == 1 else fma(x, times, offset - less)
+    fixed = maximum(shifted.view(integer), lowest) << whole_bits
     one_to_two = ((fixed & mantissa) | int(real(1).view(integer))).view(x.dtype)
     power = _horner(_fit(_minus_half_exp2, 1, 2, 9 if real is np.float64 else 4 - rough), one_to_two)
     return (power.view(integer) + (fixed & ~mantissa)).view(x.dtype)  # the two minus signs cancel
+
+
+def crude_exp2(x: Vec, *, times: float, less: Vec, floor: float) -> Vec:
+    """The same for float32 in three steps, by Schraudolph's trick: good to 4%, and right on average."""
+    bias = 127 - math.log2(0.5 / math.log(2) ** 2)  # that is the mean of (1 + f) / 2^f
+    bits = maximum(fma(x, times * 2**23, (bias - less) * 2**23), (bias + floor) * 2**23)
+    return bits.astype(np.int32).view(np.float32)
 
 
 def log2(x: Vec) -> Vec:

@@ -97,9 +97,14 @@ class Link:
     @cached_property
     def duplicates(self) -> int:
         """How many messages repeat an earlier one's symbols. Fading hides a common phase."""
-        symbols = self.symbols
-        if not self.is_awgn:
-            first = symbols[np.arange(len(symbols)), np.argmax(np.abs(symbols) > 1e-6, axis=1)]
-            symbols = symbols * np.exp(-1j * np.angle(first))[:, None]
-        rows = np.round(symbols.view(np.float64) * 1e9).astype(np.int64)
-        return len(rows) - len({row.tobytes() for row in rows})
+        pilots = np.empty(0) if self.is_awgn else self.grid.pilots
+        on_pilots, on_data = np.split(two_mixes(len(pilots) + self.data.shape[1]).T, [len(pilots)])
+        mixed = self.powered(self.data @ on_data, pilots @ on_pilots).reshape(-1, 2, 2).sum(axis=1)
+        marks = mixed.real if self.is_awgn else np.abs(mixed)
+        steps = np.abs(np.diff(marks[np.argsort(marks[:, 0])], axis=0))
+        return int(np.count_nonzero((steps[:, 0] < 1e-9) & (steps[:, 1] < 1e-9)))
+
+
+def two_mixes(size: int) -> Complexes:
+    """Arbitrary phases (2, size). Vectors that both take to the same sums are the same."""
+    return np.asarray(np.exp(2j * np.pi * np.sqrt(np.arange(2 * size) + np.pi) * 1e3)).reshape(2, -1)

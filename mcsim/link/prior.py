@@ -35,8 +35,12 @@ def markov(k: int, p: float, rho: float) -> Floats:
 
 def marginals(prior: Floats) -> Floats:
     """For each bit, the probabilities (2, k) of NACK and of ACK."""
-    bits = message_bits(bit_count(len(prior)))
-    return np.array([prior @ (1 - bits), prior @ bits])
+    return np.asarray(prior @ _sides(bit_count(len(prior))))
+
+
+@cache
+def _sides(k: int) -> Floats:
+    return np.array([1 - message_bits(k), message_bits(k)], np.float64)
 
 
 def nearest_markov(prior: Floats) -> tuple[float, float]:

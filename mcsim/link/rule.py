@@ -1,6 +1,7 @@
 """What each decision rule believes of the source, and where it draws its line."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,6 +33,7 @@ def believed(link: Link) -> tuple[Floats, Floats]:
     return link.assumed, link.assumed
 
 
+@lru_cache(8)
 def rule(link: Link) -> Rule:
     """The scenario's rule."""
     s, (prior, weights) = link.scenario, believed(link)
@@ -47,6 +49,7 @@ def adds_likelihoods(scenario: Scenario) -> bool:
     return scenario.rule in ("uep", "map")
 
 
+@lru_cache(8)
 def surprise(link: Link) -> float:
     """The largest factor by which a message is likelier than the receiver believes."""
     sent = link.prior > 0

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Complexes, Floats, Ints
-from mcsim.link.link import Link
+from mcsim.link.link import Link, two_mixes
 
 _WORTHWHILE = 12  # dimensions: to save no more, the grid is left as it is
 _NEGLIGIBLE = 1e-7  # of the strongest mode's norm
@@ -88,8 +88,7 @@ class Span:
 def _proportional(link: Link) -> tuple[Ints, Ints, Complexes]:
     """Classes of data elements: the first of each, each element's class, and its multiple of the first."""
     # Two arbitrary mixes of the messages have the same ratio just where columns are proportional.
-    mixes = np.exp(2j * np.pi * np.sqrt(np.arange(2 * len(link.data)) + np.pi) * 1e3).reshape(2, -1)
-    scales, others = mixes @ link.data
+    scales, others = two_mixes(len(link.data)) @ link.data
     empty = np.abs(scales) < 1e-9
     ratios = np.where(empty, 0, others / np.where(empty, 1, scales)).round(8)
     _, firsts, classes = np.unique(ratios, return_index=True, return_inverse=True)

@@ -42,11 +42,10 @@ def observe(
     tables: LinkTables, estimator: Method, key: NDArray[np.uint32], first: int, count: int
 ) -> Breakdown:
     """The breakdown of one chunk."""
-    fields = "decided", "masses", "posterior" if estimator != "count" else "sent"
-    parts = (
-        _of(tables.link, part)
-        for part in trials(tables.experiment(estimator).trials, key, first, count, fields)
-    )
+    counted = estimator == "count"
+    experiment = tables.counting if counted else tables.without_short_cuts(estimator)
+    fields = "decided", "masses", "sent" if counted else "posterior"
+    parts = (_of(tables.link, part) for part in trials(experiment, key, first, count, fields))
     return sum(parts, next(parts))
 
 

@@ -17,7 +17,7 @@ from mcsim.tables.trace import Trials, trials
 
 def observe(tables: LinkTables, estimator: Method, key: NDArray[np.uint32], first: int, count: int) -> Curve:
     """The curve of one chunk. With DTX, the level stays that of the scenario's own ratio."""
-    experiment = tables.experiment(estimator).trials._replace(receiver=tables.receiver)
+    experiment = tables.without_short_cuts(estimator)
     total = Curve(np.zeros((2, len(RATIOS), 6)))
     for part in trials(experiment, key, first, count, ("llr", "masses", "evidence")):
         total += Curve(_sums(tables, part, estimator))

@@ -9,6 +9,7 @@ from mcsim.arrays import Floats
 from mcsim.kernels.awgn import Factored
 from mcsim.kernels.codes import Hadamard
 from mcsim.kernels.estimators import Counting
+from mcsim.kernels.midpoint import Midpoint
 from mcsim.kernels.receivers import AnyReceiver, FirstPass, PeakSearch, Receiver, Screened
 from mcsim.kernels.rng import Alias
 from mcsim.kernels.trials import Experiment
@@ -21,6 +22,7 @@ from mcsim.tables.packing import alias, by_message, table
 from mcsim.tables.ungated import Ungated
 
 _DEPTH = 20  # bits below a threshold at which a codeword no longer matters
+_TILTED_DEPTHS = 16, 2 * _DEPTH  # the tilt's weights go by square roots, so they reach twice as deep
 _MARGIN = 0.05  # bits by which a first pass keeps clear of the receiver's rounding
 _NO_BOUND = 1e300  # on the weights of DTX-to-ACK errors, which never lack trials
 
@@ -73,6 +75,13 @@ class LinkTables:
             return Prepared(self.counting)
         return self._by_midpoint if method == "tilted" else self._by_own_test
 
+    def without_short_cuts(self, method: str) -> Experiment:
+        """The same trials, with LLRs that hold at any ratio and weights that hold for any message."""
+        experiment = self.experiment(method).trials._replace(receiver=self.receiver, first_pass=None)
+        if isinstance(experiment.estimator, Midpoint):
+            return experiment._replace(estimator=experiment.estimator._replace(depths=None))
+        return experiment
+
     @cached_property
     def counting(self) -> Experiment:
         channel, estimator = self.channel_tables.channel, Counting(_prior(self.link))
@@ -85,29 +94,35 @@ class LinkTables:
     def _quick_receiver(self) -> AnyReceiver:
         """The receiver, with the short cuts that hard decisions allow."""
         link, tables, s = self.link, self.channel_tables, self.link.scenario
-        if self.dtype != np.float32 or s.dtx is not None:
+        if not self._takes_short_cuts:
             return self.receiver
         equal_on_awgn = link.is_awgn and np.ptp(link.powers) == 0
         if s.rule == "ml" and equal_on_awgn and link.k > 4 and isinstance(tables.code, Hadamard):
             return PeakSearch(tables.code)
         if len(link.prior) < MANY:
             return self.receiver
-        believed = rule(link)
-        rough = tables.rough_likelihood(believed.log_prior)
+        rough = tables.rough_likelihood(rule(link).log_prior)
         if self.ungated.kernel_rule != "log-sum-exp" or isinstance(rough, Factored):
             return self.ungated.with_likelihood(rough)
-        depth = np.float32(_DEPTH + np.abs(believed.thresholds).max() * LOG2_E)
-        return self.ungated.with_likelihood(Screened(rough, depth))
+        return self.ungated.with_likelihood(Screened(rough, np.float32(_DEPTH + self._reach)))
+
+    @property
+    def _takes_short_cuts(self) -> bool:
+        return self.dtype == np.float32 and self.link.scenario.dtx is None
+
+    @property
+    def _reach(self) -> float:
+        """The farthest of the rule's thresholds, in bits."""
+        return float(np.abs(rule(self.link).thresholds).max() * LOG2_E)
 
     def _first_pass(self) -> FirstPass | None:
         link, tables, real = self.link, self.channel_tables, self.dtype.type
         if link.decoder is not None or isinstance(tables, AwgnTables) or not tables.shortlist_route:
             return None
-        believed = rule(link)
         return FirstPass(
-            tables.shortlist_route.shortlist(believed.log_prior),
+            tables.shortlist_route.shortlist(rule(link).log_prior),
             tables.smoother(),
-            odds=real(np.exp(-np.abs(believed.thresholds).max()) * 2**-_MARGIN),
+            odds=real(2 ** -(self._reach + _MARGIN)),
             evidence=real(-np.inf if self.level is None else self.level.band[1] + _MARGIN),
         )
 
@@ -117,7 +132,10 @@ class LinkTables:
 
     @cached_property
     def _by_midpoint(self) -> Prepared:
-        return self._tilted(*self.ungated.midpoint.errors(self.level and self.level.value))
+        estimator, heaviest = self.ungated.midpoint.errors(self.level and self.level.value)
+        if self._takes_short_cuts and estimator.matched and len(self.link.prior) >= MANY:
+            estimator = estimator._replace(depths=table(np.add(_TILTED_DEPTHS, self._reach), np.float32))
+        return self._tilted(estimator, heaviest)
 
     @cached_property
     def _by_own_test(self) -> Prepared:

@@ -36,19 +36,19 @@ class MidpointTables:
         self._rule = rule(link)
         self._believed = self._rule.log_prior
         blocks = -(-count // LANES)
-        self._cumulative = np.empty((blocks, count, LANES), np.float32)
+        self._cumulative = np.empty((blocks, count + 1, LANES), np.float32)
         scales = np.empty((blocks, LANES), self._dtype)
         pair_weights(tables.overlap(self._believed), self._cumulative, scales)
         of_u = np.where(link.prior > 0, safe_log(link.prior) - self._believed / 2, -np.inf)
         logs = scales.ravel()[:count].astype(np.float64) / LOG2_E + by_message(of_u, np.float64)
-        weights = np.exp(logs - logs.max()) * self._cumulative[:, -1].ravel()[:count]
+        weights = np.exp(logs - logs.max()) * self._cumulative[:, count - 1].ravel()[:count]
         self._shares = weights / weights.sum()
         self.total = float(np.exp(logs.max()) * weights.sum())
 
     def weights(self) -> Floats:
         """w (2^k, 2^k), in message order."""
         order = bit_reversal(count := len(self._shares))
-        running = self._cumulative.transpose(0, 2, 1).reshape(-1, count)[:count].astype(np.float64)
+        running = self._cumulative[:, :count].transpose(0, 2, 1).reshape(-1, count)[:count].astype(np.float64)
         rows = np.diff(running, prepend=0) / running[:, -1:] * (self.total * self._shares[:, None])
         return np.asarray(rows[np.ix_(order, order)])
 

@@ -48,17 +48,15 @@ def from_lanes(batches: NDArray[Any], trials: int) -> NDArray[Any]:
 
 def alias(weights: Floats) -> Alias:
     """The alias table of weights that are already in kernel order. A weight of 0 is never drawn."""
-    share = (weights * (len(weights) / weights.sum())).tolist()
-    keep, other = [1.0] * len(share), list(range(len(share)))
+    share = weights * (len(weights) / weights.sum())
+    keep, other = np.ones(len(share)), np.arange(len(share))
     # The least likely are served first, so that rounding leaves only full slots over.
-    poor = sorted((i for i in other if share[i] < 1), key=share.__getitem__, reverse=True)
-    rich = [i for i in other if share[i] >= 1]
-    while poor and rich:
-        slot, donor = poor.pop(), rich[-1]
-        keep[slot], other[slot] = share[slot], donor
-        share[donor] -= 1 - share[slot]
-        if share[donor] < 1:
-            poor.append(rich.pop())
-    return Alias(
-        np.minimum(np.rint(np.multiply(keep, 2.0**32)), 2**32 - 1).astype(np.uint32), table(other, np.int32)
-    )
+    poor = np.flatnonzero(share < 1)[::-1]
+    poor, rich = poor[np.argsort(share[poor], kind="stable")], np.flatnonzero(share >= 1)[::-1]
+    # Each rich slot gives until it falls short itself, and the next one then makes that up.
+    needs, means = np.append(0, np.cumsum(1 - share[poor])), np.cumsum(share[rich] - 1)
+    donors, last = np.searchsorted(means, needs[:-1]), np.searchsorted(needs, means[:-1], side="right")
+    served, drained = donors < len(rich), np.flatnonzero(last < len(needs))
+    keep[poor[served]], other[poor[served]] = share[poor[served]], rich[donors[served]]
+    keep[rich[drained]], other[rich[drained]] = 1 + means[drained] - needs[last[drained]], rich[drained + 1]
+    return Alias(np.rint(keep * 2.0**32).clip(0, 2**32 - 1).astype(np.uint32), table(other, np.int32))

@@ -1,7 +1,8 @@
 """Finds the structure in a codebook that makes correlation cheap. Matrices are real, in kernel order."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -19,9 +20,68 @@ _BINARY_FROM = 256  # codewords; with fewer, filling the tables costs more than 
 _BINARY_UP_TO = 128  # distinct symbols
 
 
+class _Signs(NamedTuple):
+    """A matrix whose rows differ only in their signs."""
+
+    repeats: list[list[int]]  # sets of positions that are equal in every row up to one sign; none is empty
+    flips: NDArray[np.bool_]  # (sets, 2^k): where each differs from row 0
+    columns: Ints | None  # (sets,) the message bits that flip each, if the code is linear
+
+    @classmethod
+    def of(cls, matrix: Floats) -> Self | None:
+        misfit = np.abs(matrix)
+        misfit -= np.abs(matrix[0])
+        if not max(misfit.max(), -misfit.min()) < 1e-9:
+            return None
+        negative = np.ascontiguousarray((matrix < 0).T)
+        flips, sets = negative ^ negative[:, :1], defaultdict(list)
+        for d in np.flatnonzero(matrix[0]).tolist():
+            sets[flips[d].tobytes(), np.float32(abs(matrix[0, d]))].append(d)
+        flips, count = flips[[same[0] for same in sets.values()]], len(matrix)
+        bits = 1 << np.arange(bit_count(count))
+        columns = flips[:, bits] @ bits
+        parities = (
+            np.bitwise_count(columns.astype(np.uint16)[:, None] & np.arange(count, dtype=np.uint16)) & 1
+        )
+        return cls(list(sets.values()), flips, columns if np.array_equal(flips, parities) else None)
+
+    @property
+    def legs(self) -> list[Ints] | None:
+        """The sets that feed each leg of a `Hadamard` code, if it is one."""
+        if self.columns is None or not np.all(self.columns & 1):
+            return None
+        count = min(2**_HADAMARD_BITS, self.flips.shape[1] // 2)
+        groups = [np.flatnonzero((self.columns >> 1) % count == leg) for leg in range(count)]
+        return groups if max(map(len, groups)) <= _PLACES else None
+
+    @property
+    def suits_binary(self) -> bool:
+        return self.flips.shape[1] >= _BINARY_FROM and len(self.repeats) <= _BINARY_UP_TO
+
+
 def correlator(matrix: Floats, dtype: DTypeLike) -> Code:
     """The fastest way to correlate with the rows of a matrix (2^k, n)."""
-    return _structured(matrix, dtype) or dense(matrix, dtype)
+    if (signs := _Signs.of(matrix)) is None:
+        return dense(matrix, dtype)
+
+    def fold(groups: Sequence[Ints], step: int, negated: Sequence[bool]) -> tuple[Fold, Ints]:
+        """The fold, and where every so many rows find their partial sums (rows, groups, negated)."""
+        members = tuple(tuple(tuple(signs.repeats[i]) for i in group) or ((),) for group in groups)
+        starts = np.cumsum([0] + [2 ** len(places) for places in members[:-1]])
+        patterns = [
+            [(1 << np.arange(len(g))) @ (signs.flips[g, ::step] ^ sign) for g in groups] for sign in negated
+        ]
+        words = (np.transpose(patterns) + starts[:, None]) * (LANES * np.dtype(dtype).itemsize // 8)
+        return Fold(members, table(matrix[0], dtype)), words
+
+    if legs := signs.legs:
+        folded, entries = fold(legs, 2 * len(legs), (False, True))
+        return Hadamard(folded, table(entries, np.int32))
+    if signs.suits_binary:
+        sets = len(signs.repeats)
+        folded, entries = fold(np.array_split(np.arange(sets), -(-sets // _PLACES)), 1, (False,))
+        return Binary(folded, table(entries[..., 0], np.uint16))
+    return dense(matrix, dtype)
 
 
 def dense(matrix: NDArray[Any], dtype: DTypeLike) -> Dense:
@@ -42,11 +102,12 @@ def compact(matrix: Floats) -> Floats:
 
     The number of dimensions is even, since normal numbers come in pairs.
     """
-    if _structured(matrix, np.float32):
-        reduced = np.column_stack([matrix[:, same[0]] * np.sqrt(len(same)) for same in _repeats(matrix)])
+    if (signs := _Signs.of(matrix)) and (signs.legs or signs.suits_binary):
+        firsts, counts = [same[0] for same in signs.repeats], list(map(len, signs.repeats))
+        reduced = matrix if len(firsts) == matrix.shape[1] else matrix.take(firsts, axis=1) * np.sqrt(counts)
     else:
         reduced = _on_own_span(matrix)
-    return np.pad(reduced, ((0, 0), (0, reduced.shape[1] % 2)))
+    return np.pad(reduced, ((0, 0), (0, 1))) if reduced.shape[1] % 2 else reduced
 
 
 def padded(matrix: Floats) -> Floats:
@@ -71,59 +132,7 @@ def _on_own_span(matrix: Floats) -> Floats:
     return np.column_stack(columns)
 
 
-def _repeats(matrix: Floats) -> list[list[int]]:
-    """The positions that are equal in every row up to one sign, set by set. Empty positions are left out."""
-    sets: dict[bytes, list[int]] = {}
-    patterns = np.packbits((matrix * matrix[0] < 0).T, axis=1)
-    for d in np.flatnonzero(matrix[0]).tolist():
-        sets.setdefault(patterns[d].tobytes() + np.float32(abs(matrix[0, d])).tobytes(), []).append(d)
-    return list(sets.values())
-
-
 def generator_columns(matrix: Floats) -> tuple[list[list[int]], Ints] | None:
     """For a linear code of signs: the sets of repeated positions, and the message bits that flip each."""
-    if (signs := _signs(matrix)) is None or not _is_linear(signs[1]):
-        return None
-    bits = 1 << np.arange(bit_count(len(matrix)))
-    return signs[0], bits @ signs[1][bits]
-
-
-def _signs(matrix: Floats) -> tuple[list[list[int]], NDArray[np.bool_]] | None:
-    """For a code of signs: its repeats, and where each set differs from row 0 (2^k, sets)."""
-    if not np.abs(np.abs(matrix) - np.abs(matrix[0])).max() < 1e-9:
-        return None
-    repeats = _repeats(matrix)
-    return repeats, (matrix * matrix[0] < 0)[:, [same[0] for same in repeats]]
-
-
-def _is_linear(flips: NDArray[np.bool_]) -> bool:
-    steps = (2**j for j in range(bit_count(len(flips))))
-    return all((flips[step : 2 * step] == flips[:step] ^ flips[step]).all() for step in steps)
-
-
-def _structured(matrix: Floats, dtype: DTypeLike) -> Code | None:
-    if (signs := _signs(matrix)) is None:
-        return None
-    repeats, flips = signs
-
-    def fold(groups: Sequence[Ints], rows: slice, signs: Sequence[bool]) -> tuple[Fold, Ints]:
-        """The fold, and where the rows find their partial sums (rows, groups, signs)."""
-        members = tuple(tuple(tuple(repeats[i]) for i in group) or ((),) for group in groups)
-        starts = np.cumsum([0] + [2 ** len(places) for places in members[:-1]])
-        patterns = [[(flips[rows, g] ^ sign) @ (1 << np.arange(len(g))) for g in groups] for sign in signs]
-        words = (np.transpose(patterns) + starts[:, None]) * (LANES * np.dtype(dtype).itemsize // 8)
-        return Fold(members, table(matrix[0], dtype)), words
-
-    k = bit_count(len(matrix))
-    if flips[1].all() and _is_linear(flips):
-        order = min(_HADAMARD_BITS, k - 1)
-        legs = (1 << np.arange(order)) @ flips[2 << np.arange(order)]
-        groups = [np.flatnonzero(legs == leg) for leg in range(2**order)]
-        if max(map(len, groups)) <= _PLACES:
-            folded, entries = fold(groups, slice(None, None, 2 << order), (False, True))
-            return Hadamard(folded, table(entries, np.int32))
-    if len(matrix) >= _BINARY_FROM and len(repeats) <= _BINARY_UP_TO:
-        groups = np.array_split(np.arange(len(repeats)), -(-len(repeats) // _PLACES))
-        folded, entries = fold(groups, slice(None), (False,))
-        return Binary(folded, table(entries[..., 0], np.uint16))
-    return None
+    signs = _Signs.of(matrix)
+    return None if signs is None or signs.columns is None else (signs.repeats, signs.columns)

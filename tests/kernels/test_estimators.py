@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mcsim.engine.tally import TILTED_ACCURACY
 from mcsim.kernels.trials import tally
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.prior import marginals, message_bits
@@ -11,6 +12,7 @@ from mcsim.link.receiver import true_likelihood
 from mcsim.link.rule import believed
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.structure import compact
+from mcsim.tables.trace import sums
 from tests import twin
 from tests.helpers import FADING, KEY, as_complex, link_of, traced
 
@@ -75,6 +77,44 @@ def test_tilted_weights_match_their_twin(keys):
     assert np.all(np.abs(got["posterior"] - expected) <= 3 * error * expected + 1e-20)
     bits = message_bits(link.k)
     np.testing.assert_allclose(got["masses"], got["posterior"] @ np.hstack([1 - bits, bits]), rtol=1e-5)
+
+
+def test_screened_trials_weigh_their_errors_as_the_twin_does():
+    link, bits = link_of(k=9, shaping="entropy", rho=0.2), message_bits(9)
+    experiment = LinkTables(link, 3, every_dimension=True).experiment("tilted").trials
+    assert experiment.estimator.depths is not None
+    got = traced(experiment, 256, "samples", "masses", "decided")
+    posterior = twin.tilted_posterior(link, as_complex(link, got["samples"]), 10**0.3, link.prior, 0)
+    wrong = np.hstack([bits, 1 - bits])[got["decided"]]
+    found, expected = got["masses"] * wrong, posterior @ np.hstack([1 - bits, bits]) * wrong
+    np.testing.assert_allclose(found, expected, rtol=6e-4, atol=1e-3 * expected.mean())
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"shaping": "entropy"},
+        *(
+            pytest.param(keys, marks=pytest.mark.validate)
+            for keys in (
+                {"rule": "map", "p": 0.5},
+                {"ratio": 1e-4, "shaping": "step", "rho": 0.5},
+                {"kind": "real", "k": 12, "n": 200, "rule": "map", "p": 0.5},
+                {"k": 9, "channel": "TDL-C", "rule": "map"},
+            )
+        ),
+    ],
+    ids=str,
+)
+def test_screening_moves_no_tilted_rate_by_half_of_its_least_error(keys):
+    link = link_of(**keys)
+    for snr_db in np.arange(-4, 9, 2) - 10 * np.log10(link.n / 32):
+        tables = LinkTables(link, snr_db)
+        screened, whole = (
+            sums(one, KEY, 0, 4096)[:, 0]
+            for one in (tables.experiment("tilted").trials, tables.without_short_cuts("tilted"))
+        )
+        np.testing.assert_allclose(screened, whole, rtol=TILTED_ACCURACY / 2)
 
 
 @pytest.mark.parametrize("keys", TILTED[1:4:2] + TILTED[4:], ids=str)

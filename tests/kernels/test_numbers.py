@@ -25,6 +25,8 @@ def apply(name, x, out):
         if name == "half_circle":
             turn = functions.half_circle(x[i])
             out[0, i], out[1, i] = turn.re, turn.im
+        elif name == "crude":
+            out[0, i] = functions.crude_exp2(x[i], times=0.5, less=x[i] * 0 + 3, floor=-55)
         else:
             out[0, i] = (
                 functions.exp2(x[i], rough=True) if name == "rough" else getattr(functions, name)(x[i])
@@ -46,6 +48,14 @@ def test_exp2(name, dtype, error):
     x[:3] = -np.inf, -1e30, -2000
     expected = np.exp2(np.maximum(x.astype(float), functions.exp2_floor(x.dtype)))
     np.testing.assert_allclose(evaluate(name, x)[0], expected, rtol=error)
+
+
+def test_crude_exp2_is_right_on_average():
+    x = np.linspace(-104, 6, 2**16, dtype=np.float32)
+    ratios = evaluate("crude", x)[0] / np.exp2(x.astype(float) / 2 - 3)
+    assert np.abs(ratios - 1).max() < 0.04
+    assert ratios.mean() == pytest.approx(1, abs=1e-4)
+    np.testing.assert_allclose(evaluate("crude", np.full(16, -1e30, np.float32))[0], 2.0**-55, rtol=0.04)
 
 
 @pytest.mark.parametrize(("dtype", "error"), [(np.float32, 6e-7), (float, 1e-12)])
