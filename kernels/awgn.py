@@ -102,18 +102,3 @@ class Awgn(NamedTuple):
         for d in loop(len(y), unroll=8):
             y[d] = signal(d) + noise[d].astype(y.dtype)
         return y
-
-
-class AwgnOverlap(NamedTuple):
-    """log of sqrt(prior_v) B(u, v), where B = exp(-|x_u - x_v|^2 / 4): a metric with x_u in place of y."""
-
-    channel: Awgn
-    linear: Linear
-    energy: Table  # (2^k,) the term in |x_u|^2
-
-    def row(self, u: Vec) -> tuple[Metrics, Vec]:
-        """Over all v, and a term that they have in common."""
-        x, signal = buffer(len(self.channel.signals), dtype=self.energy.dtype), self.channel.signal(u)
-        for d in loop(len(x)):
-            x[d] = signal(d)
-        return self.linear.metrics(x), -self.energy.gather(u)

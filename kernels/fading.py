@@ -5,11 +5,8 @@ Antennas are drawn in the eigenbasis of their correlation, where they are indepe
 
 from typing import NamedTuple
 
-from mcsim.kernels.codes import as_int32
 from mcsim.kernels.rng import Stream
-from mcsim.kernels.rules import Metrics
 from mcsim.kernels.vectors.flow import accumulate, inner, loop
-from mcsim.kernels.vectors.functions import log2
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, full, intrinsic, maximum, where
 
@@ -145,30 +142,3 @@ class Fading(NamedTuple):
 
     def _complex(self, *shape: int) -> Array:
         return buffer(*shape, dtype=self.signals.dtype, is_complex=True)
-
-
-class FadingOverlap(NamedTuple):
-    """log of sqrt(prior_v) B(u, v). On each antenna B = sqrt(det_u det_v) / det(K / 2)."""
-
-    channel: Fading
-    of_u: Table  # (2^k,) the terms that depend on u alone
-    of_v: Table  # (2^k,) and on v alone
-
-    def row(self, u: Vec) -> tuple[Metrics, Vec]:
-        """Over all v, and a term that they have in common."""
-        channel, count = self.channel, len(self.of_v)
-        xu = channel.signal(u)
-        antennas = len(channel.gains)
-        distinct = 1 if channel.mixing is None else antennas
-
-        def entry(v: Index) -> Vec:
-            gram = channel.gram(xu, channel.signal(as_int32(v, wide=False)))
-            total = variable(self.of_v[v].broadcast())
-            for antenna in loop(distinct):
-                lower = channel.cholesky(gram, antenna)
-                for i in loop(len(lower)):
-                    total[()] += log2(lower[i, i].re) * (2 * antennas // distinct)
-            result: Vec = total[()]
-            return result
-
-        return Metrics(count, xu.dtype, ((v, [entry(v)]) for v in loop(count))), self.of_u.gather(u)

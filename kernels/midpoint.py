@@ -6,23 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.awgn import AwgnOverlap
 from mcsim.kernels.codes import as_int32
-from mcsim.kernels.estimators import Channel, Scores, bit_count, search_row
-from mcsim.kernels.fading import FadingOverlap
+from mcsim.kernels.estimators import Channel, Scores, search_row
 from mcsim.kernels.receivers import AnyReceiver, Decision, Exact, Receiver
 from mcsim.kernels.rng import Alias, Stream
-from mcsim.kernels.rules import BLOCK, Metrics, Sides, Soft, Tree, soft_from_sums
-from mcsim.kernels.vectors.compile import kernel
+from mcsim.kernels.rules import BLOCK, Sides, Soft, Tree, soft_from_sums
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import crude_exp2, exp2, exp2_floor
-from mcsim.kernels.vectors.memory import Array, Index, Table, variable
+from mcsim.kernels.vectors.memory import Array, Index, Table
 from mcsim.kernels.vectors.vector import (
     LANES,
     Vec,
     fma,
     full,
-    lane_numbers,
     maximum,
     minimum,
     pairwise,
@@ -141,31 +137,3 @@ class Midpoint(NamedTuple):
             acks = pairwise(add, [ack for _, ack in sent]).astype(np.float64)
             density += acks * self.misses.density * exp2(minimum(top.astype(np.float64) * -0.5, 400))
         return Posterior(joint, sums, 1 / density, soft_from_sums(sums, top), self.bits)
-
-
-@kernel
-def pair_weights(overlap: AwgnOverlap | FadingOverlap, cumulative: Array, scales: Array) -> None:
-    """For each u, the running sum over v of sqrt(prior_v) B(u, v) D(u, v) / 2^scale, with u in the lanes.
-
-    `cumulative` is (blocks, 2^k + 1, LANES) float32: the spare row keeps the blocks out of each other's cache
-    sets. `scales` is (blocks, LANES) in the working precision.
-    """
-    blocks, count = len(cumulative), cumulative.shape[1] - 1
-    for block in loop(blocks):
-        u = (as_int32(block) * LANES + lane_numbers(np.int32)) & count - 1
-        row, own = overlap.row(u)
-        logs, top = _without(row, u).stored()
-        total = variable(full(0, np.float32))
-        for v in loop(count):
-            differing = bit_count(as_int32(v) ^ u).astype(np.float32)
-            total[()] = fma(exp2((logs[v] - top).astype(np.float32)), differing, total[()])
-            cumulative.vectors()[block, v] = total[()]
-        scales.vectors()[block] = top + own
-
-
-def _without(row: Metrics, u: Vec) -> Metrics:
-    blocks = (
-        (v, [where(u.equals(as_int32(v + i)), -np.inf, value) for i, value in enumerate(block)])
-        for v, block in row.blocks
-    )
-    return row._replace(blocks=blocks)

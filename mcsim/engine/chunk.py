@@ -18,7 +18,7 @@ from mcsim.kernels.receivers import Replay
 from mcsim.kernels.trials import Experiment
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
-from mcsim.tables.choice import Method, Need, choose, trial_nanoseconds
+from mcsim.tables.choice import Method, Need, choose, counted_nanoseconds, trial_nanoseconds
 from mcsim.tables.dtx import Calibration
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.packing import to_lanes
@@ -59,17 +59,20 @@ class Outcome(NamedTuple):
     heaviest: tuple[float, ...]  # of a tilt: the most errors that one trial is worth, for each metric
 
 
-def largest_chunk(link: Link) -> int:
+def largest_chunk(link: Link, *, counted: bool = False) -> int:
     """About 0.1 s of trials, from the link's size alone: results must not depend on any clock."""
-    largest = max(LANES, 1 << int(math.log2(2e8 / trial_nanoseconds(link))))
+    nanoseconds = counted_nanoseconds(link) if counted else trial_nanoseconds(link)
+    largest = max(LANES, 1 << int(math.log2(2e8 / nanoseconds)))
     return largest if link.decoder is None else min(largest, _DECODER_BATCH)
 
 
-def chunk_size(link: Link, first: int) -> int:
+def chunk_size(link: Link, first: int, estimator: Method) -> int:
     """The trials from `first` to the next boundary. Chunks grow slowly, so a stop overshoots little."""
     largest = largest_chunk(link)
-    smallest = max(2**8, min(largest // 16, 2**14))
-    size = min(largest, max(smallest, 1 << max(first.bit_length() - 4, 0)))
+    smallest = min(largest, max(2**8, min(largest // 16, 2**14)))
+    size = max(smallest, 1 << max(first.bit_length() - 4, 0))
+    if size > largest:
+        size = min(size, largest_chunk(link, counted=estimator == "count"))
     return size - first % size
 
 

@@ -47,8 +47,8 @@ class Point:
 
     def chunk(self, first: int) -> Chunk:
         """The chunk that starts at a trial."""
-        count = min(chunk_size(self.link, first), self.goal.trials - first)
         method, calibration = self.progress.estimator, self.progress.calibration or self._first_calibration
+        count = min(chunk_size(self.link, first, method), self.goal.trials - first)
         return Chunk(
             self.snr_db, self.seed, self.stream, method, first, count, self.observer, calibration, self.need
         )

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.kernels.awgn import Awgn, AwgnOverlap, Factored, Linear, Signs
+from mcsim.kernels.awgn import Awgn, Factored, Linear, Signs
 from mcsim.kernels.codes import Code, Dense
+from mcsim.kernels.overlap import AwgnOverlap
 from mcsim.kernels.pairs import AwgnPairs
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link

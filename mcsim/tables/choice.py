@@ -1,6 +1,7 @@
 """Which estimator is the quickest. Costs are counted, never timed, so that every machine chooses alike."""
 
 import math
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,16 +16,18 @@ from mcsim.link.rule import adds_likelihoods, believed, surprise
 from mcsim.tables.awgn import AwgnTables
 from mcsim.tables.link_tables import LinkTables
 from mcsim.tables.own_test import SEARCH_STEPS
+from mcsim.tables.packing import by_message
 from mcsim.tables.stream import stream_key
+from mcsim.tables.structure import generator_columns
 from mcsim.tables.trace import sums
 
 # As users ask for them; and `own-test`, which they see as tilted. A tally that is `tilted` is the midpoint's.
 Method = Literal["auto", "count", "tilted", "own-test"]
 NO_GAIN = 0.5  # a tilt whose trials can each be worth this many errors does no better than counting
 _WORTHWHILE_TOTAL = 5.0  # past this, the midpoints do not suit a receiver with the wrong prior
-_MIDPOINT_BUDGET = 3e10  # about 10 s for the weights of all pairs on a fading channel
-_MOST_PAIRS, _MOST_NANOSECONDS = 2**26, 3e11  # of the own test's tables: 0.5 GB, and 5 minutes
-_SCATTER = 20  # the relative variance of one trial of the own test, as a rule
+_FEW_NANOSECONDS = 5e8  # midpoint tables that take less are built without asking whether they pay
+_MOST_PAIRS, _MOST_NANOSECONDS = 2**26, 3e11  # of a tilt's tables: 0.5 GB, and 5 minutes
+_SCATTER, _MIDPOINT_SCATTER = 20, 3  # the relative variance of one trial of each tilt, as a rule
 _MAC_NANOSECONDS = 0.15  # of a complex product in float64, in one lane
 _STEP_NANOSECONDS = 0.025  # of a vector instruction in float32, in one lane
 _RULED_OUT = 1e20
@@ -60,7 +63,9 @@ def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
         return "count"
     if link.decoder is not None:  # nothing is known of where it errs
         return "count" if wanted == "auto" else "tilted"
-    if _midpoint_suits(link) and (wanted == "tilted" or _midpoint_affordable(link)):
+    if _midpoint_suits(link):
+        if wanted == "auto" and not _midpoint_pays(tables, need):
+            return "count"  # the own test's tables would take longer still
         right_prior = np.array_equal(believed(link)[1], link.prior)
         loose = wanted == "auto" and not right_prior and tables.ungated.midpoint.total >= _WORTHWHILE_TOTAL
         if not loose and not (_misses_are_deep(tables) and affordable(tables)):
@@ -85,6 +90,18 @@ def trial_nanoseconds(link: Link) -> float:
     return nanoseconds if link.is_awgn else nanoseconds * link.rx * (2 + link.scenario.prbs)
 
 
+def counted_nanoseconds(link: Link) -> float:
+    """The same, unless a Hadamard transform serves: its cost does not grow with the grid."""
+    if link.is_awgn or not (link.has_constant_modulus and _is_linear(link)):
+        return trial_nanoseconds(link)
+    return link.rx * (0.8 * len(link.prior) + _sent_reals(link) * (2 + link.scenario.prbs))
+
+
+@lru_cache(8)
+def _is_linear(link: Link) -> bool:
+    return generator_columns(by_message(link.codewords, np.float64).view(np.float64)) is not None
+
+
 def _sent_reals(link: Link) -> int:
     return link.n if link.is_awgn else 2 * link.grid.data
 
@@ -97,10 +114,13 @@ def _midpoint_suits(link: Link) -> bool:
     return _midpoint_serves(link) and (link.decoder is not None or is_optimal(link.scenario))
 
 
-def _midpoint_affordable(link: Link) -> bool:
-    return (
-        link.is_awgn
-        or len(link.prior) ** 2 * _sent_reals(link) * (2 + link.scenario.prbs) ** 2 <= _MIDPOINT_BUDGET
+def _midpoint_pays(tables: LinkTables, need: Need) -> bool:
+    if isinstance(channel := tables.channel_tables, AwgnTables):
+        return True
+    building, trial = channel.overlap_steps * _STEP_NANOSECONDS, 2 * channel.trial_steps * _STEP_NANOSECONDS
+    whole = building + trial * _MIDPOINT_SCATTER / need.rel_error**2
+    return building < _FEW_NANOSECONDS or (
+        building <= _MOST_NANOSECONDS and _beats_counting(tables, need, whole)
     )
 
 
@@ -116,22 +136,29 @@ def _misses_are_deep(tables: LinkTables) -> bool:
 def _own_test_pays(tables: LinkTables, need: Need) -> bool:
     if not affordable(tables):
         return False
-    link, channel = tables.link, tables.channel_tables
-    counted = (
-        trial_nanoseconds(link) / 2
-        if isinstance(channel, AwgnTables)
-        else channel.trial_steps * _STEP_NANOSECONDS
-    )
     building, trial = _own_test_nanoseconds(tables)
-    budget = (building + (trial + counted) * _SCATTER / need.rel_error**2) / counted  # in counted trials
-    errors, burst = need.errors, 1 + link.k / 4
+    whole = building + (trial + _plain_nanoseconds(tables)[0]) * _SCATTER / need.rel_error**2
+    return _beats_counting(tables, need, whole) and bool(
+        min(tables.experiment("own-test").heaviest[:2]) < NO_GAIN
+    )
+
+
+def _plain_nanoseconds(tables: LinkTables) -> tuple[float, float]:
+    """Of a trial that the full receiver decides, and of a counted one."""
+    if isinstance(channel := tables.channel_tables, AwgnTables):
+        return (each := trial_nanoseconds(tables.link) / 2), each
+    return channel.trial_steps * _STEP_NANOSECONDS, channel.counted_steps * _STEP_NANOSECONDS
+
+
+def _beats_counting(tables: LinkTables, need: Need, nanoseconds: float) -> bool:
+    """Whether a count would take longer than that to meet the need."""
+    budget = nanoseconds / _plain_nanoseconds(tables)[1]  # in counted trials
+    errors, burst = need.errors, 1 + tables.link.k / 4
     if errors is None:
         count = 1 << round(math.log2(min(max(budget / 32, 2**10), 2**22)))
         seen = sums(tables.experiment("count").trials, stream_key("choice"), 0, count)[:2, 0]
         errors = min(seen) / count
-    if burst < budget * errors * need.rel_error**2:
-        return False
-    return bool(min(tables.experiment("own-test").heaviest[:2]) < NO_GAIN)
+    return bool(burst >= budget * errors * need.rel_error**2)
 
 
 def _rows(link: Link) -> int:

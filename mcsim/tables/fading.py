@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mcsim.arrays import Complexes, Floats, Ints
-from mcsim.kernels.fading import Fading, FadingOverlap
+from mcsim.kernels.fading import Fading
 from mcsim.kernels.likelihoods import Smoother
+from mcsim.kernels.overlap import FadingOverlap
 from mcsim.kernels.pairs import FadingPairs
 from mcsim.kernels.receivers import Exact
 from mcsim.link.forms import Marginal
@@ -16,11 +17,11 @@ from mcsim.link.link import Link
 from mcsim.link.model import channel_model
 from mcsim.link.receiver import noise_estimator, receiver_form
 from mcsim.link.span import Span
-from mcsim.tables.correlation import span_code
+from mcsim.tables.correlation import correlation_macs, span_code
 from mcsim.tables.outer import MOST_MACS, OuterRoute
 from mcsim.tables.packing import by_message, in_bits, table
 from mcsim.tables.pairs import fading_pairs
-from mcsim.tables.projected import ProjectedRoute, smoother
+from mcsim.tables.projected import ProjectedRoute, projector, smoother
 from mcsim.tables.shortlist import ShortlistRoute
 from mcsim.tables.walsh import WalshRoute
 
@@ -94,10 +95,16 @@ class FadingTables:
 
     @cached_property
     def trial_steps(self) -> int:
-        """The vector instructions of a counted trial, roughly."""
+        """The vector instructions of a plain trial, roughly."""
         link, (size, rank) = self._link, self._truth.modes.shape
         drawing = link.rx * ((size + rank) * _NORMAL_STEPS + 4 * (len(self._sites()) * rank + size))
         return int(drawing) + link.rx // len(self.projected.gains) * (self.route.macs + 8 * len(link.prior))
+
+    @property
+    def counted_steps(self) -> int:
+        """The same with a first pass, which as a rule leaves the receiver one trial in ten."""
+        first = self.shortlist_route
+        return self.trial_steps - (0 if first is None else int(0.9 * self.route.macs) - first.macs)
 
     def likelihood(self, log_prior: Floats) -> Exact:
         return (self.projected if self.projected.macs < _FEW_MACS else self.route).likelihood(log_prior)
@@ -114,11 +121,38 @@ class FadingTables:
         return None if self._noise is None else smoother(self._noise, self._dtype)
 
     def overlap(self, log_prior: Floats) -> FadingOverlap:
-        eigenvalues = self._eigenvalues
-        log_det = sum(np.log1p(gain**2 * eigenvalues).sum(axis=1) for gain in self._gains)
-        halving = len(self._gains) * eigenvalues.shape[1] * np.log(4)  # det(K / 2) = det K / 4^r
-        parts = log_det / 2 + halving, (log_det + log_prior) / 2
-        return FadingOverlap(self.channel, *(in_bits(part, self._dtype) for part in parts))
+        truth, dtype, gains = self._truth, self._dtype, self._distinct_gains
+        mixes, of_u, of_v = [], 0.0, log_prior / 2
+        for gain in gains:
+            white, halved = replace(truth, snr=truth.snr * gain**2 / 2).white
+            whole = (truth if gain == 1 else replace(truth, snr=truth.snr * gain**2)).white[1]
+            mixes.append(np.stack([white.real, -white.imag]).transpose(2, 3, 0, 1) * (gain / np.sqrt(2)))
+            antennas = self._link.rx // len(gains)
+            of_u, of_v = (
+                of_u + antennas * (whole / 2 - halved + truth.rank * np.log(2)),
+                of_v + antennas * whole / 2,
+            )
+        return FadingOverlap(
+            self.channel,
+            projector(truth, self.code, dtype),
+            table(truth.modes, dtype),
+            by_message(np.array(mixes), dtype, axis=4),
+            by_message(truth.amplitudes, dtype),
+            by_message(np.add(*truth.grams()), dtype),
+            in_bits(np.asarray(of_u), dtype),
+            in_bits(of_v, dtype),
+        )
+
+    @property
+    def overlap_steps(self) -> int:
+        """The vector instructions that it takes to weigh all pairs, roughly."""
+        (size, rank), count = self._truth.modes.shape, len(self._link.prior)
+        row = rank**2 * (8 * size + correlation_macs(self.code, 2)) + count * (6 * rank**3 + 40 * rank)
+        return int(len(self._distinct_gains) * count * row)
+
+    @property
+    def _distinct_gains(self) -> Floats:
+        return self._gains[:1] if self._mixing is None else self._gains
 
     def log_silence_overlap(self, t: float) -> Floats:
         """log (2^k,) of the integral of f_m^(1 - t) f_silence^t, for uncorrelated antennas."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.kernels.midpoint import Midpoint, Misses, pair_weights
+from mcsim.kernels.midpoint import Midpoint, Misses
+from mcsim.kernels.overlap import pair_weights
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link

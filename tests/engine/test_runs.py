@@ -33,7 +33,9 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(options):
     assert simulate(SMALL, -3, seed=8, **options)[0].ack != runs[0].ack
 
 
-@pytest.mark.parametrize("keys", [{"k": 11}, {"k": 4, "prbs": 4}], ids=str)
+@pytest.mark.parametrize(
+    "keys", [{"k": 11}, {"k": 4, "prbs": 4}, {"k": 10, "format": 3, "symbols": 4, "rx": 2}], ids=str
+)
 def test_the_fading_routes_do_not_depend_on_the_threads(keys):
     runs = [
         simulate(**keys, channel="TDL-C", snr_db=-8, trials=5e4, estimator="count", jobs=jobs)[0]
@@ -80,12 +82,21 @@ def test_single_bits_get_clopper_and_pearsons_interval(wrong, right):
         assert rate is None
 
 
-@given(st.integers(0, 10**12))
-def test_a_resumed_run_returns_to_the_same_chunk_boundaries(first):
-    link = link_of(k=4)
-    end = first + chunk_size(link, first)
+@pytest.mark.parametrize("keys", [{"k": 4}, {"k": 9, "channel": "TDL-C", "prbs": 16}], ids=str)
+@given(first=st.integers(0, 10**12), estimator=st.sampled_from(["count", "tilted"]))
+def test_a_resumed_run_returns_to_the_same_chunk_boundaries(keys, first, estimator):
+    link = link_of(**keys)
+    end = first + chunk_size(link, first, estimator)
     assert end > first
-    assert chunk_size(link, end - 1) == 1
+    assert chunk_size(link, end - 1, estimator) == 1
+
+
+def test_counts_take_longer_chunks_where_a_transform_makes_them_quick():
+    wide = {"k": 9, "channel": "TDL-C", "prbs": 16}
+    linear, dense = link_of(**wide), link_of("real", n=512, **wide)
+    assert chunk_size(linear, 2**30, "count") >= 8 * chunk_size(linear, 2**30, "tilted")
+    assert chunk_size(dense, 2**30, "count") == chunk_size(dense, 2**30, "tilted")
+    assert chunk_size(linear, 0, "count") == chunk_size(linear, 0, "auto")
 
 
 def test_auto_tilts_for_dtx_and_a_line_of_sight_but_not_for_a_users_decoder():
