@@ -10,14 +10,13 @@ from mcsim.kernels.codes import as_int32
 from mcsim.kernels.estimators import Channel, Scores, search_row
 from mcsim.kernels.receivers import AnyReceiver, Decision, Exact, Receiver
 from mcsim.kernels.rng import Alias, Stream
-from mcsim.kernels.rules import BLOCK, Sides, Soft, Tree, soft_from_sums
+from mcsim.kernels.rules import Sides, Soft, Tree, block_size, soft_from_sums
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import crude_exp2, exp2, exp2_floor
 from mcsim.kernels.vectors.memory import Array, Index, Table
 from mcsim.kernels.vectors.vector import (
     LANES,
     Vec,
-    fma,
     full,
     maximum,
     minimum,
@@ -102,7 +101,7 @@ class Midpoint(NamedTuple):
 
     def _posterior(self, y: Array) -> Posterior:
         metrics = self.likelihood.metrics(y)
-        size = min(BLOCK, metrics.messages)
+        size = block_size(metrics.messages)
         values, top, bands = (
             (*metrics.stored(), [loop(metrics.messages, step=size)])
             if self.depths is None
@@ -113,10 +112,14 @@ class Midpoint(NamedTuple):
         def terms(metric: Vec, shift: Callable[[Array], Vec], *, crude: bool = False) -> list[Vec]:
             """prior x likelihood, and the factors in a pair's density: as the one sent, and as its rival."""
             if correction is None:  # one exponential serves all three
-                root = (crude_exp2 if crude else exp2)(metric, times=0.5, less=top * 0.5, floor=floor / 2)
+                root = (
+                    crude_exp2(metric, times=0.5, less=top * 0.5, floor=floor / 2)
+                    if crude
+                    else exp2(metric - top, times=0.5, floor=floor / 2)
+                )
                 return [root * root, root]
             half, more = (metric - top) * 0.5, shift(correction)
-            return [exp2(fma(half, 2, more)), exp2(half + more), exp2(half)]
+            return [exp2(metric - top + more), exp2(half + more), exp2(half)]
 
         trees = [Tree(len(values), values.dtype) for _ in range(2 if correction is None else 3)]
         for band, starts in enumerate(bands):

@@ -1,6 +1,6 @@
 """The weights of the midpoint tilt's pairs. B(u, v) is the integral of sqrt(f_u f_v).
 
-An overlap's `row` holds log(sqrt(prior_v) B(u, v)) for all v, less a term in u alone that comes with it.
+An overlap's `row` holds log(sqrt(prior_v) B(u, v)) for all v.
 """
 
 from typing import NamedTuple
@@ -27,11 +27,12 @@ class AwgnOverlap(NamedTuple):
     linear: Linear
     energy: Table  # (2^k,) the term in |x_u|^2
 
-    def row(self, u: Vec) -> tuple[Metrics, Vec]:
+    def row(self, u: Vec) -> Metrics:
         x, signal = buffer(len(self.channel.signals), dtype=self.energy.dtype), self.channel.signal(u)
         for d in loop(len(x)):
             x[d] = signal(d)
-        return self.linear.metrics(x), -self.energy.gather(u)
+        energy = self.energy.gather(u)
+        return self.linear.metrics(x).map(lambda _, metric: metric - energy)
 
 
 class FadingOverlap(NamedTuple):
@@ -44,13 +45,13 @@ class FadingOverlap(NamedTuple):
     channel: Fading
     projector: Projector
     modes: Table  # (L, r) complex: U
-    mixes: Table  # (gains, r, r, 2, 2^k): of the modes, that whiten that block, for each distinct antenna
+    mixes: Table  # (gains, r, 2 r, 2^k): I and Q of what whitens that block, on each distinct antenna
     amplitudes: Table  # (2^k, 2): of the data and of the DMRS
     grams: Table  # (2^k, r, r) complex
     of_u: Table  # (2^k,) the terms that depend on u alone
     of_v: Table  # (2^k,) and on v alone
 
-    def row(self, u: Vec) -> tuple[Metrics, Vec]:
+    def row(self, u: Vec) -> Metrics:
         code, rank, dtype = self.projector.code, self.modes.shape[1], self.of_v.dtype
         assert not isinstance(code, Fold)
         logs, size = buffer(len(self.of_v), dtype=dtype), len(self.of_v) // code.blocks
@@ -70,7 +71,8 @@ class FadingOverlap(NamedTuple):
                         cross[e] = (data * self.amplitudes[v, 0]).plus(pilots[e], self.amplitudes[v, 1])
                     log_det = self._log_det(cross.reshape(rank, rank), v, antenna)
                     logs[v] -= log_det * (len(self.channel.gains) // len(self.mixes))
-        return each(logs, logs.__getitem__), self.of_u.gather(u)
+        own = self.of_u.gather(u)
+        return each(logs, lambda v: logs[v] + own)
 
     def _columns(self, u: Vec, antenna: Index) -> Array:
         """x_u times each mix of the modes (r, L)."""
@@ -78,7 +80,7 @@ class FadingOverlap(NamedTuple):
         columns, mix = self._complex(rank, size), self._complex(rank)
         for j in loop(rank):
             for i in loop(rank):
-                mix[i] = Complex(*(self.mixes[antenna, j, i, part].gather(u) for part in (0, 1)))
+                mix[i] = Complex(*(self.mixes[antenna, j, 2 * i + part].gather(u) for part in (0, 1)))
             for e in loop(size):
                 columns[j, e] = x[e] * inner(self.modes[e], mix)
         return columns
@@ -111,19 +113,14 @@ def pair_weights(overlap: AwgnOverlap | FadingOverlap, cumulative: Array, scales
     blocks, count = len(cumulative), cumulative.shape[1] - 1
     for block in loop(blocks):
         u = (as_int32(block) * LANES + lane_numbers(np.int32)) & count - 1
-        row, own = overlap.row(u)
-        logs, top = _without(row, u).stored()
+        logs, top = _without(overlap.row(u), u).stored()
         total = variable(full(0, np.float32))
         for v in loop(count):
             differing = bit_count(as_int32(v) ^ u).astype(np.float32)
-            total[()] = fma(exp2((logs[v] - top).astype(np.float32)), differing, total[()])
+            total[()] += exp2((logs[v] - top).astype(np.float32)) * differing
             cumulative.vectors()[block, v] = total[()]
-        scales.vectors()[block] = top + own
+        scales.vectors()[block] = top
 
 
 def _without(row: Metrics, u: Vec) -> Metrics:
-    blocks = (
-        (v, [where(u.equals(as_int32(v + i)), -np.inf, value) for i, value in enumerate(block)])
-        for v, block in row.blocks
-    )
-    return row._replace(blocks=blocks)
+    return row.map(lambda v, value: where(u.equals(as_int32(v)), -np.inf, value))

@@ -29,6 +29,11 @@ class Metrics(NamedTuple):
         None  # a scale, and exp2(metric - scale) without a pass for the maximum
     )
 
+    def map(self, change: Callable[[Index, Vec], Vec]) -> "Metrics":
+        """With change(m, metric) in place of each."""
+        blocks = ((m, [change(m + i, value) for i, value in enumerate(block)]) for m, block in self.blocks)
+        return Metrics(self.messages, self.dtype, blocks)
+
     def stored(self, peaks: Array | None = None) -> tuple[Array, Vec]:
         """The metrics (2^k,) in memory, and the largest. `peaks` takes the largest of each BLOCK."""
         values, top = buffer(self.messages, dtype=self.dtype), variable(full(-np.inf, self.dtype))
@@ -68,9 +73,13 @@ class Metrics(NamedTuple):
         return values, top, [listed(band) for band in range(len(depths))]
 
 
+def block_size(messages: int) -> int:
+    return messages if messages <= 2 * BLOCK else BLOCK
+
+
 def each(like: Array, term: Callable[[Index], Vec]) -> Metrics:
     """term(m) for every index of an array."""
-    size = len(like) if len(like) <= 2 * BLOCK else BLOCK
+    size = block_size(len(like))
     blocks = ((m, [term(m + i) for i in range(size)]) for m in loop(len(like), step=size))
     return Metrics(len(like), like.dtype, blocks)
 

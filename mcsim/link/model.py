@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mcsim.arrays import Complexes, Floats, Ints
 from mcsim.errors import InputError
-from mcsim.link.link import Link
+from mcsim.link.link import Link, two_mixes
 from mcsim.link.modes import low_rank
 from mcsim.link.span import Span
 
@@ -78,7 +78,7 @@ class Model:
         grams, step = np.zeros((count, 2 * rank**2)), max(1, _SLICE_VALUES // rank**2)
         for part in (slice(first, first + step) for first in range(0, len(data), step)):
             outer = np.ascontiguousarray(data[part].conj()[:, :, None] * data[part, None, :])
-            grams += np.abs(self.span.codewords[:, part]) ** 2 @ outer.reshape(-1, rank**2).view(np.float64)
+            grams += self.span.moduli[:, part] @ outer.reshape(-1, rank**2).view(np.float64)
         return grams.view(np.complex128).reshape(count, rank, rank)
 
     @cached_property
@@ -86,12 +86,15 @@ class Model:
         """Whether all of those are alike: at constant modulus, or after a DFT if the modes are flat."""
         if self.averaged or self.link.has_constant_modulus:
             return True
-        mean, slices = self._mean_gram, np.array_split(self.data_grams, 16)
-        return all(np.all(np.abs(grams - mean) < 1e-12 * np.abs(mean).max()) for grams in slices)
+        forms = self.span.moduli @ np.abs(self.data_modes @ two_mixes(self.rank).T) ** 2
+        return bool(np.ptp(forms, axis=0).max() <= 1e-12 * forms.max())
 
     @cached_property
     def _mean_gram(self) -> Complexes:
-        data, moduli = self.data_modes, self.span.mean_moduli
+        data, moduli = (
+            self.data_modes,
+            np.ones(1) if self.link.has_constant_modulus else self.span.moduli.mean(axis=0),
+        )
         return data.conj().T @ (data * moduli[:, None])
 
     @cached_property

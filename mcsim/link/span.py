@@ -58,11 +58,9 @@ class Span:
         return self.link.data if self.projection is None else self.link.data.take(self.elements, axis=1)
 
     @cached_property
-    def mean_moduli(self) -> Floats:
-        """(data,) the codewords' mean squared magnitudes."""
-        if self.link.has_constant_modulus:
-            return np.ones(self.data)
-        return np.asarray(np.mean(np.abs(self.codewords) ** 2, axis=0))
+    def moduli(self) -> Floats:
+        """(2^k, data) the codewords' squared magnitudes."""
+        return np.abs(self.codewords) ** 2
 
     @cached_property
     def starts(self) -> Ints:

@@ -17,11 +17,13 @@ from mcsim.link.link import Link
 from mcsim.link.model import channel_model
 from mcsim.link.receiver import noise_estimator, receiver_form
 from mcsim.link.span import Span
-from mcsim.tables.correlation import correlation_macs, span_code
+from mcsim.tables.awgn import MANY
+from mcsim.tables.correlation import span_code
 from mcsim.tables.outer import MOST_MACS, OuterRoute
-from mcsim.tables.packing import by_message, in_bits, table
+from mcsim.tables.overlap import fading_overlap, overlap_steps
+from mcsim.tables.packing import by_message, table
 from mcsim.tables.pairs import fading_pairs
-from mcsim.tables.projected import ProjectedRoute, projector, smoother
+from mcsim.tables.projected import ProjectedRoute, smoother
 from mcsim.tables.shortlist import ShortlistRoute
 from mcsim.tables.walsh import WalshRoute
 
@@ -88,7 +90,7 @@ class FadingTables:
     @cached_property
     def shortlist_route(self) -> ShortlistRoute | None:
         """If there is one that takes under half the MACs of the receiver's route."""
-        if self.route.macs < _FEW_MACS or self._link.scenario.combining == "per-antenna":
+        if len(self._link.prior) < MANY or self._link.scenario.combining == "per-antenna":
             return None
         found = ShortlistRoute.of(self.projected)
         return found if found and 2 * found.macs < self.rough_route.macs else None
@@ -121,34 +123,11 @@ class FadingTables:
         return None if self._noise is None else smoother(self._noise, self._dtype)
 
     def overlap(self, log_prior: Floats) -> FadingOverlap:
-        truth, dtype, gains = self._truth, self._dtype, self._distinct_gains
-        mixes, of_u, of_v = [], 0.0, log_prior / 2
-        for gain in gains:
-            white, halved = replace(truth, snr=truth.snr * gain**2 / 2).white
-            whole = (truth if gain == 1 else replace(truth, snr=truth.snr * gain**2)).white[1]
-            mixes.append(np.stack([white.real, -white.imag]).transpose(2, 3, 0, 1) * (gain / np.sqrt(2)))
-            antennas = self._link.rx // len(gains)
-            of_u, of_v = (
-                of_u + antennas * (whole / 2 - halved + truth.rank * np.log(2)),
-                of_v + antennas * whole / 2,
-            )
-        return FadingOverlap(
-            self.channel,
-            projector(truth, self.code, dtype),
-            table(truth.modes, dtype),
-            by_message(np.array(mixes), dtype, axis=4),
-            by_message(truth.amplitudes, dtype),
-            by_message(np.add(*truth.grams()), dtype),
-            in_bits(np.asarray(of_u), dtype),
-            in_bits(of_v, dtype),
-        )
+        return fading_overlap(self._truth, self._distinct_gains, self.channel, self.code, log_prior)
 
     @property
     def overlap_steps(self) -> int:
-        """The vector instructions that it takes to weigh all pairs, roughly."""
-        (size, rank), count = self._truth.modes.shape, len(self._link.prior)
-        row = rank**2 * (8 * size + correlation_macs(self.code, 2)) + count * (6 * rank**3 + 40 * rank)
-        return int(len(self._distinct_gains) * count * row)
+        return overlap_steps(self._truth, self._distinct_gains, self.code)
 
     @property
     def _distinct_gains(self) -> Floats:

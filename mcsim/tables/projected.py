@@ -97,11 +97,7 @@ class ProjectedRoute:
 
     def _correlator(self, form: PlugIn, log_prior: Floats) -> Correlator:
         span, boost = form.model.span, form.boost
-        moduli = (
-            np.ones((1, 1))
-            if span.link.has_constant_modulus
-            else np.abs(span.codewords[:, span.starts[:-1]]) ** 2
-        )
+        moduli = np.ones((1, 1)) if span.link.has_constant_modulus else span.moduli[:, span.starts[:-1]]
         parts = 2 * np.sqrt(boost), -boost[:, None] * moduli, log_prior
         return Correlator(
             smoother(form, self.dtype),
