@@ -5,8 +5,8 @@ from typing import NamedTuple
 from mcsim.kernels.codes import Dense, Dense16, correlate
 from mcsim.kernels.rules import Metrics
 from mcsim.kernels.vectors.flow import dot, inner, loop, sum_of_products
-from mcsim.kernels.vectors.memory import Array, Table, buffer
-from mcsim.kernels.vectors.vector import Vec, fma, full, intrinsic
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer
+from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, intrinsic
 
 
 class Outer(NamedTuple):
@@ -36,18 +36,24 @@ def summed_outer(y: Array, pilots: Array | None) -> Array:
 
     It is of the data, and of the DMRS in `pilots` (size, N_p): an orthonormal basis of what is read of it.
     """
-    read = _read(y, pilots)
-    size, antennas = read.shape
+    read = elements(y, pilots)
+    size = len(read)
     outer = buffer(outer_length(size), dtype=y.dtype)
     for entry in range(size**2, len(outer)):
         outer[entry] = full(0, y.dtype)
     for i in loop(size):
         for j in loop(i):
-            products = ((read[i, a], read[j, a].conj()) for a in loop(antennas, unroll=4))
-            total = sum_of_products(products, y.dtype)
+            total = summed_product(read, i, j)
             outer[i * size + j], outer[j * size + i] = total.re, total.im
         outer[i * size + i] = dot(read[i].parts(), read[i].parts())
     return outer
+
+
+def summed_product(read: Array, i: Index, j: Index) -> Complex:
+    """One entry of that sum."""
+    return sum_of_products(
+        ((read[i, a], read[j, a].conj()) for a in loop(read.shape[1], unroll=4)), read.dtype
+    )
 
 
 def outer_length(size: int) -> int:
@@ -55,8 +61,8 @@ def outer_length(size: int) -> int:
     return size**2 + -(size**2) % 8
 
 
-def _read(y: Array, pilots: Array | None) -> Array:
-    """(size, antennas)."""
+def elements(y: Array, pilots: Array | None) -> Array:
+    """What the sum is of (size, antennas)."""
     extra, dmrs = (0, 0) if pilots is None else pilots.shape
     data = y.shape[1] - dmrs
     read = buffer(data + extra, len(y), dtype=y.dtype, is_complex=True)

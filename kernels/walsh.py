@@ -6,6 +6,7 @@ Messages of several powers mix a few such spectra, the terms.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from mcsim.kernels.codes import Blocks, Hadamard, as_int32, transform
 from mcsim.kernels.likelihoods import Projector
 from mcsim.kernels.rules import BLOCK, Metrics
-from mcsim.kernels.summed import summed_outer
+from mcsim.kernels.summed import elements, summed_product
 from mcsim.kernels.vectors.emit import has
 from mcsim.kernels.vectors.flow import copy, dot, loop
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
@@ -27,17 +28,44 @@ class ByElements(NamedTuple):
     """Spectra from the antennas' summed y y^H, which is cheap on a small grid."""
 
     pilots: Table | None  # as for `summed_outer`
-    places: Table  # (count, 2) int32: a number of that sum, and the entry that it is added to
-    weights: Table  # (count, terms)
+    # An element's parts are the I and the Q of its symbol, or for the DMRS just one.
+    places: Table  # (parts, parts) int32: the entry that each product of two parts is added to
+    weights: Table  # (parts, parts, terms): on their elements' entry of `summed_outer`
 
     def read(self, y: Array) -> Array:
-        return summed_outer(y, self.pilots)
+        return elements(y, self.pilots)
 
-    def add_to(self, spectra: Array, outer: Array) -> None:
-        for i in loop(len(self.places)):
-            value, entry = outer[self.places[i, 0]], self.places[i, 1]
+    def add_to(self, spectra: Array, read: Array) -> None:
+        data = len(self.places) - len(read)
+
+        def add(p: Index, q: Index, value: Vec, mirrored: Vec | None = None) -> None:
+            entry = self.places[p, q]
             for term in loop(len(spectra), unroll=4):
-                spectra[term, entry] = fma(value, self.weights[i, term], spectra[term, entry])
+                total = fma(value, self.weights[p, q, term], spectra[term, entry])
+                spectra[term, entry] = (
+                    total if mirrored is None else fma(mirrored, self.weights[q, p, term], total)
+                )
+
+        def add_pair(i: Index, j: Index, of_i: Sequence[Index], of_j: Sequence[Index]) -> None:
+            total = summed_product(read, i, j)
+            for p, q in product(of_i, of_j):
+                add(p, q, total.re, total.im)
+
+        def add_own(i: Index, parts: Sequence[Index]) -> None:
+            energy = dot(read[i].parts(), read[i].parts())
+            for p, q in product(parts, parts):
+                add(p, q, energy)
+
+        for i in loop(data):
+            for j in loop(i):
+                add_pair(i, j, _run(2 * i, 2), _run(2 * j, 2))
+            add_own(i, _run(2 * i, 2))
+        for i in loop(len(read) - data):
+            for j in loop(data):
+                add_pair(data + i, j, [2 * data + i], _run(2 * j, 2))
+            for j in loop(i):
+                add_pair(data + i, data + j, [2 * data + i], [2 * data + j])
+            add_own(data + i, [2 * data + i])
 
 
 class Shares(NamedTuple):

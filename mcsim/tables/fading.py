@@ -28,7 +28,6 @@ from mcsim.tables.shortlist import ShortlistRoute
 from mcsim.tables.walsh import WalshRoute
 
 Route = ProjectedRoute | WalshRoute | OuterRoute
-_FEW_MACS = 2**12  # with fewer, looking for another route takes longer than a short run would save
 _NORMAL_STEPS = 45  # of a complex normal number
 
 
@@ -109,14 +108,14 @@ class FadingTables:
         return self.trial_steps - (0 if first is None else int(0.9 * self.route.macs) - first.macs)
 
     def likelihood(self, log_prior: Floats) -> Exact:
-        return (self.projected if self.projected.macs < _FEW_MACS else self.route).likelihood(log_prior)
+        return (self.projected if _is_cheap(self.projected) else self.route).likelihood(log_prior)
 
     def rough_likelihood(self, log_prior: Floats) -> Exact:
         return self.rough_route.likelihood(log_prior)
 
     def true_likelihood(self, log_prior: Floats) -> Exact:
         projected = ProjectedRoute(Marginal(self._truth), self._gains, self.code, self._dtype)
-        return (projected if projected.macs < _FEW_MACS else _cheapest(projected)).likelihood(log_prior)
+        return (projected if _is_cheap(projected) else _cheapest(projected)).likelihood(log_prior)
 
     def smoother(self) -> Smoother | None:
         """What estimates the noise variance, unless a genie gives it."""
@@ -162,6 +161,11 @@ class FadingTables:
     @cached_property
     def _eigenvalues(self) -> Floats:
         return np.asarray(np.linalg.eigvalsh(np.add(*self._truth.grams())).clip(0), np.float64)
+
+
+def _is_cheap(projected: ProjectedRoute) -> bool:
+    """Whether looking for another route would take longer than a short run could save."""
+    return projected.macs < 2**12
 
 
 def _cheapest(projected: ProjectedRoute) -> Route:

@@ -112,7 +112,6 @@ class WalshRoute:
         return reading.macs(self.antennas) + len(self._terms.matrices) * parts**2
 
     def _by_elements(self, entry: Ints) -> ByElements:
-        """Each symbol is two parts, its I and its Q, and each number read of the DMRS is one."""
         reading, runs = Reading.of(self._model), np.diff(self._model.span.starts)
         size, extra, flips = reading.size, len(reading.basis), np.zeros(len(self.first_row), int)
         for same, bits in zip(self.repeats, self.columns, strict=True):
@@ -123,11 +122,10 @@ class WalshRoute:
         on_parts = reading.to_modes[:, element] * value.conj()
         forms, below = on_parts.conj().T @ self._terms.matrices @ on_parts, element[:, None] >= element
         weights = np.where(below, forms.real, -forms.imag) * np.where(element[:, None] == element, 1, 2)
-        places = np.stack([element[:, None] * size + element, entry[column[:, None] ^ column]], axis=2)
         return ByElements(
             reading.table(self.dtype),
-            table(places.reshape(-1, 2), np.int32),
-            table(weights.reshape(len(weights), -1).T * LOG2_E, self.dtype),
+            table(entry[column[:, None] ^ column], np.int32),
+            table(weights.transpose(1, 2, 0) * LOG2_E, self.dtype),
         )
 
     @property

@@ -148,7 +148,10 @@ class Counting:
     def transformed(self, model, y):
         spectra, way = np.zeros((len(model.all_ack), model.terms)), model.spectra
         if isinstance(way, walsh.ByElements):
-            np.add.at(spectra, way.places[:, 1], self.mul(self.outer(way, y)[way.places[:, :1]], way.weights))
+            size = (len(way.places) + len(way.pilots)) // 2
+            element = np.repeat(np.arange(size), np.where(np.arange(size) < size - len(way.pilots), 2, 1))
+            outer = self.outer(way, y)[element[:, None] * size + element]
+            np.add.at(spectra, way.places, self.mul(outer[..., None], way.weights))
         else:
             z = np.array([np.vstack(self.project(way.projector, antenna)) for antenna in y])
             last = z.shape[1] - 1
