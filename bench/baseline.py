@@ -14,7 +14,7 @@ from scipy.linalg import hadamard
 from scipy.sparse import csr_array
 
 from mcsim.link.link import Link
-from mcsim.link.model import channel_model
+from mcsim.link.model import channel_model, whitening
 from mcsim.link.prior import message_bits
 from mcsim.link.rule import rule
 from mcsim.link.span import Span
@@ -55,13 +55,17 @@ class Baseline:
     def metrics(self, sent: NDArray[np.intp]) -> Singles:
         raise NotImplementedError
 
+    def decide(self, sent: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """(k, batch): the bits that are read as ACK."""
+        metrics = self.metrics(sent)
+        return self._ml(metrics, sent) if self.link.scenario.rule == "ml" else self._uep(metrics)
+
     def run(self, trials: int) -> tuple[float, float]:
         """The ACK and NACK error rates of so many trials, a whole number of batches."""
         counts = np.zeros(4)
         for _ in range(trials // self.batch):
             sent = np.searchsorted(self._cumulative, self.rng.random(self.batch))
-            metrics, acks = self.metrics(sent), self._bits.take(sent, axis=1)
-            read = self._ml(metrics, sent) if self.link.scenario.rule == "ml" else self._uep(metrics)
+            read, acks = self.decide(sent), self._bits.take(sent, axis=1)
             counts += *map(np.count_nonzero, (acks > read, acks, acks < read)), acks.size
         return counts[0] / counts[1], counts[2] / (counts[3] - counts[1])
 
@@ -76,13 +80,13 @@ class Baseline:
         if self._exp.clamp:
             np.maximum(metrics, -70, out=metrics)
         self._exp.function(metrics, out=metrics)
-        parts = [metrics]
+        parts, batch = [metrics], metrics.shape[1]
         if self._high:
-            grid = metrics.reshape(2**self._high, -1, self.batch)
+            grid = metrics.reshape(2**self._high, -1, batch)
             rows, columns = (np.ones(size, np.float32) for size in grid.shape[:2])
-            parts = [columns @ grid, (rows @ grid.reshape(len(rows), -1)).reshape(-1, self.batch)]
+            parts = [columns @ grid, (rows @ grid.reshape(len(rows), -1)).reshape(-1, batch)]
         sums = [
-            (sides @ part).reshape(2, -1, self.batch)
+            (sides @ part).reshape(2, -1, batch)
             for sides, part in zip(self._sides[-len(parts) :], parts, strict=True)
         ]
         nack, ack = np.concatenate(sums, axis=1)
@@ -122,7 +126,7 @@ class Fading(Baseline):
         self._x, self._modes, rows, log_det = _whitened(link, snr_db, reduced)
         self._rows = rows.reshape(-1, rows.shape[2]) * np.float32(np.sqrt(exp.per_nat / 2))
         self._bias = ((self.rule.log_prior - link.rx * log_det) * exp.per_nat).astype(np.float32)[:, None]
-        self._energy = np.empty((-(-len(rows) // 128), min(len(rows), 128), 2 * batch), np.float32)
+        self._energy = np.empty(len(rows) * 2 * batch, np.float32)
 
     def samples(self, sent: NDArray[np.intp]) -> NDArray[np.complex64]:
         """(L, rx, batch), with noise of variance 2."""
@@ -134,12 +138,16 @@ class Fading(Baseline):
         return y
 
     def metrics(self, sent: NDArray[np.intp]) -> Singles:
-        y = self.samples(sent)
-        rows, energy = self._rows.reshape(len(self._energy), -1, len(y)), self._energy
+        return self.metrics_of(self.samples(sent))
+
+    def metrics_of(self, y: NDArray[np.complex64]) -> Singles:
+        count, width = len(self._bias), 2 * y.shape[2]
+        energy = self._energy[: count * width].reshape(-1, min(count, 128), width)
+        rows = self._rows.reshape(len(energy), -1, len(y))
         for some, out in zip(rows, energy, strict=True):  # a slice of the messages stays in the cache
-            parts = (some @ y.reshape(len(y), -1)).view(np.float32).reshape(len(out), -1, 2 * self.batch)
+            parts = (some @ y.reshape(len(y), -1)).view(np.float32).reshape(len(out), -1, width)
             np.einsum("mjt,mjt->mt", parts, parts, out=out)
-        energy = energy.reshape(-1, 2 * self.batch)
+        energy = energy.reshape(count, width)
         return energy[:, 0::2] + energy[:, 1::2] + self._bias
 
 
@@ -167,6 +175,70 @@ class Summed(Fading):
         return (high @ (low @ columns.reshape(len(high), len(low), -1)).reshape(len(high), -1)).reshape(
             columns.shape
         )
+
+
+class Shortlisted(Fading):
+    """The kernels' first pass, for a linear code at one power after a DFT. Its arrays are (batch, 2^k)."""
+
+    def __init__(self, link: Link, snr_db: float, batch: int, exp: Exponential) -> None:
+        super().__init__(link, snr_db, batch, exp, reduced=True)
+        self._signs, shares, self._own, self._factors = _on_signs(link, snr_db)
+        self._shares = shares.reshape(-1, shares.shape[2]).T * np.float32(np.sqrt(exp.per_nat / 2))
+        self._halves = [hadamard(2**bits).astype(np.float32) for bits in (link.k // 2, link.k - link.k // 2)]
+        powers = 1 << np.arange(link.k)
+        columns = powers @ (self._signs[powers] < 0)
+        places = (columns[:, None] ^ columns).ravel()
+        self._sparse = csr_array(
+            (np.ones(len(places), np.float32), (places, np.arange(len(places)))), (2**link.k, len(places))
+        )
+        self._clear = 1 + np.exp(-np.abs(self.rule.thresholds).max())
+
+    def decide(self, sent: NDArray[np.intp]) -> NDArray[np.bool_]:
+        y, (high, low), batch, bias = self.samples(sent), self._halves, self.batch, self._bias[:, 0]
+        shares = (y.reshape(len(y), -1).T @ self._shares).reshape(
+            self.link.rx, batch, self._signs.shape[1], -1
+        )
+        shares = (
+            np.ascontiguousarray(shares.transpose(1, 2, 3, 0))
+            .view(np.float32)
+            .reshape(batch, shares.shape[2], -1)
+        )
+        spectrum = (self._sparse @ (shares @ shares.swapaxes(1, 2)).reshape(batch, -1).T).T
+        bounds = (high @ (spectrum.reshape(-1, len(low)) @ low).reshape(batch, len(high), -1)).reshape(
+            batch, -1
+        )
+        bounds *= self._factors
+        bounds += bias
+        listed = bounds.reshape(batch, 8, -1).argmax(axis=2) + np.arange(0, len(bias), len(bias) // 8)
+        t = (self._signs[listed] @ shares).view(np.complex64).reshape(batch, 8, -1, self.link.rx)
+        white = (self._own[listed] @ t).view(np.float32).reshape(batch, 8, -1)
+        exact = np.einsum("tij,tij->ti", white, white) + bias[listed]
+        np.put_along_axis(bounds, listed, exact, axis=1)
+        bounds -= exact.max(axis=1, keepdims=True)
+        self._exp.function(np.clip(bounds, -70, 1, out=bounds), out=bounds)
+        read = self._bits.take(listed[np.arange(batch), exact.argmax(axis=1)], axis=1)
+        if len(left := np.flatnonzero(bounds.sum(axis=1) >= self._clear)):
+            read[:, left] = self._uep(self.metrics_of(y.take(left, axis=2)))
+        return read
+
+
+@lru_cache(1)
+def _on_signs(link: Link, snr_db: float) -> tuple[NDArray[Any], ...]:
+    """Signs (2^k, D) with the DMRS, their rows (D, r, L), and each message's whitening and bound on it."""
+    x, modes, _, _ = _whitened(link, snr_db, True)
+    signs = np.column_stack([np.sign(link.codewords.view(np.float64)[:, :32]), np.ones(x.shape[1])])
+    signs *= signs[0]
+    grams = modes.conj().T @ (np.abs(x.T[:, :, None]) ** 2 * modes)
+    shared, own = whitening(grams.mean(axis=0))[0], whitening(grams)[0]
+    rows = shared @ ((np.linalg.pinv(signs) @ x.T)[:, :, None] * modes).conj().swapaxes(1, 2)
+    own = own @ np.linalg.inv(shared)
+    factors = np.linalg.norm(own, 2, axis=(1, 2)) ** 2
+    return (
+        signs.astype(np.float32),
+        rows.astype(np.complex64),
+        own.astype(np.complex64),
+        factors.astype(np.float32),
+    )
 
 
 @lru_cache(2)

@@ -23,17 +23,20 @@ _CASES = {  # keys, and an SNR near SNR_th
     "NR k=4, step": ({"k": 4, "shaping": "step"}, -4),
     "NR k=4, 4 PRBs": ({"k": 4, "prbs": 4}, -9.5),
     "NR k=4, 16 PRBs, 16 antennas": ({"k": 4, "prbs": 16, "rx": 16}, -20),
-    "NR k=11, format 3, hopping": ({"k": 11, "format": 3, **_LONG}, -10),
+    "NR k=11, format 3, hopping": ({"k": 11, "format": 3, **_LONG}, -11),
+    "the same, scrambled": ({"k": 11, "format": 3, "rnti": 17, **_LONG}, -11),
     "format 1, hopping": ({"k": 2, "format": 1, **_LONG}, -13),
 }
 
 
 def steps(link: Link, snr_db: float) -> float:
-    """The vector instructions that a trial needs of the multipliers."""
+    """The vector instructions that a trial needs of the multipliers; with a first pass, in that alone."""
     tables = LinkTables(link, snr_db)
     (sites, rank), size = tables.counting.channel.modes.shape, len(tables.counting.channel.signals)
     drawing = PHILOX + link.rx * ((size + rank) * NORMAL_PAIR + 4 * (sites * rank + size))
     route = tables.channel_tables.rough_route if len(link.prior) >= MANY else tables.channel_tables.route
+    if first_pass := tables.channel_tables.shortlist_route:
+        return drawing + first_pass.macs
     return drawing + route.macs + len(link.prior) * (1 if len(link.prior) >= MANY else 5)
 
 
@@ -46,7 +49,9 @@ def main() -> None:
         link = resolve(Scenario(channel="TDL-C", **keys), dense if name.startswith("dense") else None)
         plain, theirs = tuned(partial(baseline.Fading, link, snr_db))
         ways = [partial(baseline.Fading, link, snr_db, reduced=True)]
-        alike, also = tuned(*ways, *[partial(baseline.Summed, link, snr_db)] * (link.n == 32))
+        ways += [partial(baseline.Summed, link, snr_db)] * (link.n == 32)
+        ways += [partial(baseline.Shortlisted, link, snr_db)] * (link.scenario.format == 3)
+        alike, also = tuned(*ways)
         ours = trials_in(link, snr_db, 0.4)
         times = side_by_side(
             partial(count, link, snr_db, ours),
