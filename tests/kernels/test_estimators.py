@@ -60,7 +60,11 @@ def test_fewer_dimensions_keep_every_inner_product(keys, dimensions):
     np.testing.assert_allclose(reduced @ reduced.T, rows @ rows.T, atol=1e-9)
 
 
-@pytest.mark.parametrize("keys", TILTED, ids=str)
+@pytest.mark.parametrize(
+    "keys",
+    [*TILTED, FADING | {"k": 5, "format": 3, "symbols": 4, "rx": 1, "rnti": 2, "hopping": True}],
+    ids=str,
+)
 def test_tilted_weights_match_their_twin(keys):
     link, snr_db = link_of(**keys), 1.0
     tables, weights = LinkTables(link, snr_db, every_dimension=True), believed(link)[1]

@@ -145,9 +145,17 @@ def test_channel_mse_matches_a_simulation():
     assert channel_mse(link.scenario, -4, robust=False) < channel_mse(link.scenario, -4) < expected
 
 
-@pytest.mark.parametrize("keys", [{"n": 16}, {"k": 4, "channel": "flat", "dmrs": "none"}])
-def test_duplicate_codewords_give_a_warning(keys):
-    with pytest.warns(ScenarioWarning, match="duplicates"):
+@pytest.mark.parametrize(
+    ("keys", "count"),
+    [
+        ({"n": 16}, 1024),
+        ({"n": 3, "k": 6}, 56),
+        ({"k": 4, "channel": "flat", "dmrs": "none"}, 8),
+        ({"n": 2, "k": 3, "shaping": "step"}, 3),  # all-ACK stands apart by its power
+    ],
+)
+def test_duplicate_codewords_give_a_warning(keys, count):
+    with pytest.warns(ScenarioWarning, match=f"^{count} of .* duplicates"):
         link_of(**keys)
 
 

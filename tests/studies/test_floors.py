@@ -15,6 +15,8 @@ from mcsim.scenario import choices
 from mcsim.studies.bound import union_bound
 from mcsim.studies.simulate import plan
 from mcsim.sweeps import expand
+from mcsim.tables.choice import Need, choose
+from mcsim.tables.link_tables import LinkTables
 from tests.helpers import FADING, assert_agree, link_of
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference_floors.json").read_text())
@@ -88,6 +90,13 @@ def test_auto_counts_where_errors_are_common_or_pairs_too_many():
     link = link_of("real", k=12, channel="flat", combining="per-antenna")
     with pytest.raises(InputError, match="Use auto or count"):
         plan(link, [0], Run(estimator="tilted"))
+
+
+def test_auto_builds_dear_midpoint_tables_only_for_rare_errors():
+    tables = LinkTables(link_of(k=11, channel="TDL-C", prbs=16), -13)
+    assert [choose(tables, "auto", Need(0.02, errors)) for errors in (0.1, 1e-5)] == ["count", "tilted"]
+    assert choose(tables, "tilted", Need(0.02, 0.1)) == "tilted"
+    assert choose(LinkTables(link_of(k=11, channel="TDL-C"), -1), "auto", Need(0.02, 0.1)) == "tilted"
 
 
 KEYS = {key: st.sampled_from(choices(key)) for key in Scenario.model_fields if choices(key)} | {
