@@ -16,7 +16,7 @@ from mcsim.link.span import Span
 
 MOST_VALUES = 2**25  # in the messages' Gram matrices: the tables then take about 2 GB
 MOST_PAIRED_VALUES = 2**24  # the same where pairs of messages are weighed, for DTX or the own test
-_SLICE_VALUES = 2**21
+_SLICE_VALUES = 2**20
 _ALL = slice(None)
 
 
@@ -68,6 +68,11 @@ class Model:
                 "symbols, or for receiver robust a smaller assumed_delay_ns or assumed_doppler_hz."
             )
 
+    def slices(self, count: int) -> list[slice]:
+        """Of so many matrices (r, r), to keep the temporaries small."""
+        step = max(1, _SLICE_VALUES // self.rank**2)
+        return [slice(first, first + step) for first in range(0, count, step)]
+
     @cached_property
     def data_grams(self) -> Complexes:
         """U^H diag(|c_m|^2) U (2^k, r, r) over the data, at unit power."""
@@ -75,8 +80,8 @@ class Model:
         self.check_size(MOST_VALUES)
         if self.averaged or self.link.has_constant_modulus:
             return np.broadcast_to(self._mean_gram, (count, rank, rank))
-        grams, step = np.zeros((count, 2 * rank**2)), max(1, _SLICE_VALUES // rank**2)
-        for part in (slice(first, first + step) for first in range(0, len(data), step)):
+        grams = np.zeros((count, 2 * rank**2))
+        for part in self.slices(len(data)):
             outer = np.ascontiguousarray(data[part].conj()[:, :, None] * data[part, None, :])
             grams += self.span.moduli[:, part] @ outer.reshape(-1, rank**2).view(np.float64)
         return grams.view(np.complex128).reshape(count, rank, rank)
@@ -108,13 +113,12 @@ class Model:
         return self._each_message(lambda some: self.grams(some)[1], alike=True)
 
     def _each_message(self, grams: Callable[[Ints], Complexes], *, alike: bool) -> tuple[Complexes, Floats]:
-        """If `alike`, messages of one power have one matrix. Slices keep the temporaries small."""
+        """If `alike`, messages of one power have one matrix."""
         firsts = np.arange(len(self.link.powers))
         if alike:
             _, firsts, levels = np.unique(self.link.powers, return_index=True, return_inverse=True)
         white, log_det = np.empty((len(firsts), self.rank, self.rank), complex), np.empty(len(firsts))
-        step = max(1, _SLICE_VALUES // self.rank**2)
-        for part in (slice(first, first + step) for first in range(0, len(firsts), step)):
+        for part in self.slices(len(firsts)):
             white[part], log_det[part] = whitening(grams(firsts[part]))
         return (white[levels], log_det[levels]) if alike else (white, log_det)
 

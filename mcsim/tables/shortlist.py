@@ -45,15 +45,19 @@ class ShortlistRoute:
         model, dtype = self.model, self.averaged.dtype
         basis, values, _ = self.averaged.form.model.diagonalising()
         white, log_det = model.white
-        rows = white @ np.linalg.inv(basis).conj().T
-        forms = rows.conj().swapaxes(1, 2) @ rows
+        from_basis = np.linalg.inv(basis).conj().T
         # In this basis the averaged form is diagonal, with these square roots in its denominators.
         roots = np.sqrt(1 + model.amplitudes[:, :1] ** 2 * values)
-        factors = np.linalg.eigvalsh(forms * roots[:, :, None] * roots[:, None, :])[:, -1]
+        factors, flat = np.empty(len(white)), np.empty((len(white), model.rank**2), dtype)
+        for some in model.slices(len(white)):
+            rows = white[some] @ from_basis
+            forms = rows.conj().swapaxes(1, 2) @ rows
+            factors[some] = np.linalg.eigvalsh(forms * roots[some, :, None] * roots[some, None, :])[:, -1]
+            flat[some] = flat_forms(forms) * LOG2_E
         bounds = self.averaged.likelihood(log_prior, factors)
         return Shortlist(
             bounds._replace(bias=in_bits(log_prior - self.averaged.antennas * log_det, dtype)),
             table(self.averaged.padded_columns, np.int32),
             by_message(model.amplitudes.T, dtype, axis=1),
-            by_message(flat_forms(forms) * LOG2_E, dtype),
+            by_message(flat, dtype),
         )
