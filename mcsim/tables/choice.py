@@ -117,11 +117,10 @@ def _midpoint_suits(link: Link) -> bool:
 def _midpoint_pays(tables: LinkTables, need: Need) -> bool:
     if isinstance(channel := tables.channel_tables, AwgnTables):
         return True
-    building, trial = channel.overlap_steps * _STEP_NANOSECONDS, 2 * channel.trial_steps * _STEP_NANOSECONDS
-    whole = building + trial * _MIDPOINT_SCATTER / need.rel_error**2
-    return building < _FEW_NANOSECONDS or (
-        building <= _MOST_NANOSECONDS and _beats_counting(tables, need, whole)
-    )
+    if (building := channel.overlap_steps * _STEP_NANOSECONDS) < _FEW_NANOSECONDS:
+        return True
+    whole = building + 2 * _plain_nanoseconds(tables)[0] * _MIDPOINT_SCATTER / need.rel_error**2
+    return building <= _MOST_NANOSECONDS and _beats_counting(tables, need, whole)
 
 
 def _misses_are_deep(tables: LinkTables) -> bool:
