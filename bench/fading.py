@@ -1,5 +1,6 @@
 """Counted trials on TDL-C, on one core: the kernels beside NumPy and the CPU's own limit."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -58,7 +59,7 @@ def main() -> None:
             partial(plain.run, theirs),
             partial(alike.run, also),
             peak_step(),
-            lambda link=link, snr_db=snr_db: LinkTables(link, snr_db).counting,
+            lambda link=link, snr_db=snr_db: LinkTables(replace(link), snr_db).counting,  # nothing is cached
             rounds=5,
         )
         trial, numpy_trial, alike_trial, step, tables = np.divide(times, [ours, theirs, also, PEAK_STEPS, 1])

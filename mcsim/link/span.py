@@ -7,7 +7,7 @@ white there, so the projection is a shorter grid of the same kind.
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,13 @@ from mcsim.link.link import Link, two_mixes
 
 _WORTHWHILE = 12  # dimensions: to save no more, the grid is left as it is
 _NEGLIGIBLE = 1e-7  # of the strongest mode's norm
+
+
+class Classes(NamedTuple):
+    """The data elements that stand for all the others. A link's spans at several SNRs mostly share them."""
+
+    link: Link
+    firsts: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +73,10 @@ class Span:
     def starts(self) -> Ints:
         """(classes + 1,) where each run of dimensions with one symbol begins, and where the last ends."""
         return np.flatnonzero(np.diff(self.elements, prepend=-1, append=-1))
+
+    @property
+    def classes(self) -> Classes:
+        return Classes(self.link, tuple(self.elements[self.starts[:-1]].tolist()))
 
     @property
     def symbols(self) -> Complexes:

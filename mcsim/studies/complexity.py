@@ -39,7 +39,7 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
         plain, structured = count * n + count, correlation_macs(tables.code) + count
     else:
         receiver = ungated.with_likelihood(tables.projected.likelihood(log_prior))
-        any_code = dense(real_rows(tables.span), tables.projected.dtype)
+        any_code = dense(real_rows(tables.span.classes), tables.projected.dtype)
         plain, structured = tables.projected.macs_with(any_code), tables.route.macs
     passes = 1 if receiver.prior_llr is None else rx
     rule_macs, exponentials, comparisons = _rule(receiver.rule, link.k)

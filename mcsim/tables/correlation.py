@@ -1,29 +1,31 @@
 """How a fading link's samples are correlated with all its codewords, and what that costs."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.kernels.codes import Binary, Code, Composed, Dense, Dense16, Fold, Hadamard
-from mcsim.link.span import Span
+from mcsim.link.span import Classes
 from mcsim.tables.packing import by_message
 from mcsim.tables.structure import correlator
 from mcsim.tables.unmixing import coded_signs, unmixing, unmixing_macs
 
 
-def real_rows(span: Span) -> Floats:
+def real_rows(classes: Classes) -> Floats:
     """The codewords (2^k, 2 classes) in kernel order, with one symbol for each class of dimensions."""
-    return by_message(span.codewords[:, span.starts[:-1]], np.float64).view(np.float64)
+    return by_message(classes.link.data.take(classes.firsts, axis=1), np.float64).view(np.float64)
 
 
-def span_code(span: Span, dtype: np.dtype[Any]) -> Code:
+@lru_cache(2)
+def span_code(classes: Classes, dtype: np.dtype[Any]) -> Code:
     """The cheapest correlator. A DFT hides a code's signs, so it may pay to undo that first."""
-    rows = real_rows(span)
+    rows = real_rows(classes)
     direct = correlator(rows, dtype)
-    if not isinstance(direct, Dense) or (signs := coded_signs(span.link)) is None:
+    if not isinstance(direct, Dense) or (signs := coded_signs(classes.link)) is None:
         return direct
-    composed = Composed(unmixing(span, dtype), correlator(signs, dtype))
+    composed = Composed(unmixing(classes, dtype), correlator(signs, dtype))
     return composed if correlation_macs(composed, 2) < correlation_macs(direct, 2) else direct
 
 

@@ -56,7 +56,7 @@ class FadingTables:
             values, vectors = np.linalg.eigh(link.channel.antennas)
             self._gains, self._mixing = np.sqrt(values.clip(0)), vectors * np.copysign(1, vectors[0])
         antennas = 1 if link.scenario.combining == "per-antenna" else link.rx
-        self.code = span_code(span, dtype)
+        self.code = span_code(span.classes, dtype)
         self.projected = ProjectedRoute(self._form, np.ones(antennas), self.code, dtype)
 
     @cached_property

@@ -9,7 +9,7 @@ from mcsim.arrays import Complexes, Floats
 from mcsim.kernels.codes import Dense
 from mcsim.kernels.despread import Despread, inverse_dft_macs
 from mcsim.link.link import Link
-from mcsim.link.span import Span
+from mcsim.link.span import Classes
 from mcsim.tables.packing import by_message, table
 from mcsim.tables.structure import compact, correlator, dense
 
@@ -23,13 +23,13 @@ def coded_signs(link: Link) -> Floats | None:
     return None if isinstance(correlator(rows, np.float32), Dense) else compact(rows)
 
 
-def unmixing(span: Span, dtype: np.dtype[Any]) -> Dense | Despread:
+def unmixing(classes: Classes, dtype: np.dtype[Any]) -> Dense | Despread:
     """The cheaper of a matrix product and a fast transform."""
-    spreading = _spreading(span.link)
-    rows = np.ascontiguousarray(spreading[:, span.elements[span.starts[:-1]]]).view(np.float64)
+    spreading = _spreading(classes.link)
+    rows = spreading.take(classes.firsts, axis=1).view(np.float64)
     ways: list[Dense | Despread] = [dense(np.pad(rows, ((0, -len(rows) % 8), (0, 0))), dtype)]
-    if spreading.shape[1] % (_PRB * span.link.scenario.prbs) == 0:
-        ways.append(_despread(span, spreading, dtype))
+    if spreading.shape[1] % (_PRB * classes.link.scenario.prbs) == 0:
+        ways.append(_despread(classes, spreading, dtype))
     return min(ways, key=lambda way: unmixing_macs(way, 2))
 
 
@@ -51,9 +51,9 @@ def _spreading(link: Link) -> Complexes:
     return np.asarray(in_message_order @ np.ascontiguousarray(link.data).view(np.float64)).view(np.complex128)
 
 
-def _despread(span: Span, spreading: Complexes, dtype: np.dtype[Any]) -> Despread:
+def _despread(classes: Classes, spreading: Complexes, dtype: np.dtype[Any]) -> Despread:
     """Each class stands at its first resource element. OFDM symbols that are left empty are skipped."""
-    prbs, firsts = span.link.scenario.prbs, span.elements[span.starts[:-1]]
+    prbs, firsts = classes.link.scenario.prbs, np.array(classes.firsts)
     size, sources = _PRB * prbs, np.full(spreading.shape[1], -1)
     sources[firsts] = np.arange(len(firsts))
     used = np.unique(firsts // size)

@@ -39,14 +39,14 @@ class WalshRoute:
     @classmethod
     def of(cls, form: Form, antennas: int, dtype: np.dtype[Any]) -> Self | None:
         """None if the link has no such route."""
-        model = form.model
+        model, classes = form.model, form.model.span.classes
         if len(model.link.prior) < 2 * BLOCK:
             return None
         spread = not model.link.has_constant_modulus
-        rows = coded_signs(model.link) if spread else real_rows(model.span)
+        rows = coded_signs(model.link) if spread else real_rows(classes)
         if rows is None or (found := generator_columns(rows)) is None or not model.has_one_gram:
             return None
-        return cls(form, antennas, dtype, unmixing(model.span, dtype) if spread else None, rows[0], *found)
+        return cls(form, antennas, dtype, unmixing(classes, dtype) if spread else None, rows[0], *found)
 
     @property
     def macs(self) -> int:

@@ -24,7 +24,7 @@ def test_the_fast_transform_gives_every_correlation(prbs):
     modulation, rnti = ("qpsk", "pi2-bpsk")[prbs % 3 == 2], 5 if prbs > 1 else None
     link = link_of(k=7, channel="TDL-C", format=3, symbols=4, prbs=prbs, modulation=modulation, rnti=rnti)
     span = Span.read_by(link, link.channel.modes, every_pilot=False)
-    way, rows = unmixing(span, np.dtype(float)), span.codewords[:, span.starts[:-1]]
+    way, rows = unmixing(span.classes, np.dtype(float)), span.codewords[:, span.starts[:-1]]
     assert type(way).__name__ == "Despread"
     z, shares = np.random.default_rng(0).standard_normal((2 * rows.shape[1], LANES)), np.empty((2, 32, LANES))
     _despread(way, z, shares)
