@@ -38,6 +38,7 @@ def test_a_tenth_of_a_db_in_one_point_of_a_hundred_is_flagged(tmp_path):
         assert outcomes == ["pass"] * place + ["moved"] + ["pass"] * (99 - place)
 
 
+@pytest.mark.validate
 @pytest.mark.parametrize("keys", [{"rel_error": 0.02}, {"estimator": "count", "trials": 30_000}], ids=str)
 def test_new_seeds_seldom_raise_an_alarm(tmp_path, keys):
     """The counted points run from thousands of errors down to none."""

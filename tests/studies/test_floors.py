@@ -148,10 +148,10 @@ def tilted_and_counted_rates_agree(keys):
 
 
 @pytest.mark.filterwarnings("ignore::mcsim.ScenarioWarning")
-@pytest.mark.parametrize("examples", [4, pytest.param(150, marks=pytest.mark.validate)])
-def test_tilted_and_counted_rates_agree_on_any_scenario(examples):
-    quick = settings(max_examples=examples, suppress_health_check=list(HealthCheck))
-    quick(given(st.fixed_dictionaries(KEYS))(tilted_and_counted_rates_agree))()
+@pytest.mark.validate
+def test_tilted_and_counted_rates_agree_on_any_scenario():
+    many = settings(max_examples=150, suppress_health_check=list(HealthCheck))
+    many(given(st.fixed_dictionaries(KEYS))(tilted_and_counted_rates_agree))()
 
 
 @pytest.mark.validate

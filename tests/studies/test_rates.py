@@ -15,6 +15,7 @@ from tests.helpers import FADING, assert_agree, link_of
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference_points.json").read_text())
 COUNTABLE = [row for row in REFERENCE if row["nack"] > 1e-5]
+FLAT = FADING | {"receiver": "flat"}
 
 
 @pytest.mark.parametrize(
@@ -95,8 +96,8 @@ def test_tilted_and_counted_rates_agree(keys):
     [
         ({"k": 4, "rho": 0.5}, -4, "count", {"trials": 100_000}),
         ({"k": 4, "rho": 0.5}, 3, "tilted", {"trials": 4000}),
-        (FADING | {"receiver": "flat"}, -8, "count", {"trials": 60_000}),
-        (FADING | {"receiver": "flat"}, -5, "tilted", {"rel_error": 0.02}),
+        pytest.param(FLAT, -8, "count", {"trials": 60_000}, marks=pytest.mark.validate),
+        pytest.param(FLAT, -5, "tilted", {"rel_error": 0.02}, marks=pytest.mark.validate),
     ],
     ids=str,
 )
