@@ -9,11 +9,14 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import numpy as np
+
 from bench.kernels import Case, cases, count, trials_in
 from bench.timing import report, side_by_side
 from mcsim import Scenario
 from mcsim.files.resolve import resolve
 
+_LARGEST = "--trials 1e3 --channel TDL-C --format 3 --prbs 16 --hopping --doppler-hz 100"
 _SCRIPT = """
 import atexit, mcsim.cli
 atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
@@ -53,6 +56,7 @@ def main() -> None:
 
     rows = []
     with tempfile.TemporaryDirectory() as cache:
+        np.save(dense := f"{cache}/dense.npy", np.random.default_rng(0).standard_normal((16, 4608)))
         for name, arguments in (
             ("first run, which compiles", "--trials 1e3"),
             ("second run", "--trials 1e3"),
@@ -60,13 +64,12 @@ def main() -> None:
             ("k=11, 1e6 trials", "--trials 1e6"),
             ("k=11, 1e8 trials", "--trials 1e8"),
             ("TDL-C k=11, 1e6 trials", "--trials 1e6 --channel TDL-C"),
-            (
-                "the largest grid",
-                "--trials 1e3 --channel TDL-C --format 3 --prbs 16 --hopping --doppler-hz 100",
-            ),
+            ("the largest grid", _LARGEST),
+            ("a dense k=4 on it, tilted", f"{_LARGEST} --codebook {dense}"),
         ):
+            estimator = "--estimator", "tilted" if "tilted" in name else "count"
             took, peak = command(
-                "simulate", "--snr-db", "0", "--estimator", "count", *arguments.split(), NUMBA_CACHE_DIR=cache
+                "simulate", "--snr-db", "0", *estimator, *arguments.split(), NUMBA_CACHE_DIR=cache
             )
             rows.append([name, f"{took:.1f}", f"{peak:.0f}"])
     report("Whole commands, on all cores", ["mcsim simulate", "seconds", "peak MB"], rows)

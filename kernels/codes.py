@@ -284,6 +284,18 @@ def prepare_complex(code: Code | Fold, z: Array) -> Iterator[tuple[Index, Array]
         yield part, code.prepare(both[part])
 
 
+def all_blocks(code: Code, prepared: Array) -> Array:
+    """The correlations (2^k,), in memory."""
+    found = None
+    for number in loop(code.blocks):
+        block = code.block(prepared, number)
+        found = found or buffer(code.blocks * len(block), dtype=block[0].dtype)
+        for i, value in enumerate(block):
+            found[number * len(block) + i] = value
+    assert found
+    return found
+
+
 def correlate(code: Code, z: Array) -> Blocks:
     prepared = code.prepare(z)
     for number in loop(code.blocks):

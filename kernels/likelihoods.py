@@ -6,7 +6,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from mcsim.kernels.codes import Blocks, Code, Fold, correlate, prepare_complex, stored
+from mcsim.kernels.codes import Blocks, Code, Fold, all_blocks, correlate, prepare_complex
 from mcsim.kernels.rules import Metrics
 from mcsim.kernels.vectors.flow import accumulate, copy, inner, loop, sum_of_products
 from mcsim.kernels.vectors.functions import LOG2_E
@@ -25,7 +25,7 @@ class Projector(NamedTuple):
     def project(self, y: Array, last: Code | None = None) -> tuple[Array, Array]:
         """The data as the code prepares it (r, antennas, 2, any), for I and Q; the DMRS (r, antennas).
 
-        A code of one block can be given as the `last` step, and then the last axis holds its correlations.
+        With the code as the `last` step, the last axis holds its correlations.
         """
         (rank, data), zero = self.data.shape, full(0, y.dtype)
         size = data if self.starts is None else len(self.starts) - 1
@@ -36,7 +36,7 @@ class Projector(NamedTuple):
                     products = ((y[antenna, e], self.data[j, e]) for e in _members(self.starts, c))
                     z[c] = sum_of_products(products, y.dtype)
                 for part, ready in prepare_complex(self.code, z):
-                    kept = ready if last is None else stored(last.block(ready, 0))
+                    kept = ready if last is None else all_blocks(last, ready)
                     prepared = prepared or buffer(rank, len(y), 2, len(kept), dtype=kept.dtype)
                     copy(kept, prepared[j, antenna, part])
                 pilots[j, antenna] = (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.awgn import Awgn, Linear
-from mcsim.kernels.codes import Fold, as_int32
+from mcsim.kernels.codes import Dense, Fold, as_int32
 from mcsim.kernels.estimators import bit_count
 from mcsim.kernels.fading import Fading
 from mcsim.kernels.likelihoods import Projector
@@ -54,14 +54,18 @@ class FadingOverlap(NamedTuple):
     def row(self, u: Vec) -> Metrics:
         code, rank, dtype = self.projector.code, self.modes.shape[1], self.of_v.dtype
         assert not isinstance(code, Fold)
-        logs, size = buffer(len(self.of_v), dtype=dtype), len(self.of_v) // code.blocks
+        logs = buffer(len(self.of_v), dtype=dtype)
         copy(self.of_v, logs)
+        # Of r^2 vectors on a wide grid, keep the correlations: the vectors themselves would take gigabytes.
+        finished = isinstance(code, Dense) and code.tiles.shape[1] > len(logs)
+        size = len(logs) if finished else len(logs) // code.blocks
         for antenna in loop(len(self.mixes)):
-            prepared, pilots = self.projector.project(self._columns(u, antenna))
+            prepared, pilots = self.projector.project(self._columns(u, antenna), code if finished else None)
             prepared, pilots = prepared.reshape(2 * rank**2, prepared.shape[-1]), pilots.reshape(rank**2)
-            block, cross = buffer(len(prepared), size, dtype=dtype), self._complex(rank**2)
-            for number in loop(code.blocks):
-                for row in loop(len(block)):
+            block = prepared if finished else buffer(len(prepared), size, dtype=dtype)
+            cross = self._complex(rank**2)
+            for number in loop(len(logs) // size):
+                for row in loop(0 if finished else len(block)):
                     for i, value in enumerate(code.block(prepared[row], number)):
                         block[row, i] = value
                 for place in loop(size):
