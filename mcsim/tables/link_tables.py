@@ -134,7 +134,9 @@ class LinkTables:
     def _by_midpoint(self) -> Prepared:
         estimator, heaviest = self.ungated.midpoint.errors(self.level and self.level.value)
         if self._takes_short_cuts and estimator.matched and len(self.link.prior) >= MANY:
-            estimator = estimator._replace(depths=table(np.add(_TILTED_DEPTHS, self._reach), np.float32))
+            # At a low SNR a rare bit's errors lie as deep as its prior odds, wherever the thresholds are.
+            reach = max(self._reach, np.abs(rule(self.link).prior_llr).max() * LOG2_E)
+            estimator = estimator._replace(depths=table(np.add(_TILTED_DEPTHS, reach), np.float32))
         return self._tilted(estimator, heaviest)
 
     @cached_property

@@ -17,6 +17,7 @@ from mcsim.tables.packing import table
 
 # float32 serves while the strongest signal's energy, in noise variances, keeps metrics good to 1e-3.
 _FLOAT32_ENERGIES = (1e-2, 4e3)
+_NEAR_CERTAINTY = 0.9995  # beside a likelier message, the others' sum would drown in float32's rounding
 
 
 class Ungated:
@@ -39,6 +40,7 @@ class Ungated:
         low, high = _FLOAT32_ENERGIES
         fits = low < snr * link.rx * link.energies.max() < high
         fits &= not link.duplicates and surprise(link) < 1e4  # ties, and priors that span too wide a range
+        fits &= link.prior.max() < _NEAR_CERTAINTY
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
         whole = every_dimension or precise
         self.channel_tables: AwgnTables | FadingTables = (

@@ -62,7 +62,11 @@ def test_fewer_dimensions_keep_every_inner_product(keys, dimensions):
 
 @pytest.mark.parametrize(
     "keys",
-    [*TILTED, FADING | {"k": 5, "format": 3, "symbols": 4, "rx": 1, "rnti": 2, "hopping": True}],
+    [
+        *TILTED,
+        FADING | {"k": 5, "format": 3, "symbols": 4, "rx": 1, "rnti": 2, "hopping": True},
+        FADING | {"k": 5, "kind": "real", "n": 64, "prbs": 2, "rx": 1},
+    ],
     ids=str,
 )
 def test_tilted_weights_match_their_twin(keys):
@@ -119,6 +123,17 @@ def test_screening_moves_no_tilted_rate_by_half_of_its_least_error(keys):
             for one in (tables.experiment("tilted").trials, tables.without_short_cuts("tilted"))
         )
         np.testing.assert_allclose(screened, whole, rtol=TILTED_ACCURACY / 2)
+
+
+def test_screening_keeps_rare_nacks_that_are_spread_over_many_messages(tmp_path):
+    np.save(prior := tmp_path / "prior.npy", np.append(np.full(2047, 1e-3 / 2047), 0.999))
+    tables = LinkTables(link_of(prior=str(prior), rule="map"), -30)
+    experiment = tables.experiment("tilted").trials
+    assert experiment.estimator.depths is not None
+    screened, whole = (
+        sums(one, KEY, 0, 4096)[:, 0] for one in (experiment, tables.without_short_cuts("tilted"))
+    )
+    np.testing.assert_allclose(screened, whole, rtol=TILTED_ACCURACY / 2)
 
 
 @pytest.mark.parametrize("keys", TILTED[1:4:2] + TILTED[4:], ids=str)

@@ -209,6 +209,13 @@ def test_dtx_is_held_at_its_rate_and_costs_acks(keys):
     assert plain.dtx is None
 
 
+@pytest.mark.parametrize(("p", "snr_db"), [(0.9999, -31), (0.99999, -31), (0.999999, -31), (1 - 1e-8, -15)])
+def test_a_receiver_that_follows_its_prior_misses_every_rare_nack(p, snr_db):
+    (result,) = simulate(Scenario(k=8, p=p, rule="map"), snr_db, trials=1e6, estimator="tilted")
+    assert_agree(result.nack, 1)
+    assert_agree(result.block, 1 - p**8)
+
+
 def test_few_errors_in_even_fewer_bits_are_not_negligible():
     (result,) = simulate(Scenario(k=2, p=1e-300, rule="map"), 0, trials=1000)
     assert result.ack is None
