@@ -24,6 +24,10 @@ from mcsim.kernels.vectors.vector import (
     where,
 )
 
+# Bounds on a density, which keep a weight and its square finite. No rate that is reported comes near them.
+_LEAST_DENSITY = 1e-100
+_MOST_LOG_DENSITY = 900
+
 
 class Posterior(NamedTuple):
     """The truth of a tilted trial: every message may have been sent, each with its own weight."""
@@ -61,7 +65,7 @@ class Misses(NamedTuple):
 
     sent: Alias
     share: Table  # float32
-    density: Table  # float64: the share over the sum of their weights
+    log_density: Table  # float64: log2 of the share over the sum of their weights
 
 
 class Midpoint(NamedTuple):
@@ -80,6 +84,9 @@ class Midpoint(NamedTuple):
     # (2,) how far below the best metric exponentials turn crude, and stop. That keeps the errors' weights,
     # but not those of single messages.
     depths: Table | None = None
+    # Exponentials are float64, whatever the metrics. They level off, and `pair_density` multiplies that
+    # floor, which must stay far under the density of the other draws.
+    double: bool = False
 
     def trial(
         self, rng: Stream, channel: Channel, receiver: AnyReceiver, coin: Vec, batch: Index
@@ -107,21 +114,29 @@ class Midpoint(NamedTuple):
             if self.depths is None
             else metrics.in_bands([self.depths[0], self.depths[1]])
         )
-        floor, correction = exp2_floor(values.dtype), self.correction
+        dtype = np.dtype(np.float64) if self.double else values.dtype
+        floor = exp2_floor(dtype)
+        correction = self.correction
 
         def terms(metric: Vec, shift: Callable[[Array], Vec], *, crude: bool = False) -> list[Vec]:
-            """prior x likelihood, and the factors in a pair's density: as the one sent, and as its rival."""
+            """prior x likelihood, and the factors in a pair's density: as the one sent, and as its rival.
+
+            The first underflows to 0. If it levelled off as the others do, it would count as errors.
+            """
+            below_top = (metric - top).astype(dtype)
             if correction is None:  # one exponential serves all three
                 root = (
-                    crude_exp2(metric, times=0.5, less=top * 0.5, floor=floor / 2)
+                    crude_exp2(metric, times=0.5, less=top * 0.5, floor=floor)
                     if crude
-                    else exp2(metric - top, times=0.5, floor=floor / 2)
+                    else exp2(below_top, times=0.5)
                 )
                 return [root * root, root]
-            half, more = (metric - top) * 0.5, shift(correction)
-            return [exp2(metric - top + more), exp2(half + more), exp2(half)]
+            sent_exponent = below_top * 0.5 + shift(correction).astype(dtype)
+            as_sent = exp2(sent_exponent)
+            as_rival = exp2(below_top, times=0.5)
+            return [where(sent_exponent > floor, as_sent * as_rival, 0), as_sent, as_rival]
 
-        trees = [Tree(len(values), values.dtype) for _ in range(2 if correction is None else 3)]
+        trees = [Tree(len(values), dtype) for _ in range(2 if correction is None else 3)]
         for band, starts in enumerate(bands):
             for m in starts:
                 rows = [terms(values[m + i], itemgetter(m + i), crude=band > 0) for i in range(size)]
@@ -138,5 +153,7 @@ class Midpoint(NamedTuple):
         density = pairs.astype(np.float64) * self.pair_density + total * self.plain_share
         if self.misses is not None:
             acks = pairwise(add, [ack for _, ack in sent]).astype(np.float64)
-            density += acks * self.misses.density * exp2(minimum(top.astype(np.float64) * -0.5, 400))
-        return Posterior(joint, sums, 1 / density, soft_from_sums(sums, top), self.bits)
+            exponent = self.misses.log_density - top.astype(np.float64) * 0.5
+            density += acks * exp2(minimum(exponent, _MOST_LOG_DENSITY))
+        weight = 1 / maximum(density, _LEAST_DENSITY)
+        return Posterior(joint, sums, weight, soft_from_sums(sums, top.astype(dtype)), self.bits)

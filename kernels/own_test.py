@@ -23,6 +23,7 @@ from mcsim.kernels.vectors.vector import LANES, Vec, fma, full, lane_numbers, ma
 
 _GOLDEN = (5**0.5 - 1) / 2
 _LARGEST = 100  # exponent: past it a weight is nothing beside the bound
+_LARGEST_DOUBLE = 900  # the same in float64
 
 
 class Tests(NamedTuple):
@@ -76,7 +77,7 @@ class OwnTest(NamedTuple):
         choice = self.choose(rng)
         y = choice.pair.draw(rng, choice.t, choice.margin)
         metrics, noise = receiver.all_metrics(y)
-        weight = choice.scale * exp2(minimum(-self._log_density(choice, metrics, noise), 900))
+        weight = choice.scale * exp2(minimum(-self._log_density(choice, metrics, noise), _LARGEST_DOUBLE))
         sent = full(0, np.int32) if choice.sent is None else choice.sent
         is_miss = None if receiver.dtx_level is None or choice.sent is None else choice.is_miss
         truth = Weighted(sent, choice.mask, is_miss, weight, self.bits, metrics.shape[1].bit_length() - 1)
@@ -119,9 +120,12 @@ class OwnTest(NamedTuple):
         share = (self.offsets.gather(choice.row) * (1 / self.passes)).astype(dtype)
         totals = [variable(full(0, np.float64)) for _ in range(1 if slack is None else 2)]
         silence, drawn = variable(full(0, dtype)), variable(full(0, dtype))
+        # An error makes a lone sum 1 or more, so float32's range holds it. Where the antennas' sums multiply,
+        # one may be tiny and another huge.
+        real, largest = (np.float32, _LARGEST) if self.passes == 1 else (np.float64, _LARGEST_DOUBLE)
         for place in loop(self.passes):
             base = share if u is None else share - metrics[place].gather(u)
-            sums = [variable(full(0, np.float32)) for _ in totals]
+            sums = [variable(full(0, real)) for _ in totals]
             for v in loop(count):
                 t = (
                     self.strengths[0, v]
@@ -132,9 +136,9 @@ class OwnTest(NamedTuple):
                 exponents = [steepness * (metrics[place, v] + base)]
                 if slack is not None:
                     exponents.append(fma(steepness - 1, slack[v].astype(dtype), exponents[0]))
-                times = self._multiplicity(u, as_int32(v), choice.mask).astype(np.float32)
+                times = self._multiplicity(u, as_int32(v), choice.mask).astype(real)
                 for cell, exponent in zip(sums, exponents, strict=True):
-                    cell[()] = fma(exp2(minimum(exponent.astype(np.float32), _LARGEST)), times, cell[()])
+                    cell[()] = fma(exp2(minimum(exponent.astype(real), largest)), times, cell[()])
             for total, cell in zip(totals, sums, strict=True):
                 total[()] += log2(cell[()].astype(np.float64) + 1e-300)
             silence[()] += base

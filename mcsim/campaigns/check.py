@@ -3,20 +3,20 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import PureWindowsPath
 from typing import Any, Literal
 
 from scipy.special import betainc, ndtr
 
-from mcsim.campaigns.results import Row, distinctions
+from mcsim.campaigns.results import Row, names, plain_keys
 from mcsim.engine.tally import METRICS, Z_95
 from mcsim.errors import InputError
-from mcsim.reports.text import keys_text, rate_text, subject_text, targets_text, threshold_text
+from mcsim.reports.text import rate_text, threshold_text
 from mcsim.request import Limits
 
 FALSE_ALARMS = 0.005  # of whole checks, however many points they hold
-Outcome = Literal["pass", "moved", "over-limit", "unfinished", "missing", "no-baseline"]
+Outcome = Literal["pass", "moved", "over-limit", "unfinished", "missing", "no-baseline", "in-doubt"]
 _NAMES = {"ack": "ACK error", "nack": "NACK error", "block": "block error", "dtx": "DTX to ACK"}
+_IN_DOUBT = "in doubt, as mcsim 0.1.0 measured it"
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ def check(
     def finding(row: Row, olds: Sequence[Row], tests: Sequence[tuple[float, str]]) -> tuple[Outcome, str]:
         if not row.finished:
             return "unfinished", f"its status is {row.record['status']}"
+        if row.in_doubt:
+            return "in-doubt", f"it is {_IN_DOUBT}"
         if over := [*_over(row, limits), *_over(row, row.entry.limits)]:
             return "over-limit", "; ".join(dict.fromkeys(over))
         if baseline is not None and not olds:
@@ -52,15 +54,17 @@ def check(
         if olds and not olds[-1].finished:
             return "unfinished", f"its status in the baseline is {olds[-1].record['status']}"
         moved = [f"{text} (p = {p:.1g})" for p, text in tests if p < level]
+        if olds and olds[-1].in_doubt:  # a sound result that agrees with it has settled the doubt
+            return "in-doubt" if moved else "pass", "; ".join([f"its baseline is {_IN_DOUBT}", *moved])
         return ("moved", "; ".join(moved)) if moved else ("pass", "")
 
     findings = [
         Finding(name, *finding(row, a, b))
-        for name, row, a, b in zip(_names(new), new, partners, tests, strict=True)
+        for name, row, a, b in zip(names(new), new, partners, tests, strict=True)
     ]
     paired = {_content(old) for olds in partners for old in olds}
     gone = [old for old in baseline or [] if _content(old) not in paired]
-    return findings + [Finding(name, "missing", "the new store has no such entry") for name in _names(gone)]
+    return findings + [Finding(name, "missing", "the new store has no such entry") for name in names(gone)]
 
 
 def has_limits(rows: Sequence[Row], limits: Limits) -> bool:
@@ -77,7 +81,9 @@ def has_limits(rows: Sequence[Row], limits: Limits) -> bool:
 def _index(rows: Sequence[Row], key: Any) -> dict[Any, list[Row]]:
     """The best measured comes last."""
     index: dict[Any, list[Row]] = {}
-    for row in sorted(rows, key=lambda row: (row.finished, -_width(row), row.record["trials"])):
+    for row in sorted(
+        rows, key=lambda row: (row.finished, not row.in_doubt, -_width(row), row.record["trials"])
+    ):
         index.setdefault(key(row), []).append(row)
     return index
 
@@ -94,26 +100,7 @@ def _content(row: Row) -> tuple[Any, ...]:
 
 def _description(row: Row) -> tuple[Any, ...]:
     """What still matches when a file's contents have changed: the keys, with files by name alone."""
-    return tuple(_keys(row).items()), row.entry.subject
-
-
-def _keys(row: Row) -> dict[str, Any]:
-    keys = row.entry.scenario.model_dump(exclude_defaults=True)
-    return keys | {key: PureWindowsPath(keys[key]).name for key in ("codebook", "prior") if key in keys}
-
-
-def _names(rows: Sequence[Row]) -> Iterator[str]:
-    for row, more in zip(rows, distinctions(rows), strict=True):
-        where = subject_text(row.record | {"axis": row.entry.axis})
-        where += "" if row.measurement else f" for {_targets(row)}"
-        yield f"{keys_text(_keys(row) | more) or 'the default scenario'}: {where}"
-
-
-def _targets(row: Row) -> str:
-    """CI servers follow a test by its name, so the usual two targets keep their short form."""
-    if row.record["block_target"]:
-        return targets_text(row.record)
-    return " and ".join(f"{target:g}" for target in row.entry.subject)
+    return tuple(plain_keys(row).items()), row.entry.subject
 
 
 def _tests(new: Row, old: Row) -> Iterator[tuple[float, str]]:

@@ -34,7 +34,7 @@ def forecast(entries: Sequence[Entry], store: Path, jobs: int | None) -> Forecas
         open_store(store if store.exists() else Path(folder, "empty"), write=not store.exists()) as opened,
     ):
         rows = results.portable([results.row(opened, entry) for entry in entries])
-    left = [row for row in rows if not row.finished]
+    left = [row for row in rows if row.due]
     seconds = _core_seconds([row.entry for row in left], [row.record["seconds"] for row in left]) / cores
     return Forecast(store, len(rows), len(rows) - len(left), 0, lambda: results.named(rows), seconds, cores)
 

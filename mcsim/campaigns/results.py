@@ -1,8 +1,9 @@
 """A store's entries as results. It needs no kernel, and none of the files that the campaign read."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from mcsim.campaigns.campaign import shortener, with_names
@@ -11,10 +12,14 @@ from mcsim.campaigns.store import Store, open_store
 from mcsim.ebn0 import to_ebn0_db
 from mcsim.engine.measurement import Goal, Measurement, Progress
 from mcsim.engine.result import Threshold
+from mcsim.errors import ScenarioWarning
 from mcsim.reports.results import NamedRecord, Results
+from mcsim.reports.text import keys_text, subject_text, targets_text
 from mcsim.request import Search
 from mcsim.scenario import Scenario
 from mcsim.sweeps import FILE_KEYS
+
+_MOST_NAMED = 50  # entries, in a warning
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,12 @@ class Row:
     record: dict[str, Any]  # as `simulate --json` or `threshold --json` prints it, with the seed and identity
     finished: bool
     measurement: Measurement | None  # of a point
+    in_doubt: bool  # an older release measured it, in a way that may have been wrong
+
+    @property
+    def due(self) -> bool:
+        """Whether a run has work to do on it."""
+        return self.in_doubt or not self.finished
 
 
 def measurement(store: Store, entry: Entry) -> Measurement:
@@ -37,19 +48,42 @@ def row(store: Store, entry: Entry) -> Row:
     extra = {"seed": entry.request.seed, "identity": entry.identity}
     if not isinstance(entry.request, Search):
         point = measurement(store, entry)
-        return Row(entry, point.result("unfinished").to_dict() | extra, bool(point.met), point)
+        return Row(
+            entry,
+            point.result("unfinished").to_dict() | extra,
+            bool(point.met),
+            point,
+            point.progress.in_doubt,
+        )
     record = Threshold.unfinished(entry.scenario, entry.request, "not-run").to_dict()
-    tolerance_db, figures = store.threshold(entry.identity) or (None, {})
-    finished = tolerance_db is not None and tolerance_db <= entry.request.tolerance_db
-    looser = {"status": "unfinished"} if figures and not finished else {}
-    if (snr_th_db := figures.get("snr_th_db")) is not None:  # an older store lacks the other axis
+    if not (found := store.threshold(entry.identity)):
+        return Row(entry, record | extra, False, None, False)
+    finished = found.tolerance_db <= entry.request.tolerance_db
+    looser = {} if finished else {"status": "unfinished"}
+    if (snr_th_db := found.figures.get("snr_th_db")) is not None:  # an older store lacks the other axis
         record["ebn0_th_db"] = to_ebn0_db(entry.scenario, snr_th_db)
-    return Row(entry, record | figures | looser | extra, finished, None)
+    return Row(entry, record | found.figures | looser | extra, finished, None, found.in_doubt(entry))
 
 
 def rows(path: str | Path) -> list[Row]:
+    """All of a store's, with a warning of those in doubt."""
     with open_store(path) as store:
-        return portable([row(store, entry) for entry in store.entries()])
+        found = portable([row(store, entry) for entry in store.entries()])
+    if any(one.in_doubt for one in found):
+        _warn_of_doubt(path, [name for name, one in zip(names(found), found, strict=True) if one.in_doubt])
+    return found
+
+
+def _warn_of_doubt(path: str | Path, doubtful: Sequence[str]) -> None:
+    listed = [
+        *doubtful[:_MOST_NAMED],
+        *[f"and {len(doubtful) - _MOST_NAMED:,} more"] * (len(doubtful) > _MOST_NAMED),
+    ]
+    message = (
+        f"{path} holds entries in doubt: mcsim 0.1.0 may have put their rates far too low. "
+        "Run their campaign into this store again, which measures just those anew."
+    )
+    warnings.warn("\n  ".join([message, *listed]), ScenarioWarning, stacklevel=4)
 
 
 def portable(rows: Sequence[Row]) -> list[Row]:
@@ -96,3 +130,24 @@ def labelled(rows: Sequence[Row]) -> list[dict[str, Any]]:
 def named(rows: Sequence[Row]) -> Results[NamedRecord]:
     """As the public functions return them."""
     return Results(map(NamedRecord, (row.record for row in rows), labelled(rows)))
+
+
+def plain_keys(row: Row) -> dict[str, Any]:
+    """Those that are not at their defaults, with files by name alone."""
+    keys = row.entry.scenario.model_dump(exclude_defaults=True)
+    return keys | {key: PureWindowsPath(keys[key]).name for key in ("codebook", "prior") if key in keys}
+
+
+def names(rows: Sequence[Row]) -> Iterator[str]:
+    """Of each entry, in words."""
+    for row, more in zip(rows, distinctions(rows), strict=True):
+        where = subject_text(row.record | {"axis": row.entry.axis})
+        where += "" if row.measurement else f" for {_targets(row)}"
+        yield f"{keys_text(plain_keys(row) | more) or 'the default scenario'}: {where}"
+
+
+def _targets(row: Row) -> str:
+    """CI servers follow a test by its name, so the usual two targets keep their short form."""
+    if row.record["block_target"]:
+        return targets_text(row.record)
+    return " and ".join(f"{target:g}" for target in row.entry.subject)

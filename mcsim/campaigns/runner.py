@@ -15,7 +15,7 @@ from typing import Any
 
 from mcsim.campaigns.entry import Entry, content_hash, digest
 from mcsim.campaigns.results import measurement, row
-from mcsim.campaigns.store import Store
+from mcsim.campaigns.store import Store, StoredThreshold
 from mcsim.engine.measurement import Measurement
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Pool
@@ -127,7 +127,7 @@ class _Runner:
         # Entries that share trials wait together, and are served one after another.
         self._waiting: dict[str, list[Entry]] = {}
         for entry in entries:
-            if not row(store, entry).finished:
+            if row(store, entry).due:
                 self._waiting.setdefault(entry.identity, []).append(entry)
         done = len(entries) - sum(map(len, self._waiting.values()))
         self.status = Status(len(entries), done)
@@ -155,7 +155,7 @@ class _Runner:
 
     def _queue(self, identity: str) -> None:
         group = self._waiting[identity]
-        while group and (state := measurement(self._store, group[0])).met:
+        while group and (state := measurement(self._store, group[0])).met and not state.progress.in_doubt:
             self._finish(identity)
             group.pop(0)
         if group:
@@ -213,10 +213,10 @@ class _Runner:
             run_point(self._pool, point, tick)
             self._end(point)
 
-        if not row(self._store, entry).finished:
+        if row(self._store, entry).due:
             figures = search(link_of(entry), request, probe).to_dict()
             del figures["scenario"]
-            self._store.put_threshold(entry.identity, request.tolerance_db, figures)
+            self._store.put_threshold(entry.identity, StoredThreshold(request.tolerance_db, figures))
         self._finish(entry.identity)
 
     def _advance(self, identity: str, share: float) -> None:

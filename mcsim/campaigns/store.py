@@ -8,11 +8,12 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import lru_cache
 from pathlib import Path, PurePath
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import numpy as np
 from filelock import FileLock, Timeout
+from numpy.typing import ArrayLike
 
 from mcsim.campaigns.entry import Entry, digest
 from mcsim.campaigns.locks import PATIENCE_SECONDS, check_locks, is_busy, try_to_begin
@@ -20,13 +21,14 @@ from mcsim.engine.curve import Curve
 from mcsim.engine.measurement import Progress
 from mcsim.engine.tally import Tally
 from mcsim.errors import InputError
+from mcsim.link.receiver import is_optimal
 from mcsim.reports.meter import say
 from mcsim.request import Limits, Run, Search
 from mcsim.scenario import Scenario
 
 _Row = tuple[Any, ...]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _QUIET_SECONDS = 2
 _APPLICATION_ID = int.from_bytes(b"mcsm")
 _SCHEMA = f"""
@@ -48,15 +50,31 @@ CREATE TABLE runs (
 );
 COMMIT;
 """
-# Only a writer upgrades a store. A reader takes these defaults for the columns that format 1 lacks.
-_UPGRADE = """
-BEGIN;
-ALTER TABLE tallies ADD COLUMN calibration INTEGER NOT NULL DEFAULT 0;
-ALTER TABLE tallies ADD COLUMN heaviest BLOB;
-ALTER TABLE tallies ADD COLUMN drift BLOB;
-PRAGMA user_version = 2;
-COMMIT;
-"""
+# The columns that each format adds. Only a writer upgrades a store, so a reader fills them in itself.
+_UPGRADES: dict[int, dict[str, dict[str, Any]]] = {
+    2: {"tallies": {"calibration INTEGER NOT NULL DEFAULT 0": 0, "heaviest BLOB": None, "drift BLOB": None}},
+    3: {
+        "tallies": {"counted BLOB": None, "fault TEXT NOT NULL DEFAULT ''": ""},
+        "thresholds": {"audited INTEGER NOT NULL DEFAULT 0": 0},
+    },
+}
+
+
+class StoredThreshold(NamedTuple):
+    tolerance_db: float  # to which it was found
+    figures: dict[str, Any]
+    audited: bool = True  # release 0.1.0 audited no point of its searches
+
+    def in_doubt(self, entry: Entry) -> bool:
+        """Whether release 0.1.0 may have found it from wrong rates: at the midpoints, under DTX."""
+        if self.audited or entry.request.estimator == "count":
+            return False
+        is_counted = "block_target" not in self.figures  # format 1 had no such key, and counted under DTX
+        return entry.scenario.dtx is not None and is_optimal(entry.scenario) and not is_counted
+
+    def rank(self, entry: Entry) -> tuple[bool, float]:
+        """Of two, the lower is the one to keep."""
+        return self.in_doubt(entry), self.tolerance_db
 
 
 class Store:
@@ -99,7 +117,14 @@ class Store:
 
     def _row(self, table: str, identity: str) -> _Row | None:
         query = f"SELECT * FROM {table} WHERE identity = ?"
-        return self._unsaved[table].get(identity) or self._database.execute(query, [identity]).fetchone()
+        if unsaved := self._unsaved[table].get(identity):
+            return unsaved
+        cursor = self._database.execute(query, [identity])
+        if not (row := cursor.fetchone()):
+            return None
+        held = {column[0] for column in cursor.description}
+        added = (column for tables in _UPGRADES.values() for column in tables.get(table, {}).items())
+        return *row, *(default for column, default in added if column.split()[0] not in held)
 
     def entries(self) -> list[Entry]:
         rows = _replaced(self._database.execute("SELECT * FROM entries ORDER BY rowid"), self._new_entries)
@@ -133,8 +158,8 @@ class Store:
     def progress(self, identity: str) -> Progress | None:
         if not (row := self._row("tallies", identity)):
             return None
-        _, estimator, negligible, abandoned, trials, seconds, sums, curve, *more = row
-        calibration, heaviest, drift = more or (0, None, None)
+        _, estimator, negligible, abandoned, trials, seconds, sums, curve, *added = row
+        calibration, heaviest, drift, counted, fault = added
         metrics, width = Tally().sums.shape
         tally = Tally(
             trials,
@@ -142,27 +167,36 @@ class Store:
             seconds,
             curve and Curve(_array(curve, 2, -1, width)),
             _array(drift, metrics, least=-np.inf) if drift else Tally().drift,
+            counted and _array(counted, -1, width),
         )
         bounds = tuple(_array(heaviest, metrics).tolist()) if heaviest else ()
-        return Progress(estimator, tally, bool(negligible), abandoned, calibration, bounds)
+        return Progress(estimator, tally, bool(negligible), abandoned, calibration, bounds, fault)
 
     def put_progress(self, identity: str, progress: Progress) -> None:
         tally = progress.tally
-        arrays = tally.sums, tally.detail and tally.detail.sums, progress.heaviest or None, tally.drift
-        sums, curve, *more = (
-            None if array is None else np.asarray(array, "<f8").tobytes() for array in arrays
+        self._unsaved["tallies"][identity] = (
+            identity,
+            progress.estimator,
+            progress.negligible,
+            progress.abandoned,
+            tally.trials,
+            tally.seconds,
+            _blob(tally.sums),
+            _blob(tally.detail and tally.detail.sums),
+            progress.calibration,
+            _blob(progress.heaviest or None),
+            _blob(tally.drift),
+            _blob(tally.counted),
+            progress.fault,
         )
-        state = progress.estimator, progress.negligible, progress.abandoned
-        row = identity, *state, tally.trials, tally.seconds, sums, curve, progress.calibration, *more
-        self._unsaved["tallies"][identity] = row
 
-    def threshold(self, identity: str) -> tuple[float, dict[str, Any]] | None:
-        """The tolerance to which it was found, and its figures."""
+    def threshold(self, identity: str) -> StoredThreshold | None:
         row = self._row("thresholds", identity)
-        return (row[1], _parsed(dict, row[2])) if row else None
+        return StoredThreshold(row[1], _parsed(dict, row[2]), bool(row[3])) if row else None
 
-    def put_threshold(self, identity: str, tolerance_db: float, figures: Mapping[str, Any]) -> None:
-        self._unsaved["thresholds"][identity] = identity, tolerance_db, json.dumps(figures)
+    def put_threshold(self, identity: str, found: StoredThreshold) -> None:
+        row = identity, found.tolerance_db, json.dumps(found.figures), found.audited
+        self._unsaved["thresholds"][identity] = row
 
     def runs(self) -> list[tuple[str, str, dict[str, str]]]:
         """When each saved campaign first ran under each set of versions, its keys as JSON, and those."""
@@ -179,12 +213,12 @@ class Store:
             ours, theirs = self.progress(identity), other.progress(identity)
             if theirs and (not ours or theirs.supersedes(ours)):
                 self.put_progress(identity, theirs)
-        for (identity,) in other._database.execute("SELECT identity FROM thresholds"):
-            held, offered = self.threshold(identity), other.threshold(identity)
-            if offered and (not held or offered[0] < held[0]):
-                self.put_threshold(identity, *offered)
-        # Entries that differ only in how far they go are one, but no limit may be lost.
         both = [*other.entries(), *self.entries()]
+        for entry in {entry.identity: entry for entry in both if entry.snr_db is None}.values():
+            held, offered = self.threshold(entry.identity), other.threshold(entry.identity)
+            if offered and (not held or offered.rank(entry) < held.rank(entry)):
+                self.put_threshold(entry.identity, offered)
+        # Entries that differ only in how far they go are one, but no limit may be lost.
         self.put_entries({(entry.identity, entry.scenario, entry.limits): entry for entry in both}.values())
         for run in other.runs():
             self.put_run(*run)
@@ -215,8 +249,8 @@ def open_store(path: str | Path, *, write: bool = False) -> Iterator[Store]:
             database = stack.enter_context(closing(_connect(path, "rwc" if write else "rw")))
             if write and _is_new(database):
                 database.executescript(_SCHEMA)
-            if write and database.execute("PRAGMA user_version").fetchone()[0] == 1:
-                database.executescript(_UPGRADE)
+            if write:
+                _upgrade(database)
             yield Store(database, path)
     except Timeout:
         raise InputError(
@@ -251,6 +285,20 @@ def _uri(path: PurePath) -> str:
     return "file:///" + quote(os.fsencode(path.as_posix().removeprefix("/")), safe="/:")
 
 
+def _format(database: sqlite3.Connection) -> int:
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
+
+
+def _upgrade(database: sqlite3.Connection) -> None:
+    for version in range(_format(database) + 1, FORMAT_VERSION + 1):
+        steps = [
+            f"ALTER TABLE {table} ADD COLUMN {column};"
+            for table, columns in _UPGRADES[version].items()
+            for column in columns
+        ]
+        database.executescript(f"BEGIN; {' '.join(steps)} PRAGMA user_version = {version}; COMMIT;")
+
+
 def _is_new(database: sqlite3.Connection) -> bool:
     return not database.execute("PRAGMA page_count").fetchone()[0]
 
@@ -273,6 +321,10 @@ def _parsed(kind: Any, text: str) -> Any:
         return kind(**json.loads(text))
     except (ValueError, TypeError) as error:
         raise sqlite3.DatabaseError("a record cannot be read") from error
+
+
+def _blob(array: ArrayLike | None) -> bytes | None:
+    return None if array is None else np.asarray(array, "<f8").tobytes()
 
 
 def _array(blob: bytes, *shape: int, least: float = 0) -> np.ndarray:

@@ -11,13 +11,16 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.arrays import Floats
 from mcsim.engine import samples
+from mcsim.engine.audit import TILTED_PER_COUNTED
 from mcsim.engine.tally import NEGLIGIBLE_ERRORS, Tally
 from mcsim.errors import InputError
 from mcsim.kernels.receivers import Replay
 from mcsim.kernels.trials import Experiment
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
+from mcsim.tables.bounds import Bounds
 from mcsim.tables.choice import Method, Need, choose, counted_nanoseconds, trial_nanoseconds
 from mcsim.tables.dtx import Calibration
 from mcsim.tables.link_tables import LinkTables
@@ -57,6 +60,7 @@ class Outcome(NamedTuple):
     tally: Tally
     negligible: bool  # the errors are provably too rare for float64
     heaviest: tuple[float, ...]  # of a tilt: the most errors that one trial is worth, for each metric
+    bounds: Bounds | None  # of a tilt
 
 
 def largest_chunk(link: Link, *, counted: bool = False) -> int:
@@ -87,19 +91,29 @@ def _run(link: Link, chunk: Chunk) -> Outcome:
         link, chunk.snr_db, Calibration(chunk.calibration, stream) if chunk.calibration else None
     )
     method = choose(tables, chunk.estimator, chunk.need or Need())
-    experiment, heaviest = tables.experiment(method)
+    experiment, heaviest, bounds = tables.experiment(method)
     negligible = bool(heaviest) and heaviest[2] < NEGLIGIBLE_ERRORS
     key = stream_key(*stream, method)
-    if link.decoder is not None:
-        experiment = _with_decoder(tables, experiment, key, chunk)
     found = np.zeros((4, 7))
-    found[:3] = sums(experiment, key, chunk.first, chunk.count)
+    found[:3] = _sums(tables, experiment, key, chunk.first, chunk.count)
     if tables.level and not chunk.need:
         found[3] = sums(tables.silence(method), stream_key(*stream, "dtx"), chunk.first, chunk.count)[1]
+    counted = None
+    if bounds:
+        first, end = (place // TILTED_PER_COUNTED for place in (chunk.first, chunk.first + chunk.count))
+        counted = _sums(tables, tables.audit, stream_key(*stream, "audit"), first, end - first)[:, :6]
     detail = chunk.observer and chunk.observer(tables, method, key, chunk.first, chunk.count)
     drift = found[:, 6] * (tables.level.error if tables.level else 0)
-    tally = Tally(chunk.count, found[:, :6], time.perf_counter() - start, detail, drift)
-    return Outcome(method, chunk.calibration, tally, negligible, heaviest)
+    tally = Tally(chunk.count, found[:, :6], time.perf_counter() - start, detail, drift, counted)
+    return Outcome(method, chunk.calibration, tally, negligible, heaviest, bounds)
+
+
+def _sums(
+    tables: LinkTables, experiment: Experiment, key: NDArray[np.uint32], first: int, count: int
+) -> Floats:
+    if tables.link.decoder is not None and count:
+        experiment = _with_decoder(tables, experiment, key, first, count)
+    return sums(experiment, key, first, count)
 
 
 def shared_tables(link: Link, snr_db: float, calibration: Calibration | None) -> LinkTables:
@@ -121,23 +135,21 @@ _shared_lock, _held = threading.Lock(), threading.local()
 
 
 def _with_decoder(
-    tables: LinkTables, experiment: Experiment, key: NDArray[np.uint32], chunk: Chunk
+    tables: LinkTables, experiment: Experiment, key: NDArray[np.uint32], first: int, count: int
 ) -> Experiment:
-    """The experiment with the user's decisions on this chunk's samples in place of a receiver."""
+    """The experiment with the user's decisions on these trials' samples in place of a receiver."""
     link, messages = tables.link, np.zeros((_DECODER_BATCH, 1), np.int32)
     assert link.decoder is not None
-    flat = np.concatenate(
-        [part["samples"] for part in trials(experiment, key, chunk.first, chunk.count, ["samples"])]
-    )
+    flat = np.concatenate([part["samples"] for part in trials(experiment, key, first, count, ["samples"])])
     with _decoder_lock:
         bits = np.asarray(
             link.decoder(samples.for_user(link, flat, 10 ** (-tables.snr_db / 10)), tables.snr_db)
         )
-    if bits.shape != (chunk.count, link.k) or not np.isin(bits, (0, 1)).all():
-        fault = "values other than 0 and 1" if bits.shape == (chunk.count, link.k) else f"shape {bits.shape}"
+    if bits.shape != (count, link.k) or not np.isin(bits, (0, 1)).all():
+        fault = "values other than 0 and 1" if bits.shape == (count, link.k) else f"shape {bits.shape}"
         raise InputError(
-            f"The decoder returned {fault} for {chunk.count} trials. "
-            f"It must return ({chunk.count}, {link.k}) hard bits: 1 for ACK, 0 for NACK."
+            f"The decoder returned {fault} for {count} trials. "
+            f"It must return ({count}, {link.k}) hard bits: 1 for ACK, 0 for NACK."
         )
-    messages[: chunk.count, 0] = bits @ (1 << np.arange(link.k))
+    messages[:count, 0] = bits @ (1 << np.arange(link.k))
     return experiment._replace(receiver=Replay(to_lanes(messages)[:, 0]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from mcsim import limits
 from mcsim.engine.result import Result
-from mcsim.engine.tally import METRICS, NEGLIGIBLE, NEGLIGIBLE_ERRORS, Rate, Sums, Tally, widened
+from mcsim.engine.tally import METRICS, NEGLIGIBLE, NEGLIGIBLE_ERRORS, Z_95, Rate, Sums, Tally, widened
 from mcsim.link.receiver import is_optimal
 from mcsim.scenario import Scenario
 from mcsim.tables.choice import Method
@@ -13,6 +13,9 @@ from mcsim.tables.midpoint import PLAIN_SHARE
 
 # Tilted weights are trusted while no single trial holds more than this share of their sum of squares.
 _BOUNDED_SHARE, _UNBOUNDED_SHARE = 0.2, 0.03
+_HEAVIEST_SEEN = 4  # bounded weights must also add up to so many of the heaviest trial that there can be
+# Of the heaviest ACK trial over the heaviest NACK trial: past it, release 0.1.0 could lose DTX misses.
+_DOUBTFUL_SPREAD = 1e5
 LEVEL_SHARE = 0.85  # of a goal's relative error, the most that a DTX level's own error may take
 
 
@@ -34,18 +37,41 @@ class Progress:
     estimator: Method
     tally: Tally = field(default_factory=Tally)
     negligible: bool = False  # the errors are provably too rare for float64
-    abandoned: int = 0  # tilted trials that did no better than counting, which took their place
+    abandoned: int = 0  # trials of a tilt that did too badly, and gave way to this estimator
     calibration: int = 0  # the trials that set the DTX level; 0 in a tally from a store of format 1
     heaviest: tuple[float, ...] = ()  # as the tilt gave it; unknown in such a tally too
+    fault: str = ""  # what the audit found wrong with a tilt, whose place this estimator took
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether it is a tilted tally of release 0.1.0, which had no audit, and its rates may be wrong."""
+        tally = self.tally
+        if self.estimator == "count" or tally.counted is not None or self.negligible or not self.heaviest:
+            return False
+        drew_misses = self.estimator == "tilted" and self.calibration > 0
+        if drew_misses and self.heaviest[0] > _DOUBTFUL_SPREAD * self.heaviest[1]:
+            return True
+        # One trial that the draws have missed would take such a rate out of its interval.
+        return any(
+            sums.peak_share <= _BOUNDED_SHARE and heaviest > max(Z_95 * math.sqrt(sums.ee), NEGLIGIBLE_ERRORS)
+            for sums, heaviest in zip(map(tally.__getitem__, METRICS[:3]), self.heaviest, strict=False)
+        )
 
     def supersedes(self, other: "Progress") -> bool:
         """Of two states of one point, whether this is the one to keep."""
+        if self._standing != other._standing:
+            return self._standing > other._standing
         if (self.estimator, self.calibration) == (other.estimator, other.calibration):
             return self.tally.trials > other.tally.trials  # which holds the shorter
-        return self._doubt < other._doubt
+        return self._width < other._width
 
     @property
-    def _doubt(self) -> tuple[float, int]:
+    def _standing(self) -> tuple[bool, bool]:
+        """A wrong tally may have the tighter interval, so this is asked first."""
+        return not self.in_doubt, bool(self.fault)
+
+    @property
+    def _width(self) -> tuple[float, int]:
         errors = (
             math.hypot(sums.relative_error, sums.peak / sums.e, drift / sums.e) if sums.e else math.inf
             for sums, drift in zip(map(self.tally.__getitem__, METRICS[:3]), self.tally.drift, strict=False)
@@ -69,8 +95,7 @@ class Measurement:
     @property
     def untrusted(self) -> list[str]:
         """The goal's metrics that too few weights stand behind, and that no bound settles."""
-        tally = self.progress.tally
-        return [name for name in self._open() if self._unseen(tally[name], self.burst(name)) is None]
+        return [name for name in self._open() if not self._is_trusted(name)]
 
     @property
     def met(self) -> str | None:
@@ -91,7 +116,7 @@ class Measurement:
         """For each metric still open, the relative error from its trials and from the DTX level."""
         tally, parts = self.progress.tally, []
         for name in self._open():
-            sums, drift = tally[name], abs(float(tally.drift[METRICS.index(name)]))
+            sums, drift = self._sums(name), abs(float(tally.drift[METRICS.index(name)]))
             # A few trials that happen to agree show no scatter, so one trial's pull counts as error too.
             parts.append(
                 (max(sums.relative_error, sums.peak / sums.e), drift / sums.e) if sums.e else (math.inf, 0)
@@ -110,6 +135,15 @@ class Measurement:
         shortfall = max([*shortfalls, 1.25 if self.untrusted else 1])
         return min(self.goal.trials, max(self.progress.tally.trials, 1) * shortfall)
 
+    @property
+    def least_yield(self) -> float:
+        """A tilt's mean errors over its heaviest trial's, of the goal's metric where that is least."""
+        tally = self.progress.tally
+        heaviest = {name: self._heaviest(name) for name in self._open()}
+        return min(
+            (tally[name].e / tally.trials / most for name, most in heaviest.items() if most), default=1
+        )
+
     def burst(self, metric: str) -> int:
         """The most errors that one trial can hold."""
         return 1 if metric == "block" else self.scenario.k or 1
@@ -117,10 +151,10 @@ class Measurement:
     def rate(self, metric: str) -> Rate | None:
         """None only if no trial had a chance to make such an error."""
         progress, place = self.progress, METRICS.index(metric)
-        sums = progress.tally[metric]
+        sums = self._sums(metric)
         if progress.heaviest and progress.heaviest[place] < NEGLIGIBLE_ERRORS and sums.n:
             return Rate(0.0, 0.0, 0.0, NEGLIGIBLE)
-        if rate := self.estimate(sums, self.burst(metric)):
+        if self._is_trusted(metric) and (rate := self.estimate(sums, self.burst(metric))):
             return widened(rate, float(abs(progress.tally.drift[place])) / sums.n)
         heaviest = self.burst(metric) / PLAIN_SHARE if not self.bounded else 1e300
         return sums.capped(progress.heaviest[place] if progress.heaviest else heaviest)
@@ -151,13 +185,15 @@ class Measurement:
         """`otherwise` is the status if trials have run and the goal is not met."""
         progress, rates = self.progress, {metric: self.rate(metric) for metric in METRICS}
         status = self.met or (otherwise if progress.tally.trials else "not-run")
+        if progress.fault:
+            status = "remeasured" if status == "converged" else f"{status}, remeasured"
         if progress.negligible:
             rates |= dict.fromkeys(("ack", "nack", "block"), Rate(0.0, 0.0, 0.0, NEGLIGIBLE))
-        elif progress.abandoned:
+        elif progress.abandoned and progress.estimator == "count":
             status += ", fallback"
         elif progress.tally.trials and self.untrusted:
             status += ", untrusted"
-        estimator = "tilted" if progress.estimator == "own-test" else progress.estimator
+        estimator = "tilted" if progress.estimator in ("own-test", "safer") else progress.estimator
         figures = progress.tally.trials, estimator, status, progress.tally.seconds
         return Result(self.scenario, self.snr_db, *figures, *(rates[metric] for metric in METRICS))
 
@@ -175,6 +211,22 @@ class Measurement:
             for name, floor in zip(self.goal.metrics, self.goal.floors, strict=False)
             if not settled(name, floor)
         ]
+
+    def _heaviest(self, metric: str) -> float:
+        """The most that a trial which the draws have missed could add; 0 where that is not allowed for."""
+        progress = self.progress
+        is_allowed_for = progress.tally.counted is not None and self.bounded and metric != "dtx"
+        return progress.heaviest[METRICS.index(metric)] if is_allowed_for else 0.0
+
+    def _sums(self, metric: str) -> Sums:
+        """With one imagined heaviest trial in the scatter: no tilt shows the errors that it rarely draws."""
+        sums = self.progress.tally[metric]
+        return sums._replace(ee=sums.ee + min(self._heaviest(metric), sums.e) ** 2)
+
+    def _is_trusted(self, metric: str) -> bool:
+        sums = self.progress.tally[metric]
+        is_heavy_enough = sums.e >= _HEAVIEST_SEEN * self._heaviest(metric)
+        return is_heavy_enough and self._unseen(sums, self.burst(metric)) is not None
 
     def _unseen(self, sums: Sums, burst: int) -> float | None:
         """How much weight the draws may have missed so far; None if there is no telling."""

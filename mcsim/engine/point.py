@@ -2,18 +2,25 @@
 
 import math
 import time
+import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 from mcsim import limits
+from mcsim.engine import audit
 from mcsim.engine.chunk import Chunk, Observer, Outcome, chunk_size, largest_chunk
 from mcsim.engine.measurement import LEVEL_SHARE, Goal, Measurement, Progress
 from mcsim.engine.result import Result
 from mcsim.engine.tally import METRICS, Tally
+from mcsim.errors import ScenarioWarning
 from mcsim.link.link import Link
+from mcsim.reports.text import brief_text
 from mcsim.tables.choice import NO_GAIN, Method, Need
 from mcsim.tables.dtx import Calibration
 
 _PATIENCE = 2**17  # tilted trials that weights get to earn trust; unbounded ones get a few seconds' worth
+_STARVED = 1e-3  # a yield under which a tilt misses its aim; the own test's is about 1/20
+_FAR_TO_GO = 8  # times the trials so far, past which other tables are worth building
 _SHORTEST_CALIBRATION, _LONGEST_CALIBRATION = 2**11, 2**22
 
 
@@ -64,7 +71,12 @@ class Point:
             before.abandoned,
             outcome.calibration,
             outcome.heaviest or before.heaviest,
+            before.fault,
         )
+        tally = self.progress.tally
+        if outcome.bounds and (fault := audit.fault(tally, outcome.heaviest, outcome.bounds, self.link.k)):
+            self._warn_of(fault)
+            self._start_over(self._safer, fault=fault, negligible=False, heaviest=(), abandoned=0)
         self.review()
         self.started = self.started or time.monotonic()
         if self.goal.seconds and self.progress.tally.trials:
@@ -72,19 +84,34 @@ class Point:
 
     def review(self) -> None:
         """Start over if the goal needs another estimator or a surer DTX level. Tallies are never mixed."""
-        now, progress = self.measurement, self.progress
-        afresh = Tally(seconds=progress.tally.seconds)
+        progress = self.progress
         if not progress.tally.trials:
             return
-        if self._is_outdated():
-            if not now.met:
-                self.progress = Progress(self.wanted, afresh)
+        if progress.in_doubt or (self._is_outdated() and not self.measurement.met):
+            self.progress = Progress(self.wanted, Tally(seconds=progress.tally.seconds))
+        elif self._is_outdated():
+            return
         elif needed := self._longer_calibration():
-            self.progress = replace(progress, tally=afresh, calibration=needed)
+            self._start_over(progress.estimator, calibration=needed)
         elif self._gains_nothing():
-            self.progress = replace(
-                progress, estimator="count", tally=afresh, abandoned=progress.tally.trials
-            )
+            self._start_over("count", abandoned=progress.tally.trials)
+        elif self._starves():
+            self._start_over("safer", abandoned=progress.tally.trials)
+
+    def _start_over(self, estimator: Method, **changes: Any) -> None:
+        afresh = Tally(seconds=self.progress.tally.seconds)
+        self.progress = replace(self.progress, estimator=estimator, tally=afresh, **changes)
+
+    def _warn_of(self, fault: str) -> None:
+        message = (
+            f"The tilted estimate at {self.snr_db:g} dB for {brief_text(self.link.scenario.to_dict())} failed its "
+            f"audit: {fault}. It is measured again by a safer method. Please report this."
+        )
+        warnings.warn(message, ScenarioWarning, stacklevel=2)
+
+    @property
+    def _safer(self) -> Method:
+        return "safer" if self.progress.estimator == "tilted" else "count"
 
     def _is_outdated(self) -> bool:
         """Whether the tally is from a store of format 1, by a method that this link no longer gets."""
@@ -99,6 +126,13 @@ class Point:
         if not (patience <= progress.tally.trials and progress.heaviest):
             return False
         return any(progress.heaviest[METRICS.index(name)] >= NO_GAIN for name in now.untrusted)
+
+    def _starves(self) -> bool:
+        """Whether the midpoints so rarely draw one kind of error that the own test should take over."""
+        now, progress = self.measurement, self.progress
+        if progress.estimator != "tilted" or progress.tally.trials < _PATIENCE or now.met:
+            return False
+        return now.least_yield < _STARVED and now.expected_trials > _FAR_TO_GO * progress.tally.trials
 
     @property
     def _first_calibration(self) -> int:

@@ -9,6 +9,7 @@ from typing import Any
 from mcsim.engine.chunk import Chunk
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Job, Pool
+from mcsim.tables.choice import UNDECIDED
 
 Watcher = Callable[[Point], None]
 _HEARTBEAT = 0.1  # seconds
@@ -25,7 +26,7 @@ class _Turn:
     def next_chunks(self, grain: float) -> list[Chunk]:
         """About `grain` seconds of chunks from beyond those under way; none if they might be of no use."""
         point, tally = self.point, self.point.progress.tally
-        if point.over or (self.jobs and point.progress.estimator == "auto"):
+        if point.over or (self.jobs and point.progress.estimator in UNDECIDED):
             return []
         first = self.jobs[-1][0][-1].first + self.jobs[-1][0][-1].count if self.jobs else tally.trials
         expected = point.measurement.expected_trials

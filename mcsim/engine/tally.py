@@ -51,15 +51,21 @@ class Sums(NamedTuple):
         size = (self.scatter + burst**2) / (self.e * (1 - self.e / self.n) + burst)
         return self.e / size, self.n / size
 
+    def interval(self, burst: int, tail: float) -> tuple[float, float]:
+        """Clopper and Pearson's, of plain trials. It misses the rate with chance `tail` on each side."""
+        if not self.n:
+            return 0.0, 1.0
+        wrong, chances = self.independent(burst)
+        right = chances - wrong
+        low = float(betaincinv(wrong, right + 1, tail)) if wrong else 0.0
+        high = float(betaincinv(wrong + 1, right, 1 - tail)) if right else 1.0
+        return low, high
+
     def counted(self, burst: int) -> Rate | None:
-        """The estimate from plain trials, with Clopper and Pearson's interval. None if n is 0."""
+        """The estimate from plain trials. None if n is 0."""
         if not self.n:
             return None
-        wrong, chances = self.independent(burst)
-        rate, right = self.e / self.n, chances - wrong
-        low = float(betaincinv(wrong, right + 1, 0.025)) if wrong else 0.0
-        high = float(betaincinv(wrong + 1, right, 0.975)) if right else 1.0
-        return Rate(rate, math.sqrt(self.scatter) / self.n, low, high)
+        return Rate(self.e / self.n, math.sqrt(self.scatter) / self.n, *self.interval(burst, 0.025))
 
     def weighted(self, unseen: float) -> Rate | None:
         """The estimate from tilted trials. Its interval is log-normal, with room above for `unseen`."""
@@ -108,11 +114,16 @@ class Tally:
     detail: Any = None  # an observer's own record, which adds up too
     # What one standard error of the DTX level would add to each sum of e.
     drift: Floats = field(default_factory=lambda: np.zeros(len(METRICS)))
+    # `Sums` (3, 6) of the short count that audits a tilt. None for a count, and for release 0.1.0's tallies.
+    counted: Floats | None = None
 
     def __add__(self, other: Self) -> "Tally":
         detail = other.detail if self.detail is None else self.detail + other.detail
         sums, seconds = add_sums(self.sums, other.sums), self.seconds + other.seconds
-        return Tally(self.trials + other.trials, sums, seconds, detail, self.drift + other.drift)
+        counted = other.counted
+        if self.counted is not None and counted is not None:
+            counted = add_sums(self.counted, counted)
+        return Tally(self.trials + other.trials, sums, seconds, detail, self.drift + other.drift, counted)
 
     def __getitem__(self, metric: str) -> Sums:
         return Sums(*self.sums[METRICS.index(metric)].tolist())

@@ -22,7 +22,9 @@ from mcsim.tables.structure import generator_columns
 from mcsim.tables.trace import sums
 
 # As users ask for them; and `own-test`, which they see as tilted. A tally that is `tilted` is the midpoint's.
-Method = Literal["auto", "count", "tilted", "own-test"]
+# `safer` asks for what takes the midpoints' place: the own test, or counting where there is none to be had.
+Method = Literal["auto", "count", "tilted", "own-test", "safer"]
+UNDECIDED = ("auto", "safer")
 NO_GAIN = 0.5  # a tilt whose trials can each be worth this many errors does no better than counting
 _WORTHWHILE_TOTAL = 5.0  # past this, the midpoints do not suit a receiver with the wrong prior
 _FEW_NANOSECONDS = 5e8  # midpoint tables that take less are built without asking whether they pay
@@ -55,10 +57,12 @@ def check_estimator(link: Link, estimator: str) -> None:
 
 
 def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
-    """Never `auto`."""
+    """Never one of UNDECIDED."""
     link = tables.link
     if wanted in ("count", "own-test"):
         return wanted
+    if wanted == "safer":
+        return "own-test" if link.decoder is None and affordable(tables) else "count"
     if marginals(link.prior).sum(axis=1).min() < _FEWEST_BITS:
         return "count"
     if link.decoder is not None:  # nothing is known of where it errs
@@ -128,7 +132,7 @@ def _misses_are_deep(tables: LinkTables) -> bool:
     if tables.level is None or not true_likelihood(tables.link):
         return False
     midpoint, level = tables.ungated.midpoint, tables.level.value
-    bounds = [midpoint.miss_bounds(level, t).sum() + midpoint.total for t in (0.5, 0.65, 0.8, 0.95)]
+    bounds = [midpoint.miss_bound(level, t) + midpoint.total for t in (0.5, 0.65, 0.8, 0.95)]
     return bool(bounds[0] > 4 * min(bounds))
 
 

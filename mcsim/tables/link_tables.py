@@ -14,9 +14,11 @@ from mcsim.kernels.receivers import AnyReceiver, FirstPass, PeakSearch, Receiver
 from mcsim.kernels.rng import Alias
 from mcsim.kernels.trials import Experiment
 from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.link.forced_errors import forced_errors
 from mcsim.link.link import Link
 from mcsim.link.rule import rule
 from mcsim.tables.awgn import MANY, AwgnTables
+from mcsim.tables.bounds import Bounds
 from mcsim.tables.dtx import Calibration, Level, calibrate
 from mcsim.tables.packing import alias, by_message, table
 from mcsim.tables.ungated import Ungated
@@ -25,11 +27,13 @@ _DEPTH = 20  # bits below a threshold at which a codeword no longer matters
 _TILTED_DEPTHS = 16, 2 * _DEPTH  # the tilt's weights go by square roots, so they reach twice as deep
 _MARGIN = 0.05  # bits by which a first pass keeps clear of the receiver's rounding
 _NO_BOUND = 1e300  # on the weights of DTX-to-ACK errors, which never lack trials
+_MISCALIBRATION = 2  # a short calibration leaves the DTX-to-ACK rate within this factor of its target
 
 
 class Prepared(NamedTuple):
     trials: Experiment
     heaviest: tuple[float, ...] = ()  # of a tilt: the most errors of each metric that a trial is worth
+    bounds: Bounds | None = None  # of a tilt
 
 
 class LinkTables:
@@ -87,6 +91,11 @@ class LinkTables:
         channel, estimator = self.channel_tables.channel, Counting(_prior(self.link))
         return Experiment(channel, estimator, self._quick_receiver(), self._band, self._first_pass())
 
+    @cached_property
+    def audit(self) -> Experiment:
+        """Counting by the receiver itself, which needs no table that a tilt has not built."""
+        return Experiment(self.channel_tables.channel, Counting(_prior(self.link)), self.receiver, self._band)
+
     def silence(self, method: str) -> Experiment:
         """Nothing is sent. It counts as all-NACK, so that its NACK errors are the DTX-to-ACK errors."""
         return self._counted_silence if method == "count" else self._tilted_silence
@@ -132,21 +141,26 @@ class LinkTables:
 
     @cached_property
     def _by_midpoint(self) -> Prepared:
-        estimator, heaviest = self.ungated.midpoint.errors(self.level and self.level.value)
+        estimator, heaviest, union = self.ungated.midpoint.errors(self.level and self.level.value)
         if self._takes_short_cuts and estimator.matched and len(self.link.prior) >= MANY:
             # At a low SNR a rare bit's errors lie as deep as its prior odds, wherever the thresholds are.
             reach = max(self._reach, np.abs(rule(self.link).prior_llr).max() * LOG2_E)
             estimator = estimator._replace(depths=table(np.add(_TILTED_DEPTHS, reach), np.float32))
-        return self._tilted(estimator, heaviest)
+        return self._tilted(estimator, heaviest, union, peaks=heaviest)
 
     @cached_property
     def _by_own_test(self) -> Prepared:
         weighed = self.ungated.own_test.errors(self.level and self.level.value)
-        return self._tilted(weighed.estimator, weighed.heaviest)
+        is_sampled = weighed.estimator.passes > 1  # then its heaviest trial is only an estimate
+        peaks = np.full(2, np.inf) if is_sampled else weighed.heaviest
+        return self._tilted(weighed.estimator, weighed.heaviest, weighed.union, peaks=peaks)
 
-    def _tilted(self, estimator: Any, heaviest: Floats) -> Prepared:
+    def _tilted(self, estimator: Any, heaviest: Floats, union: Floats, *, peaks: Floats) -> Prepared:
         experiment = Experiment(self.channel_tables.channel, estimator, self.receiver, self._band)
-        return Prepared(experiment, (*heaviest.tolist(), float(heaviest.sum()), _NO_BOUND))
+        dtx = self.link.scenario.dtx
+        least = forced_errors(self.link, 10 ** (self.snr_db / 10), dtx and dtx * _MISCALIBRATION)
+        bounds = Bounds(least, tuple(union.tolist()), tuple(peaks.tolist()))
+        return Prepared(experiment, (*heaviest.tolist(), float(heaviest.sum()), _NO_BOUND), bounds)
 
     @cached_property
     def _counted_silence(self) -> Experiment:

@@ -18,6 +18,8 @@ from mcsim.tables.packing import table
 # float32 serves while the strongest signal's energy, in noise variances, keeps metrics good to 1e-3.
 _FLOAT32_ENERGIES = (1e-2, 4e3)
 _NEAR_CERTAINTY = 0.9995  # beside a likelier message, the others' sum would drown in float32's rounding
+_FLOAT32_THRESHOLD = 40.0  # nats; float32's likelihoods level off at 76
+_LARGEST_THRESHOLD = 600.0  # and float64's at 693
 
 
 class Ungated:
@@ -41,6 +43,7 @@ class Ungated:
         fits = low < snr * link.rx * link.energies.max() < high
         fits &= not link.duplicates and surprise(link) < 1e4  # ties, and priors that span too wide a range
         fits &= link.prior.max() < _NEAR_CERTAINTY
+        fits &= np.abs(rule(link).thresholds).max() < _FLOAT32_THRESHOLD
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
         whole = every_dimension or precise
         self.channel_tables: AwgnTables | FadingTables = (
@@ -65,12 +68,11 @@ class Ungated:
 
     def with_likelihood(self, likelihood: Likelihood) -> Receiver:
         s, believed = self.link.scenario, rule(self.link)
+        odds = np.exp(believed.thresholds.clip(-_LARGEST_THRESHOLD, _LARGEST_THRESHOLD))
         return Receiver(
             likelihood=likelihood,
             rule=self.kernel_rule,
-            thresholds=table(
-                [believed.thresholds * LOG2_E, np.exp(believed.thresholds.clip(-80, 80))], self.dtype
-            ),
+            thresholds=table([believed.thresholds * LOG2_E, odds], self.dtype),
             smoother=self.channel_tables.smoother(),
             prior_llr=table(believed.prior_llr * LOG2_E, self.dtype)
             if s.combining == "per-antenna"
