@@ -30,3 +30,11 @@ def explain(error: ValidationError) -> str:
     reason = reason.replace("greater than or equal to", "at least").partition(", unable")[0]
     reason = re.sub(r"0\.0{4,}\d+", lambda tiny: f"{float(tiny[0]):g}", reason)
     return f"{first['loc'][0]} = {first['input']!r} is not allowed: {reason}."
+
+
+def explain_shortage(error: MemoryError) -> str:
+    """The size that could not be had, where it is known, with the error's notes and the cure."""
+    size = re.search(r"allocate ([\d.,]+?)\.? (\w+)", str(error))  # as NumPy and the kernels put it
+    cause = f"Out of memory: another {size[1]} {size[2]} could not be had." if size else "Out of memory."
+    cure = "Allow more memory, or use fewer jobs, a smaller k, or fewer prbs or symbols."
+    return " ".join([cause, *getattr(error, "__notes__", []), cure])

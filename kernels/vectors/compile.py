@@ -14,11 +14,11 @@ from llvmlite import ir
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from mcsim.kernels.vectors.emit import builder, emitting
+from mcsim.kernels.vectors.emit import builder, emit_kernel
 from mcsim.kernels.vectors.memory import Array
 from mcsim.kernels.vectors.vector import llvm_type
 
-_SIGNATURE = numba.void(numba.uint64[::1])
+_SIGNATURE = numba.int64(numba.uint64[::1])  # from the arrays' addresses to the bytes that malloc refused
 
 
 class kernel:
@@ -26,6 +26,7 @@ class kernel:
 
     Arguments are nested tuples, named or not. Arrays arrive as `Array`, and NumPy scalars as `Vec`.
     Python's own ints, strings and None stay as they are: like shapes, they are compiled in.
+    A call that cannot get its working memory does nothing, and raises MemoryError in NumPy's words.
     """
 
     def __init__(self, body: Callable[..., None]) -> None:
@@ -36,7 +37,8 @@ class kernel:
     def __call__(self, *arguments: Any) -> None:
         arrays: list[np.ndarray] = []
         entry = self._entry_for(_outline(arguments, arrays))
-        entry(np.array([array.ctypes.data for array in arrays], np.uint64))
+        if refused := entry(np.array([array.ctypes.data for array in arrays], np.uint64)):
+            raise MemoryError(f"Unable to allocate {refused / 2**20:,.2f} MiB for a kernel's working memory")
 
     def assembly(self, *arguments: Any) -> str:
         """The machine code for these arguments, for tuning."""
@@ -45,18 +47,19 @@ class kernel:
 
     def llvm_ir(self, *arguments: Any, features: str) -> str:
         """An LLVM module for these arguments on any CPU, given its features as in "+avx2,+fma"."""
-        signature = ir.FunctionType(ir.VoidType(), [ir.IntType(64).as_pointer()])
+        signature = ir.FunctionType(ir.IntType(64), [ir.IntType(64).as_pointer()])
         function = ir.Function(ir.Module(), signature, self._body.__name__)
         start, body = (ir.IRBuilder(function.append_basic_block()) for _ in range(2))
         start.branch(body.block)
-        self._emit(body, function.args[0], _outline(arguments, []), features)
-        body.ret_void()
+        body.ret(self._emit(body, function.args[0], _outline(arguments, []), features))
         return str(function.module)
 
-    def _emit(self, into: Any, data: Any, outline: Hashable, features: str) -> None:
-        with emitting(into, features):
+    def _emit(self, into: Any, data: Any, outline: Hashable, features: str) -> Any:
+        def body() -> None:
             addresses = Array(data, (2**16,), np.dtype(np.uint64))
             self._body(*_rebuild(outline, (addresses[i] for i in range(len(addresses)))))
+
+        return emit_kernel(into, features, body)
 
     def _entry_for(self, outline: Hashable) -> Any:
         if outline not in self._compiled:
@@ -73,8 +76,7 @@ class kernel:
 
         def generate(context: Any, into: Any, signature: Any, values: Any) -> Any:
             data = context.make_array(signature.args[0])(context, into, values[0]).data
-            self._emit(into, data, outline, features=cpu[2])
-            return context.get_dummy_value()
+            return self._emit(into, data, outline, features=cpu[2])
 
         body = intrinsic(lambda _, addresses: (_SIGNATURE, generate))
         entry = FunctionType(_entry.__code__, {"__name__": __name__, "_body": body})
@@ -88,8 +90,8 @@ class kernel:
 _body: Any = None  # each compiled copy of _entry has its own
 
 
-def _entry(addresses: Any) -> None:
-    _body(addresses)
+def _entry(addresses: Any) -> Any:
+    return _body(addresses)
 
 
 @cache

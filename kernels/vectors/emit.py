@@ -4,7 +4,7 @@ Kernel code is Python that runs once, inside a Numba intrinsic, and emits LLVM i
 A Python `for` or `if` is therefore resolved at compile time; `flow.loop` and `where` run in the kernel.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -58,20 +58,25 @@ def allocate(element: Any, count: int, size: int) -> Any:
         return kernel.builder.bitcast(pointer, element.as_pointer())
 
 
-@contextmanager
-def emitting(into: Any, features: str) -> Iterator[None]:
-    """Emit one kernel's body, between the allocation and the release of its working memory."""
+def emit_kernel(into: Any, features: str, body: Callable[[], None]) -> Any:
+    """Emit one kernel's body, between the allocation and the release of its working memory.
+
+    If there is no such memory to be had, the body is skipped. Returns an int64: the bytes refused, or 0.
+    """
     _open.append(kernel := _Kernel(into, features, None))
     try:
-        size = _SIZE(0)
+        unknown = _SIZE(0)
         with into.goto_entry_block():
-            block = call("malloc", _BYTE.as_pointer(), [size])
+            block = call("malloc", _BYTE.as_pointer(), [unknown])
             padding = into.and_(into.neg(into.ptrtoint(block, _SIZE)), _SIZE(_LINE - 1))
             kernel.heap = into.gep(block, [padding])
-        with _flushing_to_zero():
-            yield
-        block.replace_usage(size, _SIZE(kernel.heap_bytes + _LINE))  # known only now
+        granted = cgutils.is_not_null(into, block)
+        with into.if_then(granted, likely=True), _flushing_to_zero():
+            body()
+        size = _SIZE(kernel.heap_bytes + _LINE)
+        block.replace_usage(unknown, size)
         call("free", ir.VoidType(), [block])
+        return into.select(granted, _SIZE(0), size)
     finally:
         _open.pop()
 

@@ -135,6 +135,9 @@ def threshold(
     decision ratio is found first, on other trials than those that give SNR_th. The other arguments are as for
     `simulate`.
 
+    If a target is missed again at a higher SNR, `holds_to_db` says from where, and a ScenarioWarning is
+    given.
+
     >>> ml, uep = mcsim.threshold(k=4, rule=["ml", "uep"], tolerance_db=0.1)
     >>> uep.high_db < ml.low_db
     True
@@ -183,16 +186,19 @@ def complexity(
     request = Search.of({"tolerance_db": 0.05} | given.among(Search.model_fields))
 
     from mcsim.files.resolve import resolve
-    from mcsim.studies import complexity, gains
+    from mcsim.studies import complexity, gains, search
 
-    links, snrs, records = [], [], []
+    links, snrs = [], []
     for one, link in zip(scenarios, list(map(resolve, scenarios)), strict=True):
         snr = max(levels.snrs(link.scenario))  # the highest needs the most modes
         if one.receiver == "robust" and one not in named and not complexity.window_fits(link, snr):
             continue
+        complexity.check_countable(link, snr)
+        if measure:
+            search.check_search(link, request)
         links.append(link)
         snrs.append(snr)
-        records.append(complexity.complexity(link, snr))
+    records = list(map(complexity.complexity, links, snrs))  # only now that none is refused
     if measure:
         with meter(progress) as shown:
             measured = gains.over_ml(links, snrs, request, jobs, shown)

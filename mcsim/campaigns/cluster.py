@@ -66,6 +66,9 @@ class Cluster:
             return call()
         except InputError:
             raise
+        except MemoryError as error:
+            error.add_note(f"That was on the cluster at {self._address}.")
+            raise
         except (Exception, CancelledError) as error:
             reason = (str(error) or type(error).__name__).splitlines()[0][:200].rstrip(".")
             cure = "Check the scheduler and the workers' mcsim, then run again: the results so far are saved."

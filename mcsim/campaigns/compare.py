@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 from mcsim.campaigns.campaign import Campaign
 from mcsim.campaigns.entry import Entry
-from mcsim.campaigns.plan import threshold_entry
+from mcsim.campaigns.plan import threshold_entries
 from mcsim.campaigns.results import Row
 from mcsim.errors import InputError
 from mcsim.reports.results import NamedRecord, Results
@@ -24,13 +23,20 @@ def entries(scenarios: Sequence[Scenario], baseline: Any, request: Search) -> li
     if (each_db := request.tolerance_db / math.sqrt(2)) < MIN_TOLERANCE_DB:
         raise InputError("A gain cannot be found that finely. Give a tolerance_db of 0.003 or more.")
 
-    @cache
-    def entry(scenario: Scenario) -> Entry:
-        changes = {"tolerance_db": each_db, "padded": scenario.channel == "awgn" or None}
-        return threshold_entry(scenario, request.model_copy(update=changes))
+    def planned(some: Sequence[Scenario]) -> list[Entry]:
+        distinct = list(dict.fromkeys(some))
+        searches = [(one, _side(request, each_db, one)) for one in distinct]
+        found = dict(zip(distinct, threshold_entries(searches), strict=True))
+        return [found[one] for one in some]
 
-    ours = list(map(entry, scenarios))
-    return [side for one in ours for side in (one, entry(one.scenario.replace(codebook=baseline)))]
+    ours = planned(scenarios)
+    theirs = planned([one.scenario.replace(codebook=baseline) for one in ours])
+    return [side for pair in zip(ours, theirs, strict=True) for side in pair]
+
+
+def _side(request: Search, tolerance_db: float, scenario: Scenario) -> Search:
+    padded = scenario.channel == "awgn" or None
+    return request.model_copy(update={"tolerance_db": tolerance_db, "padded": padded})
 
 
 def as_campaign(planned: Sequence[Entry]) -> dict[str, Any]:

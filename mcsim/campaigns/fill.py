@@ -50,7 +50,7 @@ def fill(
         runner.register(opened, keys, entries)
         try:
             return runner.run(opened, pool, entries, deadline, watch)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, MemoryError):
             if is_kept:
                 shown.note(f"What was measured is saved in {store}. Run again to go on.")
             raise

@@ -1,6 +1,7 @@
 """From a campaign's keys to its entries. Everything is checked here, before any trial runs."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import product
@@ -10,16 +11,15 @@ from typing import Any, NamedTuple
 from mcsim import limits, ranges
 from mcsim.campaigns.campaign import with_names, written_name
 from mcsim.campaigns.entry import Entry, content_hash
-from mcsim.errors import InputError, suggest
+from mcsim.errors import InputError, ScenarioWarning, suggest
 from mcsim.files.resolve import resolve
-from mcsim.link.receiver import check_window
 from mcsim.link.rule import fixed_ratio
 from mcsim.request import AXES, Levels, Limits, Run, Search, overridden
 from mcsim.scenario import Scenario, refuse_idle
-from mcsim.studies.complexity import complexity
+from mcsim.studies.complexity import check_countable, complexity
 from mcsim.studies.search import check_search, first_snr_db
+from mcsim.studies.sizes import check_runnable
 from mcsim.sweeps import count, expand
-from mcsim.tables.choice import check_estimator
 
 _SHARED = ("estimator", "seed")
 _POINT_KEYS = (*AXES, "trials", "rel_error", "max_ack", "max_nack", "max_block")
@@ -59,15 +59,23 @@ def entries(campaign: Mapping[str, Any], folder: Path | None = None) -> list[Ent
             scenarios, idle = expand(sweep.keys)
             _refuse((idle | sweep.idle) & table.keys())
         limits.check_points(total := total + len(scenarios) * sweep.each)
-        expanded += [(sweep, scenario) for scenario in scenarios]
+        expanded.append(scenarios)
         never_used &= idle | sweep.idle
     _refuse(never_used)
-    return [entry for sweep, scenario in expanded for entry in _entries(sweep, scenario, folder)]
+    planned = list(zip(sweeps, expanded, strict=True))
+    for place, (table, (sweep, scenarios)) in enumerate(zip(tables, planned, strict=True), 1):
+        with _blaming(place, table):  # all are checked first, since an entry's cost takes its tables
+            for scenario in scenarios:
+                _check(sweep, scenario)
+    return [entry for sweep, some in planned for one in some for entry in _entries(sweep, one, folder)]
 
 
-def threshold_entry(scenario: Scenario, request: Search) -> Entry:
-    (entry,) = _entries(_Sweep({}, None, [request], Limits(), set()), scenario, None)
-    return entry
+def threshold_entries(searches: Sequence[tuple[Scenario, Search]]) -> list[Entry]:
+    """An entry for each, once all are checked."""
+    planned = [(_Sweep({}, None, [request], Limits(), set()), scenario) for scenario, request in searches]
+    for sweep, scenario in planned:
+        _check(sweep, scenario)
+    return [entry for sweep, scenario in planned for entry in _entries(sweep, scenario, None)]
 
 
 @contextmanager
@@ -110,17 +118,25 @@ def _refuse(idle: set[str]) -> None:
     refuse_idle(idle)
 
 
-def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator[Entry]:
+def _check(sweep: _Sweep, scenario: Scenario) -> None:
     link = resolve(scenario)
+    check_countable(link, first_snr_db(link))
+    if sweep.levels:
+        fixed_ratio(scenario)
+        for estimator in sorted({request.estimator for request in sweep.requests}):
+            check_runnable(link, max(sweep.levels.snrs(link.scenario)), estimator)
     for request in sweep.requests:
         if isinstance(request, Search):
             check_search(link, request)
-        else:
-            check_estimator(link, request.estimator)
-            fixed_ratio(scenario)
+
+
+def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator[Entry]:
+    """Of a scenario that has been checked. Its link is made again, since all would not fit in memory."""
+    with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # the check gave them
+        link = resolve(scenario)
     snrs = sweep.levels.snrs(link.scenario) if sweep.levels else []
-    check_window(link, max(snrs, default=first_snr_db(link)))
-    content, counts = content_hash(link), complexity(link, first_snr_db(link))
+    content = content_hash(link)
+    counts = complexity(link, first_snr_db(link))
     cost = {key: counts[key] for key in _COSTS}
     named = with_names(link.scenario, lambda name: written_name(name, folder))
     subjects: list[float | None] = [*snrs] or [None]

@@ -15,10 +15,14 @@ from cyclopts import App, CycloptsError, Parameter
 
 import mcsim
 from mcsim.cli.commands import COMMANDS
-from mcsim.errors import InputError, ScenarioWarning
+from mcsim.errors import InputError, ScenarioWarning, explain_shortage
 from mcsim.reports.meter import say
 
-_BAD_INPUT, _CRASHED, _INTERRUPTED, _BROKEN_PIPE = 2, 70, 130, 141  # 70 is sysexits.h's EX_SOFTWARE
+_BAD_INPUT = 2
+_CRASHED = 70  # sysexits.h's EX_SOFTWARE
+_OUT_OF_MEMORY = 71  # its EX_OSERR
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
 _NUMBERS = re.compile(r"(\[|\]|-?[\d.])[-\d.,:;eE\[\]]*")
 _TRUTHS = re.compile(r"\[?((true|false|on|off|yes|no|0|1)[,: ]?)+\]?", re.IGNORECASE)
 # A scenario's switches are flags that take text, so that they can be swept.
@@ -51,6 +55,9 @@ def run(arguments: Sequence[str]) -> int:
         except (InputError, CycloptsError) as error:
             say(f"error: {error}")
             return _BAD_INPUT
+        except MemoryError as error:
+            say(f"error: {explain_shortage(error)}")
+            return _OUT_OF_MEMORY
         except KeyboardInterrupt:
             say("interrupted")
             return _INTERRUPTED
@@ -72,7 +79,7 @@ def main() -> None:
         traceback.print_exc()
         say("error: mcsim crashed. Please report this, with the command and the lines above.")
         os._exit(_CRASHED)
-    if status == _INTERRUPTED:
+    if status in (_INTERRUPTED, _OUT_OF_MEMORY):
         os._exit(status)  # a thread may be deep in LLVM or in a long chunk
     sys.exit(status)
 

@@ -54,7 +54,7 @@ class Threshold(Printable):
     """The lowest SNR that meets its targets, and its 95% interval. What does not exist is None."""
 
     scenario: Scenario
-    status: str  # converged, imprecise, floor, below-range, or why the search did not end
+    status: str  # converged, imprecise, floor, below-range, too-large, or why the search did not end
     snr_th_db: float | None = None
     low_db: float | None = None
     high_db: float | None = None
@@ -64,13 +64,15 @@ class Threshold(Printable):
     ratio: float | None = None
     ack_target: float | None = 0.01
     nack_target: float | None = 0.001
-    ack_floor: Rate | None = None  # at the highest SNR, where the status is floor
+    ack_floor: Rate | None = None  # at the highest SNR, if a target is missed there or on the way
     nack_floor: Rate | None = None
     trials: int = 0
     seconds: float = 0.0
     block_target: float | None = None
     snr_block_db: float | None = None
     block_floor: Rate | None = None
+    limit_db: float | None = None  # the highest SNR tried, if the tables' size kept that under 100 dB
+    holds_to_db: float | None = None  # where a target is missed again above SNR_th
 
     @classmethod
     def unfinished(cls, scenario: Scenario, request: Search, status: str) -> "Threshold":

@@ -85,7 +85,7 @@ def blaming(complaint: str, cure: str) -> Iterator[None]:
     """Turn a library's failure into an InputError. On a damaged file, parsers raise every kind there is."""
     try:
         yield
-    except (InputError, PermissionError):
+    except (InputError, PermissionError, MemoryError):
         raise
     except Exception as error:
         detail = " ".join(str(error).split(" : ")[-1].split()).rstrip(".") or type(error).__name__

@@ -52,7 +52,9 @@ class Codebook:
     @classmethod
     def nr(cls, k: int, n: int) -> Self:
         """The NR small-block code, QPSK-mapped at equal powers."""
-        return cls.from_bits(nr.encode(k, n))
+        period = cls.from_bits(nr.encode(k, nr.PERIOD))  # all n at once would take four times the memory
+        reals = period.codewords.view(np.float64).take(np.arange(n) % nr.PERIOD, axis=1)
+        return cls(paired(reals), period.powers)
 
 
 def paired(reals: Floats) -> Complexes:

@@ -16,6 +16,7 @@ from mcsim.link.prior import bit_count
 from mcsim.scenario import Scenario
 
 Decoder = Callable[[Complexes, float], ArrayLike]  # (samples, snr_db) to bits (batch, k)
+_SLICE_VALUES = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,15 @@ class Link:
     @cached_property
     def data(self) -> Complexes:
         """Each codeword on the air (2^k, N_d), at unit power."""
-        return self.codewords if self.is_awgn else self.grid.modulate(self.codewords)
+        return self._on_air(self.codewords)
+
+    @property
+    def data_size(self) -> int:
+        """N_d, without the cost of `data`."""
+        return self.codewords.shape[1] if self.is_awgn else self.grid.data
+
+    def _on_air(self, codewords: Complexes) -> Complexes:
+        return codewords if self.is_awgn else self.grid.modulate(codewords)
 
     @cached_property
     def has_constant_modulus(self) -> bool:
@@ -98,8 +107,11 @@ class Link:
     def duplicates(self) -> int:
         """How many messages repeat an earlier one's symbols. Fading hides a common phase."""
         pilots = np.empty(0) if self.is_awgn else self.grid.pilots
-        on_pilots, on_data = np.split(two_mixes(len(pilots) + self.data.shape[1]).T, [len(pilots)])
-        mixed = self.powered(self.data @ on_data, pilots @ on_pilots).reshape(-1, 2, 2).sum(axis=1)
+        on_pilots, on_data = np.split(two_mixes(len(pilots) + self.data_size).T, [len(pilots)])
+        # A slice at a time, since every link is asked, even one that is about to be refused for its size.
+        slices = np.array_split(self.codewords, 1 + self.codewords.size // _SLICE_VALUES)
+        data = np.vstack([self._on_air(rows) @ on_data for rows in slices])
+        mixed = self.powered(data, pilots @ on_pilots).reshape(-1, 2, 2).sum(axis=1)
         marks = mixed.real if self.is_awgn else np.abs(mixed)
         steps = np.abs(np.diff(marks[np.argsort(marks[:, 0])], axis=0))
         return int(np.count_nonzero((steps[:, 0] < 1e-9) & (steps[:, 1] < 1e-9)))

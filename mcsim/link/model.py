@@ -1,5 +1,6 @@
 """A Gaussian model of a link's channel: the true one, or the one that a receiver assumes."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -64,8 +65,8 @@ class Model:
         if self.values > most:
             use = " for dtx or the tilted estimator" * (self.values <= MOST_VALUES)
             raise InputError(
-                f"{self.rank} channel modes are too many at k = {self.link.k}{use}. Use fewer prbs or "
-                "symbols, or for receiver robust a smaller assumed_delay_ns or assumed_doppler_hz."
+                f"{self.rank} channel modes are too many at k = {self.link.k}{use}. "
+                f"{fewer_modes(self.link)} The tables hold {math.isqrt(most // len(self.link.prior))}."
             )
 
     def slices(self, count: int) -> list[slice]:
@@ -141,6 +142,13 @@ class Model:
         """U^H diag(|x_m|^2) U (2^k, r, r), over the data and over the DMRS."""
         powers, pilots = self.amplitudes[messages, :, None, None] ** 2, self.pilot_modes
         return powers[:, 0] * self.data_grams[messages], powers[:, 1] * (pilots.conj().T @ pilots)
+
+
+def fewer_modes(link: Link) -> str:
+    """The cure for too many, as a sentence."""
+    robust = link.scenario.receiver == "robust"
+    keys = "assumed_delay_ns or assumed_doppler_hz" if robust else "delay_spread_ns or doppler_hz"
+    return f"Use fewer prbs or symbols, or a smaller {keys}."
 
 
 def whitening(gram: NDArray[Any]) -> tuple[NDArray[Any], Floats]:

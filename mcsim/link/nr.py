@@ -13,6 +13,7 @@ _BASIS = """
     11111011110 11000111001 10110100110 11110101110 10101110100 10111111100 11111111111 10000000000
 """
 _SHORT = {1: [[1]], 2: [[1, 0], [0, 1], [1, 1]]}
+PERIOD = 96  # coded bits, after which the code of any k has come round: a multiple of 1, 3 and 32
 
 
 def encode(k: int, n: int) -> Ints:

@@ -14,6 +14,7 @@ from mcsim.link.span import Span
 from mcsim.scenario import Scenario
 
 NOMINAL_SNR = 1.0
+_TOLERANCE = 1e-3  # of `low_rank`, in a simulation
 _SMOOTHED_NS = (0, 500)
 _CYCLIC_PREFIX = 144 / 2048  # of a symbol without it (TS 38.211, 5.3.1)
 
@@ -46,24 +47,29 @@ _RECEIVERS: dict[str, tuple[Callable[[Model], Form], Callable[[Link, float, floa
 }
 
 
-def receiver_form(link: Link, snr: float, tolerance: float = 1e-3) -> Form:
+def receiver_form(link: Link, snr: float, tolerance: float = _TOLERANCE) -> Form:
     """The scenario's receiver when the true SNR is `snr`. `tolerance` is that of `low_rank`."""
     form, assumption = _RECEIVERS[link.scenario.receiver]
     model = assumption(link, _assumed_snr(link, snr), tolerance)
-    most = MOST_PAIRED_VALUES if link.scenario.dtx else MOST_VALUES
+    most = most_values(link)
     if model.values > most // 8:  # modes that matter so little are not worth such tables
-        model = assumption(link, model.snr, max(tolerance, 1e-3))
+        model = assumption(link, model.snr, max(tolerance, _TOLERANCE))
     model.check_size(most)  # before any table is built
     return form(model)
 
 
-def check_window(link: Link, snr_db: float) -> None:
-    """Refuse, before any trial runs, a window with too many modes. They grow with the SNR."""
-    if link.scenario.receiver == "robust":
-        receiver_form(link, 10 ** (snr_db / 10))
+def receiver_model(link: Link, snr: float) -> Model:
+    """What the receiver assumes in a simulation, however large. It builds no table."""
+    _, assumption = _RECEIVERS[link.scenario.receiver]
+    return assumption(link, _assumed_snr(link, snr), _TOLERANCE)
 
 
-def noise_estimator(link: Link, tolerance: float = 1e-3) -> PlugIn | None:
+def most_values(link: Link, estimator: str = "auto") -> int:
+    """The largest `Model.values` that can be run."""
+    return MOST_PAIRED_VALUES if link.scenario.dtx or estimator == "tilted" else MOST_VALUES
+
+
+def noise_estimator(link: Link, tolerance: float = _TOLERANCE) -> PlugIn | None:
     """The channel estimator whose residual gives the noise variance; None if a genie does."""
     return (
         PlugIn(_even_delays(link, NOMINAL_SNR, tolerance)) if link.scenario.knowledge == "estimated" else None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from mcsim.reports.grids import Grid, cell_text, grids, key_text
+from mcsim.reports.grids import Grid, cell_text, grids, key_text, window_mark, window_note
 from mcsim.reports.tables import INTERVAL_NOTE, Table, labelled
 from mcsim.reports.text import Record, db_text, reach_text, receiver_keys, verdict_text
 
@@ -22,7 +22,8 @@ def comparison_tables(cells: Sequence[Record]) -> list[Table]:
         ]
         header, first = ["scenario", "SNR_th dB", "baseline dB", "gain dB"], int(len(found) == 1)
         rows = [row[first:] for row in rows]
-        return [Table(title, header[first:], rows, INTERVAL_NOTE, words=1 - first, headed=not first)]
+        note = INTERVAL_NOTE + window_note(cells)
+        return [Table(title, header[first:], rows, note, words=1 - first, headed=not first)]
     if len(found) == 1:
         return _grid_tables(found[0]._replace(label=title))
     return [Table(title, [], []), *(table for grid in found for table in _grid_tables(grid))]
@@ -31,7 +32,7 @@ def comparison_tables(cells: Sequence[Record]) -> list[Table]:
 def _gain_text(cell: Record) -> str:
     if cell["gain_db"] is None:
         return str(cell["status"])
-    return reach_text(cell["gain_db"], cell["gain_high_db"] - cell["gain_db"])
+    return reach_text(cell["gain_db"], cell["gain_high_db"] - cell["gain_db"]) + window_mark(cell)
 
 
 def _grid_tables(grid: Grid) -> list[Table]:
@@ -61,7 +62,7 @@ def margin_tables(found: Sequence[Record]) -> list[Table]:
                 *(f"{one['scenario'][key]:g}" for key in columns),
                 str(one["bandwidth_mhz"]),
                 db_text(one["required_db"], 1),
-                db_text(one["snr_th_db"]),
+                db_text(one["snr_th_db"]) + window_mark(one),
                 one["status"]
                 if one["margin_db"] is None
                 else reach_text(one["margin_db"], (one["margin_high_db"] - one["margin_low_db"]) / 2),
@@ -72,4 +73,4 @@ def margin_tables(found: Sequence[Record]) -> list[Table]:
         header = [*columns.values(), "MHz", "required dB", "SNR_th dB", "margin dB", "met"]
         table = labelled([{"scenario": receiver_keys(one["scenario"])} for one in some], header, rows)
         tables.append(replace(table, title=f"{test}, at {some[0]['target']:.1%}: {table.title}"))
-    return [*tables, Table(verdict_text(found), [], [], INTERVAL_NOTE)]
+    return [*tables, Table(verdict_text(found), [], [], INTERVAL_NOTE + window_note(found))]

@@ -10,8 +10,13 @@ MARKS = {
     "codebook-floor": ("floor", "the codebook has an error floor"),
     "baseline-floor": ("base", "the baseline has an error floor"),
     "both-floor": ("both", "both have an error floor"),
+    **{
+        f"{side}-too-large": ("large", "a side's search was stopped by the size of its tables")
+        for side in ("codebook", "baseline", "both")
+    },
     "not-run": ("n/a", "not run"),
 }
+WINDOW_MARK = "*"
 _OTHERWISE = "low", "a side meets the targets at every SNR"
 _ALLOCATION = ("prbs", "symbols")  # on a fading channel, n follows from these
 
@@ -53,8 +58,18 @@ def mark(cell: Record) -> tuple[str, str]:
 def cell_text(cell: Record) -> str:
     if cell["gain_db"] is None:
         return mark(cell)[0]
-    text = db_text(cell["gain_db"])
-    return text if cell["status"] == "converged" else f"~{db_text(cell['gain_db'], 1)}"
+    text = db_text(cell["gain_db"]) if cell["status"] == "converged" else f"~{db_text(cell['gain_db'], 1)}"
+    return text + window_mark(cell)
+
+
+def window_mark(record: Record) -> str:
+    """Of a cell or a margin: WINDOW_MARK if a target is missed again above an SNR_th."""
+    return WINDOW_MARK * any(record.get(key) is not None for key in ("holds_to_db", "baseline_holds_to_db"))
+
+
+def window_note(records: Sequence[Record]) -> str:
+    """What that mark means, if any of these has it, to follow another sentence."""
+    return f" {WINDOW_MARK}: a target is missed again at a higher SNR." * any(map(window_mark, records))
 
 
 def key_text(cells: Sequence[Record]) -> str:
@@ -64,4 +79,4 @@ def key_text(cells: Sequence[Record]) -> str:
     if any(cell["gain_db"] is not None and cell["status"] != "converged" for cell in cells):
         meanings["~"] = "less sure"
     sure = [f"The 95% intervals reach ±{max(reaches):.3f} dB at most."] if reaches else []
-    return " ".join(sure + [f"{word}: {meaning}." for word, meaning in meanings.items()])
+    return " ".join(sure + [f"{word}: {meaning}." for word, meaning in meanings.items()]) + window_note(cells)

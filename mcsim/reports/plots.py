@@ -166,6 +166,8 @@ def thresholds(found: Sequence[Record]) -> Figure:
                 snr, row, xerr=[[snr - one["low_db"]], [one["high_db"] - snr]], capsize=2, **looks["SNR_th"]
             )
             axes.plot(one["p_max_db"], row, **looks["P_max"])
+        if (end_db := one.get("holds_to_db")) is not None:
+            axes.plot(end_db, row, **looks.setdefault("holds to", looks["SNR_th"] | {"marker": "x"}))
         if (limit := one.get("limits", {}).get("max_snr_th_db")) is not None:
             axes.plot(limit, row, **looks.setdefault("limit", _LIMIT | {"marker": "|", "linestyle": ""}))
     names = [

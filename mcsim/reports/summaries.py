@@ -4,6 +4,7 @@ from mcsim.reports.terminal import wrap
 from mcsim.reports.text import (
     Record,
     brief_text,
+    caveat_text,
     count_text,
     db_text,
     rate_text,
@@ -28,6 +29,8 @@ def threshold(record: Record) -> str:
     found = threshold_text(record)
     if record["snr_th_db"] is not None:
         found += f" dB; Eb/N0 {db_text(record['ebn0_th_db'])} dB, P_max {db_text(record['p_max_db'])} dB"
+    if caveat := caveat_text(record):
+        found += f"; it {caveat}"
     ratio = "" if record["ratio"] is None else f" at ratio {record['ratio']:g}"
     return _aligned(
         scenario=brief_text(record["scenario"]), targets=targets_text(record) + ratio, SNR_th=found

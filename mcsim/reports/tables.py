@@ -8,6 +8,7 @@ from mcsim.reports.text import (
     MISSING,
     Record,
     axis_of,
+    caveat_text,
     count_text,
     db_text,
     rate_text,
@@ -93,8 +94,18 @@ def thresholds_table(found: Sequence[Record]) -> Table:
         for one in found
     ]
     header = ["SNR_th dB", "as Eb/N0", *met.values(), "P_max dB", "ratio", "targets"]
-    table = labelled(found, header, rows, INTERVAL_NOTE)
+    table = labelled(found, header, rows, " ".join([INTERVAL_NOTE, *_caveats(found)]))
     return replace(table, folds=("targets", "ratio"), drops=("as Eb/N0", *met.values()))
+
+
+def _caveats(found: Sequence[Record]) -> list[str]:
+    """A sentence for each threshold whose targets may not hold to 100 dB."""
+    _, labels = split_keys([one["scenario"] | {"targets": targets_text(one)} for one in found])
+    return [
+        f"SNR_th{f' of {label}' if label else ''} {caveat}."
+        for label, caveat in zip(labels, map(caveat_text, found), strict=True)
+        if caveat
+    ]
 
 
 def plan_table(records: Sequence[Record]) -> Table:

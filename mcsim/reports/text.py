@@ -107,8 +107,9 @@ def targets_text(record: Record) -> str:
 def threshold_text(record: Record) -> str:
     """SNR_th with its interval, or why there is none."""
     if record["status"] == "floor":
-        floors = (f"{name} {rate_text(record[f'{key}_floor'])}" for key, name in targeted([record]).items())
-        return f"floor: {', '.join(floors)}"
+        return f"floor: {_floors_text(record)}"
+    if record["status"] == "too-large":
+        return f"too-large above {record['limit_db']:g} dB: {_floors_text(record)}"
     if record["snr_th_db"] is None:
         return str(record["status"])
     centre, low, high = (record[key] for key in ("snr_th_db", "low_db", "high_db"))
@@ -118,6 +119,23 @@ def threshold_text(record: Record) -> str:
     digits = 2 + (reach < 0.0095)
     note = " (unfinished)" if record["status"] == "unfinished" else ""
     return f"{db_text(centre, digits)} ±{reach:.{digits}f}{note}"
+
+
+def caveat_text(record: Record) -> str:
+    """How far a threshold's targets are known to hold, if not to 100 dB. Older records do not say."""
+    limit_db, end_db = record.get("limit_db"), record.get("holds_to_db")
+    if end_db is not None:
+        where = "floor" if limit_db is None else f"at {limit_db:g} dB"
+        return f"holds to {db_text(end_db, 1)} dB ({where}: {_floors_text(record)})"
+    return (
+        "" if limit_db is None or record["status"] == "too-large" else f"is not tried above {limit_db:g} dB"
+    )
+
+
+def _floors_text(record: Record) -> str:
+    return ", ".join(
+        f"{name} {rate_text(record[f'{key}_floor'])}" for key, name in targeted([record]).items()
+    )
 
 
 def receiver_keys(scenario: Record) -> Record:

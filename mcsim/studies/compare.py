@@ -33,13 +33,15 @@ def cell(found: Record, baseline: Record) -> dict[str, Any]:
         "gain_high_db": gained.db + gained.reach_db if gained else None,
         "baseline": baseline["scenario"]["codebook"],
         **{key: value for key, value in found.items() if key.endswith("_target")},
+        "holds_to_db": found["holds_to_db"],
+        "baseline_holds_to_db": baseline["holds_to_db"],
     }
 
 
 def _status(ours: str, theirs: str) -> str:
     """The worse of two searches' statuses. Where a side has no SNR_th, it says which."""
-    order = ("not-run", "floor", "below-range", "unfinished", "imprecise", "converged")
+    order = ("not-run", "too-large", "floor", "below-range", "unfinished", "imprecise", "converged")
     worse = min(ours, theirs, key=order.index)
-    if worse not in ("floor", "below-range"):
+    if worse not in ("too-large", "floor", "below-range"):
         return worse
     return f"{'both' if ours == theirs else 'codebook' if ours == worse else 'baseline'}-{worse}"

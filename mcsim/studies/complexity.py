@@ -17,8 +17,8 @@ from mcsim.kernels.rules import BLOCK
 from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
-from mcsim.link.receiver import check_window
 from mcsim.link.rule import rule
+from mcsim.studies.sizes import check_runnable
 from mcsim.tables.awgn import AwgnTables
 from mcsim.tables.correlation import correlation_macs, real_rows
 from mcsim.tables.link_tables import LinkTables
@@ -65,10 +65,15 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
     }
 
 
+def check_countable(link: Link, snr_db: float) -> None:
+    """Refuse a link whose tables are too large to be built and counted."""
+    check_runnable(_plain(link), snr_db)
+
+
 def window_fits(link: Link, snr_db: float) -> bool:
     """Whether robust has few enough modes to be listed. If not, a warning says so."""
     try:
-        check_window(_plain(link), snr_db)
+        check_countable(link, snr_db)
     except InputError as error:
         warnings.warn(f"Receiver robust is left out: {error}", ScenarioWarning, stacklevel=3)
         return False

@@ -45,5 +45,13 @@ def _record(wanted: Requirement, found: Threshold | None) -> dict[str, Any]:
         "margin_db": margin,
         "margin_low_db": low,
         "margin_high_db": high,
-        "passed": found and (found.status == "below-range" or (margin is not None and margin >= 0)),
+        "passed": found and _meets(found, wanted.required_db),
+        "holds_to_db": found and found.holds_to_db,
     }
+
+
+def _meets(found: Threshold, snr_db: float) -> bool:
+    """Whether the target is met at this SNR: a margin is of no use if the errors have risen again by then."""
+    if found.holds_to_db is not None and found.holds_to_db < snr_db:
+        return False
+    return found.status == "below-range" or (found.snr_th_db is not None and found.snr_th_db <= snr_db)

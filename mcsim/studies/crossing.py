@@ -1,22 +1,22 @@
 """Where the error rates cross their targets: a coarse walk over SNR, then precise pairs of points."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from mcsim import limits
 from mcsim.engine.measurement import Goal
-from mcsim.engine.point import Point
-from mcsim.engine.tally import Z_95, Rate
+from mcsim.engine.tally import Z_95
+from mcsim.studies.survey import COARSE, MOST_TRIALS, Survey
 
-Probe = Callable[[float, Goal], Point]  # measures an SNR on trials not used before
-_COARSE = 0.12  # relative error of the walk's points
+STEP_DB = 3.0
+STEP_GROWTH = 1.5
+GUESSING = 0.9  # ACK and NACK errors that add up to more say that the receiver hears next to nothing
 # The slope of ln(rate) grows by up to this share in a dB, the most being on AWGN. A chord then crosses too
 # early, so the estimate moves by half of the largest such error and the interval takes in all of it.
 _BEND = 0.23
-_STEP_DB = 3.0
 _IDLE_DB = 1.0
-_MOST_TRIALS = 10**10  # at one point
+_FREE_STEPS = 2  # a climb's first, over which even a sound link's errors may fall slowly
+_PROGRESS = 2  # the factor by which errors must fall in a later step, if the next needs large tables
 
 
 @dataclass(frozen=True)
@@ -28,31 +28,52 @@ class Crossing:
     high_db: float
 
 
-def near_targets(targets: dict[str, float], rel_error: float, trials: int, margin: float = 8) -> Goal:
-    """A goal that spends no precision on a rate that is `margin` times under its target."""
-    return Goal(
-        trials, rel_error, None, tuple(targets), tuple(target / margin for target in targets.values())
-    )
+def climb(survey: Survey, start_db: float, top_db: float, cheap_db: float) -> float | None:
+    """An SNR that meets all targets, found in growing steps; None if none up to `top_db` was seen to.
+
+    Above `cheap_db` it goes on only while the errors fall.
+    """
+    snrs, step = [start_db], STEP_DB
+    while not _has_arrived(survey, snrs):
+        following = min(snrs[-1] + step, top_db)
+        stalled = len(snrs) > _FREE_STEPS and survey.total(snrs[-1]) > survey.total(snrs[-2]) / _PROGRESS
+        if following <= snrs[-1] or (stalled and following > cheap_db):
+            return None
+        snrs.append(following)
+        step *= STEP_GROWTH
+    return snrs[-1]
+
+
+def _has_arrived(survey: Survey, snrs: list[float]) -> bool:
+    """A falling rate may pass on a first look, as its crossing is near either way. A rising one may not."""
+    here, before = snrs[-1], snrs[max(len(snrs) - 2, 0)]
+    if any(survey.excess(here, metric) > 0 for metric in survey.targets):
+        return False
+    rising = [name for name in survey.targets if survey.excess(here, name) > survey.excess(before, name)]
+    return not any(survey.misses(here, metric) for metric in rising)
 
 
 class Walk:
-    """The coarse points of one receiver, shared by the searches for each rate's crossing."""
+    """The way to each rate's crossing, down from `met_db`, which meets all targets. None passes `top_db`."""
 
-    def __init__(self, probe: Probe, targets: dict[str, float]) -> None:
-        self._probe, self._targets = probe, targets
-        self._seen: dict[float, Point] = {}
+    def __init__(self, survey: Survey, met_db: float, top_db: float) -> None:
+        self._survey = survey
+        self._met_db = met_db
+        self._top_db = top_db
+        self._targets = survey.targets
+        self._excess = survey.excess
 
-    def reaches_targets(self, start_db: float) -> bool:
-        """Climb, in growing steps, until all targets are met or the highest SNR has failed."""
-        snr_db, step = start_db, _STEP_DB
-        while any(self._excess(snr_db, metric) > 0 for metric in self._targets):
-            if snr_db >= limits.MAX_SNR_DB:
-                return False
-            snr_db, step = min(snr_db + step, limits.MAX_SNR_DB), 1.5 * step
-        return True
+    def crossings(self, tolerance_db: float) -> dict[str, Crossing]:
+        """Of each rate that has one."""
+        found: dict[str, Crossing] = {}
+        for metric in sorted(self._targets):  # NACK bits are scarce, so theirs is the dear one and comes last
+            highest = max(found.values(), key=lambda one: one.snr_db, default=None)
+            if crossing := self._crossing(metric, tolerance_db, beside=highest):
+                found[metric] = crossing
+        return found
 
-    def crossing(self, metric: str, tolerance_db: float, beside: Crossing | None = None) -> Crossing | None:
-        """The highest SNR at which a rate falls through its target; None if it is under it everywhere.
+    def _crossing(self, metric: str, tolerance_db: float, beside: Crossing | None) -> Crossing | None:
+        """Where a rate last falls through its target; None if it is under it all the way.
 
         One that lies well under the crossing `beside` it cannot set SNR_th, and gets a looser tolerance.
         """
@@ -73,31 +94,31 @@ class Walk:
 
     def _bracket(self, metric: str) -> tuple[float, float] | None:
         # Protecting one kind of bit makes its rate fall again at low SNR, so the search comes from above.
-        while not (failing := [snr_db for snr_db in self._seen if self._excess(snr_db, metric) > 0]):
-            lowest = min(self._seen)
+        while not (failing := [x for x in self._survey if x < self._met_db and self._excess(x, metric) > 0]):
+            lowest = min(self._survey)
             by_bit = self._targets.keys() - {"block"}
-            guessing = sum(self._rate(lowest, name).rate for name in by_bit) > 0.9
+            guessing = sum(self._survey.rate(lowest, name).rate for name in by_bit) > GUESSING
             if guessing or lowest <= limits.MIN_SNR_DB:
                 return None
-            self._excess(max(lowest - _STEP_DB, limits.MIN_SNR_DB), metric)
-        return max(failing), min(snr_db for snr_db in self._seen if snr_db > max(failing))
+            self._excess(max(lowest - STEP_DB, limits.MIN_SNR_DB), metric)
+        return max(failing), min(snr_db for snr_db in self._survey if snr_db > max(failing))
 
     def _refine(self, metric: str, centre: float, slope: float, tolerance_db: float) -> Crossing | None:
         """Interpolate between two points astride the centre. `slope` is the fall of ln(rate) in a dB."""
         tolerance = max(tolerance_db, 0.1) if tolerance_db < 0.05 else tolerance_db
         for _ in range(10):
             reach = max(math.sqrt(tolerance), 3 * tolerance)  # enough to see the slope, and hardly the bend
-            ends = max(centre - reach, limits.MIN_SNR_DB), min(centre + reach, limits.MAX_SNR_DB)
-            error = min(max(0.8 * math.sqrt(2) * tolerance * slope / Z_95, 5e-4), _COARSE)
-            goal = Goal(_MOST_TRIALS, error, metrics=(metric,), floors=(self._targets[metric] / 100,))
-            left, right = (self._probe(snr_db, goal).measurement.rate(metric) for snr_db in ends)
+            ends = max(centre - reach, limits.MIN_SNR_DB), min(centre + reach, self._top_db)
+            error = min(max(0.8 * math.sqrt(2) * tolerance * slope / Z_95, 5e-4), COARSE)
+            goal = Goal(MOST_TRIALS, error, metrics=(metric,), floors=(self._targets[metric] / 100,))
+            left, right = (self._survey.probe(snr_db, goal).measurement.rate(metric) for snr_db in ends)
             if not (left and right and left.rate > right.rate > 0):
                 slope /= 2
                 continue
             fall = math.log(left.rate / right.rate)
             slope, share = fall / (ends[1] - ends[0]), math.log(left.rate / self._targets[metric]) / fall
             centre = ends[0] + (ends[1] - ends[0]) * min(max(share, -2), 3)
-            centre = min(max(centre, limits.MIN_SNR_DB), limits.MAX_SNR_DB)
+            centre = min(max(centre, limits.MIN_SNR_DB), self._top_db)
             half = Z_95 * math.hypot((1 - share) * left.se / left.rate, share * right.se / right.rate) / slope
             bend = _BEND / 4 * (centre - ends[0]) * (ends[1] - centre)
             if 0 <= share <= 1 and tolerance == tolerance_db >= half + bend:
@@ -108,7 +129,8 @@ class Walk:
 
     def _enclosed(self, metric: str, centre: float) -> Crossing:
         """For a curve too flat to interpolate: the nearest points that are clearly on either side."""
-        rates, target = {snr_db: self._rate(snr_db, metric) for snr_db in self._seen}, self._targets[metric]
+        rates = {snr_db: self._survey.rate(snr_db, metric) for snr_db in self._survey}
+        target = self._targets[metric]
         low = max(
             (x for x, rate in rates.items() if x < centre and rate.low > target), default=limits.MIN_SNR_DB
         )
@@ -116,13 +138,3 @@ class Walk:
             (x for x, rate in rates.items() if x > centre and rate.high < target), default=limits.MAX_SNR_DB
         )
         return Crossing(centre, low, high)
-
-    def _excess(self, snr_db: float, metric: str) -> float:
-        """ln(rate / target), with the upper bound for a rate of 0."""
-        rate = self._rate(snr_db, metric)
-        return math.log((rate.rate or rate.high) / self._targets[metric])
-
-    def _rate(self, snr_db: float, metric: str) -> Rate:
-        if snr_db not in self._seen:
-            self._seen[snr_db] = self._probe(snr_db, near_targets(self._targets, _COARSE, _MOST_TRIALS))
-        return self._seen[snr_db].measurement.rate(metric) or Rate(0.0, 0.0, 0.0, 1.0)

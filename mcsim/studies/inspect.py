@@ -19,10 +19,11 @@ def inspect(
     link: Link, snr_db: float | None, run: Run, jobs: int | None, watch: Watcher | None
 ) -> dict[str, Any]:
     """As `mcsim inspect --json` prints it. Without an SNR, the geometry alone."""
+    planned = [] if snr_db is None else plan(link, [snr_db], run)  # first, since it may refuse the link
     found = {"scenario": link.scenario.to_dict()} | geometry(link)
     if snr_db is None:
         return found
-    points = [replace(point, observer=breakdown.observe) for point in plan(link, [snr_db], run)]
+    points = [replace(point, observer=breakdown.observe) for point in planned]
     if "ratio" in found["scenario"]:
         points.append(replace(points[0], observer=tradeoff.observe))
     result, *_ = measure(points, jobs, watch)

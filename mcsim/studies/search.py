@@ -4,7 +4,8 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from mcsim import limits
 from mcsim.engine.chunk import Observer
@@ -13,17 +14,31 @@ from mcsim.engine.point import Point
 from mcsim.engine.result import Threshold
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.link.link import Link
+from mcsim.link.model import fewer_modes
 from mcsim.link.prior import marginals
+from mcsim.link.receiver import true_likelihood
+from mcsim.link.rule import believed
+from mcsim.reports.text import brief_text, caveat_text, threshold_text
 from mcsim.request import Search
 from mcsim.scenario import MAX_RATIO, MIN_RATIO
-from mcsim.studies import tradeoff
-from mcsim.studies.crossing import Crossing, Walk, near_targets
-from mcsim.tables.choice import Need, check_estimator
+from mcsim.studies import tradeoff, window
+from mcsim.studies.crossing import Crossing, Walk, climb
+from mcsim.studies.sizes import check_runnable, highest_snr_db
+from mcsim.studies.survey import Survey, near_targets
+from mcsim.tables.choice import Need
 
 Runner = Callable[[Point], None]  # takes a point to its goal
 _HUGE = 384  # data symbols
 _ROUGH_DB = 0.2
 _MOST_TRIALS = 10**9  # on a floor or a ratio
+_CLIMB_BYTES = 2**30  # larger tables are not built for a climb that has stalled short of a limit
+_LOOK_BYTES = 2**28  # nor are these, just to see that the targets still hold
+
+
+class _Found(NamedTuple):
+    survey: Survey
+    met_db: float | None  # an SNR that meets all targets, in the lowest window
+    crossings: dict[str, Crossing]  # under that
 
 
 def search(link: Link, request: Search, run: Runner) -> Threshold:
@@ -33,7 +48,7 @@ def search(link: Link, request: Search, run: Runner) -> Threshold:
 
 def check_search(link: Link, request: Search) -> None:
     """Refuse a search that cannot be made."""
-    check_estimator(link, request.estimator)
+    check_runnable(link, first_snr_db(link), request.estimator)
     if link.scenario.ratio == "auto" and request.block_target:
         raise InputError(
             "ratio = auto balances the ACK and NACK targets, and cannot weigh a block target. "
@@ -43,8 +58,25 @@ def check_search(link: Link, request: Search) -> None:
 
 def first_snr_db(link: Link) -> float:
     """Where a search starts. A huge grid needs far less than 0 dB, and would have many more modes there."""
-    size = link.data.shape[1]
+    size = link.data_size
     return 0.0 if size <= _HUGE else float(round(10 * math.log10(24 / size)))
+
+
+def _errors_vanish(link: Link) -> bool:
+    """Whether they must as the SNR grows: the likelihoods are true, and tell apart all that is sent."""
+    ruled_out = (believed(link)[1][link.prior > 0] == 0).any()
+    return true_likelihood(link) and not link.duplicates and not ruled_out
+
+
+def _warn(found: Threshold, link: Link) -> None:
+    record = found.to_dict()
+    if found.status == "too-large":
+        what = f"the search found no SNR_th, and is {threshold_text(record)}. {fewer_modes(link)}"
+    elif found.holds_to_db is not None:
+        what = f"errors rise again above SNR_th, which {caveat_text(record)}. Try another receiver or ratio."
+    else:
+        return
+    warnings.warn(f"With {brief_text(record['scenario'])}, {what}", ScenarioWarning, stacklevel=4)
 
 
 class _Search:
@@ -52,19 +84,30 @@ class _Search:
         self._given, self._request, self._run = link, request, run
         self._targets = request.targets
         self._link = link
-        self._points: list[Point] = []
+        self._points: dict[str, list[Point]] = {"search": [], "window": []}  # by stream
+        self._top_db = highest_snr_db(link, request.estimator)
+        self._cheap_db = self._top_db  # a climb that can end in a floor is worth its tables
+        if self._top_db < limits.MAX_SNR_DB:
+            self._cheap_db = highest_snr_db(link, request.estimator, _CLIMB_BYTES)
 
     def finish(self) -> Threshold:
         start_db = self._tune_ratio() if self._link.scenario.ratio == "auto" else first_snr_db(self._link)
-        found = self._crossings(start_db, self._request.tolerance_db)
-        figures = self._floor() if found is None else self._figures(found)
-        return replace(
+        survey, met_db, crossings = self._find(start_db, self._request.tolerance_db)
+        if met_db is None:
+            status = "floor" if max(survey) == limits.MAX_SNR_DB else "too-large"
+            figures = {"status": status} | self._floors(survey)
+        else:
+            figures = self._figures(crossings) | self._above(survey, met_db, crossings)
+        points = [point for stream in self._points.values() for point in stream]
+        found = replace(
             Threshold.unfinished(self._given.scenario, self._request, ""),
             **figures,
             ratio=self._link.scenario.to_dict().get("ratio"),
-            trials=sum(point.progress.tally.trials for point in self._points),
-            seconds=sum(point.progress.tally.seconds for point in self._points),
+            trials=sum(point.progress.tally.trials for point in points),
+            seconds=sum(point.progress.tally.seconds for point in points),
         )
+        _warn(found, self._given)
+        return found
 
     def _figures(self, found: dict[str, Crossing]) -> dict[str, Any]:
         if not found:
@@ -81,22 +124,44 @@ class _Search:
             **{f"snr_{metric}_db": crossing.snr_db for metric, crossing in found.items()},
         }
 
-    def _floor(self) -> dict[str, Any]:
-        goal = near_targets(self._targets, 0.02, _MOST_TRIALS, margin=1000)
-        point = self._probe(limits.MAX_SNR_DB, goal, deep=True)
-        return {"status": "floor"} | {f"{name}_floor": point.measurement.rate(name) for name in self._targets}
+    def _above(self, survey: Survey, met_db: float, crossings: dict[str, Crossing]) -> dict[str, Any]:
+        """How far the targets hold."""
+        aside = self._aside(survey)
+        vanishing = _errors_vanish(self._link)
+        top_db = max(highest_snr_db(self._link, self._request.estimator, _LOOK_BYTES), *survey)
+        window.look_above(aside, met_db, top_db, vanishing=vanishing)
+        if (end_db := window.window_end(aside, met_db)) is None:
+            return {} if vanishing or top_db == limits.MAX_SNR_DB else {"limit_db": top_db}
+        aside.glance(top_db)
+        # In a window that barely opens, the two ends' errors could put them the wrong way round.
+        end_db = max([end_db, *(crossing.snr_db for crossing in crossings.values())])
+        return {"holds_to_db": end_db} | self._floors(aside)
 
-    def _crossings(self, start_db: float, tolerance_db: float) -> dict[str, Crossing] | None:
-        """The crossing of each rate that has one; None if the errors level off above a target."""
-        walk = Walk(self._probe, self._targets)
-        if not walk.reaches_targets(start_db):
-            return None
-        found: dict[str, Crossing] = {}
-        for metric in sorted(self._targets):  # NACK bits are scarce, so theirs is the dear one and comes last
-            highest = max(found.values(), key=lambda one: one.snr_db, default=None)
-            if crossing := walk.crossing(metric, tolerance_db, beside=highest):
-                found[metric] = crossing
-        return found
+    def _floors(self, survey: Survey) -> dict[str, Any]:
+        """The rates at the highest SNR seen. Short of 100 dB they are no true floors, and stay rough."""
+        if (top_db := max(survey)) < limits.MAX_SNR_DB:
+            return {"limit_db": top_db} | {
+                f"{name}_floor": survey.rate(top_db, name) for name in self._targets
+            }
+        point = self._probe(top_db, near_targets(self._targets, 0.02, _MOST_TRIALS, margin=1000), deep=True)
+        return {f"{name}_floor": point.measurement.rate(name) for name in self._targets}
+
+    def _find(self, start_db: float, tolerance_db: float) -> _Found:
+        survey = Survey(self._probe, self._targets)
+
+        def under(met_db: float | None) -> _Found:
+            crossings = {} if met_db is None else Walk(survey, met_db, self._top_db).crossings(tolerance_db)
+            return _Found(survey, met_db, crossings)
+
+        if (met_db := climb(survey, start_db, self._top_db, self._cheap_db)) is None:
+            return under(window.lowest_window(self._aside(survey)))
+        found = under(met_db)
+        lower_db = window.lower_window(self._aside(survey), met_db)
+        return found if lower_db is None else under(lower_db)
+
+    def _aside(self, survey: Survey) -> Survey:
+        """The same survey on a stream of its own, so that looking for a window moves no other trial."""
+        return replace(survey, probe=partial(self._probe, stream="window"))
 
     def _tune_ratio(self) -> float:
         """Set the ratio that balances the two rates where they meet their targets, and return that SNR."""
@@ -104,11 +169,11 @@ class _Search:
         self._use_ratio(self._targets["nack"] / self._targets["ack"])  # the paper's rule
         final_error = min(max(self._request.tolerance_db / 2, 0.005), 0.12)
         for error in (max(final_error, 0.06), final_error):
-            found = self._crossings(snr_db, _ROUGH_DB)
-            if found is not None and not found:
+            survey, met_db, found = self._find(snr_db, _ROUGH_DB)
+            if met_db is not None and not found:
                 break
             # The balanced crossing lies between the two unbalanced ones.
-            snr_db = sum(one.snr_db for one in found.values()) / len(found) if found else limits.MAX_SNR_DB
+            snr_db = sum(one.snr_db for one in found.values()) / len(found) if found else max(survey)
             point = self._probe(snr_db, near_targets(self._targets, error, _MOST_TRIALS), tradeoff.observe)
             self._use_ratio(point.progress.tally.detail.balance(*self._targets.values()))
             snr_db = snr_db + 0.5 if found else first_snr_db(self._link)
@@ -117,25 +182,32 @@ class _Search:
                 f"ratio = auto stopped at its limit of {ratio:g}, so one target is met with room to spare."
             )
             warnings.warn(message, ScenarioWarning, stacklevel=2)
-        return min(snr_db, limits.MAX_SNR_DB)
+        return min(snr_db, self._top_db)
 
     def _use_ratio(self, ratio: float) -> None:
         ratio = float(f"{min(max(ratio, MIN_RATIO), MAX_RATIO):.3g}")
         self._link = replace(self._given, scenario=self._given.scenario.replace(ratio=ratio))
 
     def _probe(
-        self, snr_db: float, goal: Goal, observer: Observer | None = None, *, deep: bool = False
+        self,
+        snr_db: float,
+        goal: Goal,
+        observer: Observer | None = None,
+        *,
+        deep: bool = False,
+        stream: str = "search",
     ) -> Point:
         """Unless it is `deep`, a probe needs precision only for rates near their targets."""
         assert goal.rel_error
         nacks, acks = marginals(self._link.prior).sum(axis=1).tolist()
         chances = {"ack": acks, "nack": nacks, "block": 1}  # in a trial
         errors = None if deep else min(self._targets[metric] * chances[metric] for metric in goal.metrics)
-        request, stream = self._request, f"search {len(self._points)}"
+        request = self._request
+        name = f"{stream} {len(self._points[stream])}"
         point = Point(
-            self._link, round(snr_db, 6), goal, Progress(request.estimator), request.seed, stream, observer
+            self._link, round(snr_db, 6), goal, Progress(request.estimator), request.seed, name, observer
         )
         point.wanted, point.need = request.estimator, Need(goal.rel_error, errors)
         self._run(point)
-        self._points.append(point)
+        self._points[stream].append(point)
         return point

@@ -8,17 +8,15 @@ from mcsim.engine.pool import Threads
 from mcsim.engine.result import Interrupted, Result
 from mcsim.engine.scheduler import Watcher, run_point
 from mcsim.link.link import Link
-from mcsim.link.receiver import check_window
 from mcsim.link.rule import fixed_ratio
 from mcsim.request import Run
-from mcsim.tables.choice import check_estimator
+from mcsim.studies.sizes import check_runnable
 
 
 def plan(link: Link, snrs: Sequence[float], run: Run) -> list[Point]:
     """Points ready to run, once the request is known to suit the link."""
     fixed_ratio(link.scenario)
-    check_window(link, max(snrs, default=0))
-    check_estimator(link, run.estimator)
+    check_runnable(link, max(snrs, default=0), run.estimator)
     return [
         Point(link, snr_db, Goal(*run.stop_rules()), Progress(run.estimator), run.seed) for snr_db in snrs
     ]
