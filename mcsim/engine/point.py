@@ -103,9 +103,10 @@ class Point:
         self.progress = replace(self.progress, estimator=estimator, tally=afresh, **changes)
 
     def _warn_of(self, fault: str) -> None:
+        subject = f"{self.snr_db:g} dB for {brief_text(self.link.scenario.to_dict())}"
         message = (
-            f"The tilted estimate at {self.snr_db:g} dB for {brief_text(self.link.scenario.to_dict())} failed its "
-            f"audit: {fault}. It is measured again by a safer method. Please report this."
+            f"The tilted estimate at {subject} failed its audit: {fault}. "
+            "It is measured again by a safer method. Please report this."
         )
         warnings.warn(message, ScenarioWarning, stacklevel=2)
 

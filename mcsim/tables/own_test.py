@@ -1,6 +1,5 @@
 """Tables for the tilt by the receiver's own test: a Chernoff bound on every pair of messages."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -38,8 +37,7 @@ class Rows(NamedTuple):
     factors: Floats  # from the sum of the row's terms to its bound; 0 where the row is not tilted
 
 
-@dataclass(frozen=True)
-class Weighed:
+class Weighed(NamedTuple):
     """An estimator, with bounds on the ACK and the NACK errors: of one trial, and of their mean."""
 
     estimator: OwnTest
