@@ -14,6 +14,8 @@ from mcsim.kernels.vectors.vector import Vec, fma, full, intrinsic, minimum, whe
 
 NO_MOMENT = 1e30  # stands for log2 M where M is infinite
 SMALLEST_PIVOT = 1e-9
+# A pivot is what cancellation leaves of sigma var(z). Under this share of that, rounding sets its 4th digit.
+_RESOLUTION = 1e-12
 _WRITTEN_OUT = 6
 
 
@@ -34,7 +36,7 @@ class Elimination:
         total, product, least = (variable(full(start, np.float64)) for start in (0, 1, 1))
         for i in loop(n, unroll=_WRITTEN_OUT):
             pivot = 1 - sigma[i] * columns[i, i].re
-            least[()] = minimum(pivot, least[()])
+            least[()] = minimum(pivot - abs(sigma[i]) * covariance[i, i].re * _RESOLUTION, least[()])
             finite = least[()] > SMALLEST_PIVOT
             self._pivots[i] = pivot = where(finite, pivot, 1)
             self._ratios[i] = ratio = where(finite, sigma[i] / pivot, 0)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mcsim import simulate, threshold
+from mcsim import Scenario, simulate, threshold
 from tests import extremes
 from tests.helpers import assert_agree
 
@@ -49,3 +49,10 @@ def test_a_few_extreme_scenarios():
 @pytest.mark.parametrize("seed", range(40))
 def test_hundreds_of_extreme_scenarios(seed):
     assert_all_agree(seed, 13)
+
+
+def test_duplicate_codewords_at_the_highest_snr():
+    """Their test cancels to nothing, and rounding must not pass for a moment of it."""
+    keys = {"k": 4, "p": 0.9999, "rho": 0.8, "shaping": "step", "delta_db": 10, "rule": "glrt", "ratio": 1}
+    scenario = Scenario(channel="TDLC300", scs_khz=960, rx=1, dmrs="none", rnti=65535, **keys)
+    assert not extremes.disagreements(extremes.measured(scenario, 100))
