@@ -120,7 +120,6 @@ def _refuse(idle: set[str]) -> None:
 
 def _check(sweep: _Sweep, scenario: Scenario) -> None:
     link = resolve(scenario)
-    check_countable(link, first_snr_db(link))
     if sweep.levels:
         fixed_ratio(scenario)
         for estimator in sorted({request.estimator for request in sweep.requests}):
@@ -128,6 +127,7 @@ def _check(sweep: _Sweep, scenario: Scenario) -> None:
     for request in sweep.requests:
         if isinstance(request, Search):
             check_search(link, request)
+    check_countable(link, first_snr_db(link))
 
 
 def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator[Entry]:

@@ -15,8 +15,7 @@ GUESSING = 0.9  # ACK and NACK errors that add up to more say that the receiver 
 # early, so the estimate moves by half of the largest such error and the interval takes in all of it.
 _BEND = 0.23
 _IDLE_DB = 1.0
-_FREE_STEPS = 2  # a climb's first, over which even a sound link's errors may fall slowly
-_PROGRESS = 2  # the factor by which errors must fall in a later step, if the next needs large tables
+_PROGRESS = 2  # a climb has stalled if its last step cut the errors by less than this factor
 
 
 @dataclass(frozen=True)
@@ -31,17 +30,26 @@ class Crossing:
 def climb(survey: Survey, start_db: float, top_db: float, cheap_db: float) -> float | None:
     """An SNR that meets all targets, found in growing steps; None if none up to `top_db` was seen to.
 
-    Above `cheap_db` it goes on only while the errors fall.
+    Above `cheap_db` each step builds large tables, so a climb that stalls asks first whether it can arrive.
     """
     snrs, step = [start_db], STEP_DB
     while not _has_arrived(survey, snrs):
         following = min(snrs[-1] + step, top_db)
-        stalled = len(snrs) > _FREE_STEPS and survey.total(snrs[-1]) > survey.total(snrs[-2]) / _PROGRESS
-        if following <= snrs[-1] or (stalled and following > cheap_db):
+        if following <= snrs[-1] or (following > cheap_db and _is_hopeless(survey, snrs, top_db)):
             return None
         snrs.append(following)
         step *= STEP_GROWTH
     return snrs[-1]
+
+
+def _is_hopeless(survey: Survey, snrs: list[float], top_db: float) -> bool:
+    """Whether the climb has stalled, on a kind of error that is still too common at `top_db`."""
+    if len(snrs) == 1 or survey.total(snrs[-1]) <= survey.total(snrs[-2]) / _PROGRESS:
+        return False
+    # Only the commonest counts: a protected rate may be missed at the top, and yet be met on the way.
+    commonest = max(survey.targets, key=lambda metric: survey.rate(snrs[-1], metric).rate)
+    survey.glance(top_db)
+    return commonest in survey.surely_missed(top_db)
 
 
 def _has_arrived(survey: Survey, snrs: list[float]) -> bool:

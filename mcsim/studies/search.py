@@ -31,8 +31,8 @@ Runner = Callable[[Point], None]  # takes a point to its goal
 _HUGE = 384  # data symbols
 _ROUGH_DB = 0.2
 _MOST_TRIALS = 10**9  # on a floor or a ratio
-_CLIMB_BYTES = 2**30  # larger tables are not built for a climb that has stalled short of a limit
-_LOOK_BYTES = 2**28  # nor are these, just to see that the targets still hold
+_CLIMB_BYTES = 2**30  # where size limits a search, it spares larger tables than these
+_LOOK_BYTES = 2**28  # larger ones are not built just to see that the targets still hold
 
 
 class _Found(NamedTuple):
@@ -154,7 +154,7 @@ class _Search:
             return _Found(survey, met_db, crossings)
 
         if (met_db := climb(survey, start_db, self._top_db, self._cheap_db)) is None:
-            return under(window.lowest_window(self._aside(survey)))
+            return under(window.lowest_window(self._aside(survey), self._cheap_db))
         found = under(met_db)
         lower_db = window.lower_window(self._aside(survey), met_db)
         return found if lower_db is None else under(lower_db)

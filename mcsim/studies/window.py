@@ -1,6 +1,5 @@
 """Rates that rise again with the SNR: where the targets are met only in a window, and where that ends."""
 
-import math
 from itertools import pairwise
 
 from mcsim import limits
@@ -15,10 +14,10 @@ _PAST_PEAK = 0.25
 _MIDWAY_DB = 15.0  # above the SNR that meets the targets: where a mismatch has had room to show
 
 
-def lowest_window(survey: Survey) -> float | None:
-    """An SNR that meets all targets, though none that a climb tried did. It lies in the lowest window."""
+def lowest_window(survey: Survey, top_db: float) -> float | None:
+    """An SNR in the lowest window under `top_db`, after a climb that met the targets nowhere."""
     _descend(survey)
-    return _first_met(survey, math.inf, dips=True)
+    return _first_met(survey, top_db, dips=True)
 
 
 def lower_window(survey: Survey, met_db: float) -> float | None:
