@@ -95,7 +95,7 @@ class _Search:
         survey, met_db, crossings = self._find(start_db, self._request.tolerance_db)
         if met_db is None:
             status = "floor" if max(survey) == limits.MAX_SNR_DB else "too-large"
-            figures = {"status": status} | self._floors(survey)
+            figures: dict[str, Any] = {"status": status} | self._floors(survey)
         else:
             figures = self._figures(crossings) | self._above(survey, met_db, crossings)
         points = [point for stream in self._points.values() for point in stream]
