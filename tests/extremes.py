@@ -78,11 +78,13 @@ def _drawn(rng, ranges):
 
 
 def _fitted(shape):
-    """With a payload and a length that suit the format."""
+    """With a payload and a length that suit the format. Many modes or antennas get a short payload."""
     if shape["channel"] == "awgn":
         return shape
     pucch = shape["format"]
     k = min(shape["k"], 2) if pucch < 2 else max(shape["k"], 3)
+    if shape["receiver"] == "robust" or shape["rx"] > 2:
+        k = min(k, 4)
     return shape | {"n": None, "k": k, "symbols": 2 if pucch in (0, 2) else 4}
 
 

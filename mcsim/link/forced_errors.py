@@ -71,7 +71,7 @@ def _missed_acks(link: Link, snr: float, false_acks: float) -> float:
     message = int(np.argmax(link.prior * acks))
     alarms = min(false_acks * link.k / acks[message], 1)  # on this message's ACK bits, at the most
     if link.is_awgn:  # Neyman and Pearson's test
-        miss = ndtr(-ndtri(alarms) - math.sqrt(2 * snr * link.energies[message]))
+        miss = float(ndtr(-ndtri(alarms) - math.sqrt(2 * snr * link.energies[message])))
     else:
         miss = (1 - alarms) * _received(link, _signals(link, [message])).mean_decay(np.array([snr])).item()
     return float(link.prior[message] * acks[message] * miss)

@@ -11,7 +11,7 @@ import pytest
 from scipy.io import loadmat
 
 import mcsim
-from mcsim.campaigns.store import open_store
+from mcsim.campaigns.store import FORMAT_VERSION, open_store
 from mcsim.engine import chunk
 from mcsim.link import nr
 from mcsim.request import duration
@@ -161,7 +161,7 @@ def later_version(path):
     with open_store(path, write=True):
         pass
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 3")
+        database.execute(f"PRAGMA user_version = {FORMAT_VERSION + 1}")
 
 
 @pytest.mark.parametrize(
