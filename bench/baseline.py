@@ -18,7 +18,7 @@ from mcsim.link.model import channel_model, whitening
 from mcsim.link.prior import message_bits
 from mcsim.link.rule import rule
 from mcsim.link.span import Span
-from mcsim.tables.structure import compact
+from mcsim.samplers.exhaustive.metrics.correlation import compact
 
 Singles = NDArray[np.float32]
 

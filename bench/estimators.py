@@ -7,7 +7,7 @@ from bench.kernels import count
 from bench.timing import report, side_by_side
 from mcsim import Scenario, simulate, threshold
 from mcsim.files.resolve import resolve
-from mcsim.request import Run
+from mcsim.scenario.requests import Run
 from mcsim.studies.simulate import measure, plan
 
 # Scenarios, their SNR_th, and an SNR at which the NACK error rate is near 1e-12.

@@ -12,8 +12,8 @@ from mcsim import Scenario
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.link.link import Link
-from mcsim.tables.awgn import MANY
-from mcsim.tables.link_tables import LinkTables
+from mcsim.samplers.exhaustive.signals.awgn import MANY
+from mcsim.samplers.exhaustive.tables import LinkTables
 
 _LONG = {"symbols": 14, "hopping": True}
 _CASES = {  # keys, and an SNR near SNR_th

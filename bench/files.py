@@ -13,8 +13,8 @@ import openpyxl
 from bench.kernels import count, trials_in
 from bench.timing import report, seconds, side_by_side
 from mcsim import InputError, Scenario
-from mcsim.files.codebook import read_codebook
-from mcsim.files.prior import read_prior
+from mcsim.files.codebooks.codebook import read_codebook
+from mcsim.files.priors.prior import read_prior
 from mcsim.files.resolve import resolve
 from mcsim.link import nr
 from mcsim.link.prior import markov

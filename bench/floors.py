@@ -15,7 +15,7 @@ from mcsim.engine.pool import Threads
 from mcsim.engine.scheduler import run_point
 from mcsim.files.resolve import resolve
 from mcsim.reports.text import keys_text
-from mcsim.tables.choice import Method
+from mcsim.samplers.exhaustive.choice import Method
 
 _ROWS = json.loads((Path(__file__).parents[1] / "tests/reference_floors.json").read_text())
 _ELEVEN = {"k": 11, "channel": "TDL-C", "shaping": "entropy", "receiver": "low-complexity", "rule": "max-log"}

@@ -20,7 +20,7 @@ from mcsim.kernels.vectors.vector import LANES, fma
 from mcsim.link.codebook import Codebook
 from mcsim.link.link import Link
 from mcsim.link.nr import qpsk
-from mcsim.request import Run
+from mcsim.scenario.requests import Run
 from mcsim.studies.simulate import measure, plan
 
 _WIDE = "+avx512f" in (config.CPU_FEATURES or get_host_cpu_features().flatten())

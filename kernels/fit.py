@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcsim.kernels.receivers import Exact
+from mcsim.kernels.decisions.receivers import Exact
 from mcsim.kernels.trials import given_samples
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop

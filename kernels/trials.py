@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.codes import as_int32
-from mcsim.kernels.estimators import Channel, Counting, Scores, Sent, Weighted
-from mcsim.kernels.midpoint import Midpoint, Posterior
-from mcsim.kernels.own_test import OwnTest
-from mcsim.kernels.receivers import AnyReceiver, Decision, FirstPass, Receiver
-from mcsim.kernels.rng import Stream
+from mcsim.kernels.decisions.receivers import AnyReceiver, Decision, FirstPass, Receiver
+from mcsim.kernels.importance.chernoff import OwnTest
+from mcsim.kernels.importance.midpoint import Midpoint, Posterior
+from mcsim.kernels.scoring import Channel, Counting, Scores, Sent, Weighted
+from mcsim.kernels.signals.rng import Stream
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
+from mcsim.kernels.vectors.memory import Array, Index, Table, as_int32, buffer, filled
 from mcsim.kernels.vectors.vector import LANES, Vec, full, lane_numbers, maximum, minimum, scalar, where
 
 _ROUND = 4096  # trials that take a first pass together

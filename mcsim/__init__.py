@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from mcsim.engine.rate import Rate
     from mcsim.engine.result import Result, Threshold
     from mcsim.errors import InputError, ScenarioWarning
-    from mcsim.scenario import Scenario
+    from mcsim.scenario.keys import Scenario
     from mcsim.studies.analytic import channel_mse, one_bit
     from mcsim.studies.decode import decode
     from mcsim.studies.transmit import transmit
@@ -60,7 +60,7 @@ __all__ = [
 # Each is imported on first use, so that `mcsim --help` need not wait for Numba.
 _HOMES = {
     "errors": ("InputError", "ScenarioWarning"),
-    "scenario": ("Scenario",),
+    "scenario.keys": ("Scenario",),
     "engine.rate": ("Rate",),
     "engine.result": ("Result", "Threshold"),
     "api.rates": ("sweep", "simulate", "threshold", "complexity"),

@@ -22,7 +22,7 @@ from mcsim.models.search import FlipSearch
 from mcsim.models.settings import Design
 from mcsim.models.source import Source, blank_link
 from mcsim.models.table import Table
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 _ROUNDS = 8
 _JUDGING_BATCHES = 64

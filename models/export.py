@@ -9,8 +9,8 @@ import onnx
 import torch
 
 from mcsim.errors import InputError
-from mcsim.files.codebook import FORMAT_VERSION
-from mcsim.files.encoder import freeze
+from mcsim.files.codebooks.codebook import FORMAT_VERSION
+from mcsim.files.onnx.encoder import freeze
 from mcsim.files.output import replacing
 from mcsim.link.codebook import Codebook
 from mcsim.link.prior import message_bits

@@ -16,7 +16,7 @@ from mcsim.models.learner import Learner
 from mcsim.models.losses import Estimate, crowding, paper_loss, tilted_loss
 from mcsim.models.settings import Settings, Training
 from mcsim.models.source import Source
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 _CHECKPOINT_SECONDS = 10.0
 _WARM_UP_STEPS = 50

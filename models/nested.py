@@ -12,10 +12,9 @@ import numpy as np
 import torch
 from scipy.special import ndtr
 
-from mcsim import limits
 from mcsim.arrays import Floats, Ints
 from mcsim.errors import InputError
-from mcsim.files.codebook import write_generator
+from mcsim.files.codebooks.codebook import write_generator
 from mcsim.files.output import check_writable
 from mcsim.files.resolve import resolve
 from mcsim.link import nr
@@ -26,7 +25,8 @@ from mcsim.models.anneal import sweep
 from mcsim.models.fit import Observer
 from mcsim.models.run import FINE_DB, checkpoint_path, record
 from mcsim.models.settings import Design
-from mcsim.scenario import Scenario
+from mcsim.scenario import limits
+from mcsim.scenario.keys import Scenario
 from mcsim.studies.threshold import find_threshold
 
 _TARGET = 0.01

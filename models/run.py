@@ -8,12 +8,12 @@ from typing import Any
 import torch
 
 from mcsim.engine.result import Threshold
-from mcsim.files.codebook import write_codebook
+from mcsim.files.codebooks.codebook import write_codebook
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.models.fit import Fit, Observer
 from mcsim.models.settings import Settings
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 from mcsim.studies.threshold import find_threshold
 from mcsim.version import __version__
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field
 
-from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.request import Keys, Whole
-from mcsim.scenario import Scenario
+from mcsim.scenario import limits
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.requests import Keys, Whole
 
 Decibels = Annotated[float, Field(ge=limits.MIN_SNR_DB, le=limits.MAX_SNR_DB)]
 _NESTED_KEYS = {"nested", "binary", "least_k", "steps", "seed"}

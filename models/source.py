@@ -10,9 +10,8 @@ import torch
 from scipy.stats import entropy
 from torch import Tensor
 
-from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.files.prior import read_prior
+from mcsim.files.priors.prior import read_prior
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook, paired
 from mcsim.link.formats import grid_of, usual_k
@@ -21,8 +20,9 @@ from mcsim.link.modes import low_rank
 from mcsim.link.prior import ack_padded, bit_count, markov
 from mcsim.models.channels import Awgn, Channel, Rayleigh
 from mcsim.models.losses import SHORTLIST, Estimate
-from mcsim.request import Search
-from mcsim.scenario import Scenario
+from mcsim.scenario import limits
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.requests import Search
 
 _TARGETS = Search().targets
 _PAPER_SNR_REF_DB, _PAPER_N = -1.0, 32

@@ -15,7 +15,7 @@ from mcsim.models.lookup import Layout
 from mcsim.models.run import checkpoint_path, optimise, publish, seeded
 from mcsim.models.settings import Training
 from mcsim.models.source import Source, blank_link
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 _TOKEN_BITS = 3  # at most, by default: that gives the paper's A at k = 4 and at k = 11
 

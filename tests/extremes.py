@@ -16,10 +16,10 @@ from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
 from mcsim.files.resolve import resolve
 from mcsim.link.receiver import is_optimal
-from mcsim.scenario import choices
+from mcsim.samplers.exhaustive.decisions import receivers
+from mcsim.scenario.keys import choices
+from mcsim.scenario.sweeps import expand
 from mcsim.studies.simulate import measure
-from mcsim.sweeps import expand
-from mcsim.tables import ungated
 
 REACH = 4.5  # standard errors: 500 scenarios make some 10,000 comparisons
 TRIALS = {"count": 2**17, "tilted": 2**15, "own-test": 2**14, "auto": 2**18}
@@ -118,8 +118,8 @@ def measured(scenario, snr_db):
     if is_optimal(scenario):
         methods.append("tilted")
     points = {method: _point(scenario, snr_db, method) for method in methods}
-    if ungated.Ungated(_link(scenario), snr_db).dtype == np.float32:
-        with mock.patch.object(ungated, "_FLOAT32_ENERGIES", (0, 0)):
+    if receivers.Ungated(_link(scenario), snr_db).dtype == np.float32:
+        with mock.patch.object(receivers, "_FLOAT32_ENERGIES", (0, 0)):
             doubled = [method for method in methods if method != "auto"]
             points |= {f"{method} in float64": _point(scenario, snr_db, method) for method in doubled}
     return points

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from mcsim import Scenario
+from mcsim.engine.stream import stream_key
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.link.nr import qpsk
-from mcsim.tables.packing import bit_reversal
-from mcsim.tables.stream import stream_key
-from mcsim.tables.trace import trials
+from mcsim.samplers.exhaustive.packing import bit_reversal
+from mcsim.samplers.exhaustive.trials import trials
 
 FADING = {"k": 4, "channel": "TDL-C", "shaping": "step"}
 KEY = stream_key("tests")

@@ -11,7 +11,16 @@ from llvmlite import ir
 from numpy.typing import DTypeLike
 
 from mcsim.kernels.vectors.emit import allocate, builder, call, has
-from mcsim.kernels.vectors.vector import LANES, Complex, Vec, full, lane_numbers, llvm_type, scalar, where
+from mcsim.kernels.vectors.vector import (
+    LANES,
+    Complex,
+    Vec,
+    full,
+    lane_numbers,
+    llvm_type,
+    scalar,
+    where,
+)
 
 Index = int | Vec
 Table = Any  # a NumPy array where it is built, and an Array inside a kernel
@@ -148,3 +157,9 @@ def filled(value: float, *shape: int, dtype: DTypeLike) -> Array:
     for i in range(len(cells)):
         cells[i] = full(value, dtype)
     return cells.reshape(*shape)
+
+
+def as_int32(index: Index, *, wide: bool = True) -> Vec:
+    """A loop's index as message indices are held: in every lane if `wide`."""
+    value = scalar(index, np.int32) if isinstance(index, int) else index.astype(np.int32)
+    return value.broadcast() if wide else value

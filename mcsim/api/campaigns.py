@@ -11,7 +11,7 @@ from mcsim.campaigns.outcomes import CampaignResults, Verdict
 from mcsim.errors import InputError
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results, flat
-from mcsim.request import Limits, duration
+from mcsim.scenario.requests import Limits, duration
 
 Store = Annotated[File, Word("a store that run has filled")]
 Limit = Annotated[float | None, Flag("fail where the 95% interval reaches above this")]

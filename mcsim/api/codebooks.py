@@ -22,7 +22,7 @@ from mcsim.api.options import (
 from mcsim.errors import InputError
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord
-from mcsim.request import Levels, Run
+from mcsim.scenario.requests import Levels, Run
 from mcsim.studies.scenarios import Given, Source
 
 CodebookSource = Annotated[
@@ -91,7 +91,7 @@ def freeze(
         raise InputError("No file is named. Add --output FILE.npz, which is output in Python.")
     scenario, path = Given.of_codebooks([source], keys).scenario(), writable(output, (".npz",))
 
-    from mcsim.files.codebook import write_codebook
+    from mcsim.files.codebooks.codebook import write_codebook
     from mcsim.files.resolve import resolve
     from mcsim.link.codebook import Codebook
 

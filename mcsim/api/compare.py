@@ -23,9 +23,9 @@ from mcsim.engine.result import Interrupted
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.reports.meter import Wanted
 from mcsim.reports.results import NamedRecord, Results
-from mcsim.request import Search
+from mcsim.scenario.requests import Search
+from mcsim.scenario.sweeps import is_swept
 from mcsim.studies.scenarios import Given, Sources
-from mcsim.sweeps import is_swept
 
 
 def compare(

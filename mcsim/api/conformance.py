@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from mcsim.api.options import PAGE_SUFFIXES, Estimator, File, Flag, Jobs, Seed, writable
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results
-from mcsim.request import Search
+from mcsim.scenario.requests import Search
 from mcsim.studies.requirements import requirements
 
 

@@ -13,9 +13,9 @@ from mcsim.api.options import (
     as_path,
     writable,
 )
-from mcsim.ranges import plain
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results
+from mcsim.scenario.ranges import plain
 
 
 def reproduce(

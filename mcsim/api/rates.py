@@ -21,11 +21,11 @@ from mcsim.api.options import (
 )
 from mcsim.engine.result import Interrupted, Result, Threshold
 from mcsim.errors import InputError
-from mcsim.meanings import ON_DMRS, has_dmrs
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results
-from mcsim.request import Levels, Run, Search
-from mcsim.scenario import Scenario, choices
+from mcsim.scenario.constraints import ON_DMRS, has_dmrs
+from mcsim.scenario.keys import Scenario, choices
+from mcsim.scenario.requests import Levels, Run, Search
 from mcsim.studies.scenarios import Given, Sources
 
 
@@ -186,7 +186,8 @@ def complexity(
     request = Search.of({"tolerance_db": 0.05} | given.among(Search.model_fields))
 
     from mcsim.files.resolve import resolve
-    from mcsim.studies import complexity, gains, search
+    from mcsim.samplers.exhaustive import complexity
+    from mcsim.studies import gains, search
 
     links, snrs = [], []
     for one, link in zip(scenarios, list(map(resolve, scenarios)), strict=True):

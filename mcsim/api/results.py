@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from mcsim.api.options import FIGURE_SUFFIXES, File, writable
 from mcsim.errors import InputError, suggest
 from mcsim.reports.results import flat, records
-from mcsim.request import AXES
+from mcsim.scenario.requests import AXES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

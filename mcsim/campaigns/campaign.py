@@ -10,11 +10,11 @@ from typing import Any, Self
 
 from mcsim.errors import InputError
 from mcsim.files.toml import read_toml
-from mcsim.inline import InlineArray
-from mcsim.ranges import plain
-from mcsim.scenario import Scenario
+from mcsim.scenario.inline import InlineArray
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.ranges import plain
+from mcsim.scenario.sweeps import FILE_KEYS, is_swept
 from mcsim.studies.scenarios import given_keys
-from mcsim.sweeps import FILE_KEYS, is_swept
 
 
 @dataclass(frozen=True)

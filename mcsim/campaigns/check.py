@@ -11,7 +11,7 @@ from mcsim.campaigns.results import Row, names, plain_keys
 from mcsim.engine.tally import METRICS, Z_95
 from mcsim.errors import InputError
 from mcsim.reports.text import rate_text, threshold_text
-from mcsim.request import Limits
+from mcsim.scenario.requests import Limits
 
 FALSE_ALARMS = 0.005  # of whole checks, however many points they hold
 Outcome = Literal["pass", "moved", "over-limit", "unfinished", "missing", "no-baseline", "in-doubt"]

@@ -10,9 +10,9 @@ from functools import lru_cache
 from typing import Any, Self
 
 from mcsim.engine.chunk import Chunk, Outcome, run_chunks
+from mcsim.engine.stream import STREAM_VERSION
 from mcsim.errors import InputError
 from mcsim.link.link import Link
-from mcsim.tables.stream import STREAM_VERSION
 from mcsim.version import __version__
 
 _CONNECT_SECONDS = 4

@@ -10,8 +10,8 @@ from mcsim.campaigns.plan import threshold_entries
 from mcsim.campaigns.results import Row
 from mcsim.errors import InputError
 from mcsim.reports.results import NamedRecord, Results
-from mcsim.request import MIN_TOLERANCE_DB, Search
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.requests import MIN_TOLERANCE_DB, Search
 from mcsim.studies.compare import cell
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.engine.stream import STREAM_VERSION
 from mcsim.link.link import Link
-from mcsim.request import Axis, Limits, Run, Search
-from mcsim.scenario import Scenario
-from mcsim.tables.stream import STREAM_VERSION
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.requests import Axis, Limits, Run, Search
 
 # Keys that act only through the link's arrays.
 _IN_ARRAYS = {

@@ -18,7 +18,7 @@ from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Pool, Threads, thread_count
 from mcsim.engine.scheduler import run_point
-from mcsim.request import Search
+from mcsim.scenario.requests import Search
 from mcsim.studies.search import search
 
 _PILOT_SECONDS = 0.05

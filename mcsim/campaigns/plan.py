@@ -8,18 +8,18 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mcsim import limits, ranges
 from mcsim.campaigns.campaign import with_names, written_name
 from mcsim.campaigns.entry import Entry, content_hash
 from mcsim.errors import InputError, ScenarioWarning, suggest
 from mcsim.files.resolve import resolve
 from mcsim.link.rule import fixed_ratio
-from mcsim.request import AXES, Levels, Limits, Run, Search, overridden
-from mcsim.scenario import Scenario, refuse_idle
-from mcsim.studies.complexity import check_countable, complexity
+from mcsim.samplers.exhaustive.complexity import check_countable, complexity
+from mcsim.samplers.exhaustive.sizes import check_runnable
+from mcsim.scenario import limits, ranges
+from mcsim.scenario.keys import Scenario, refuse_idle
+from mcsim.scenario.requests import AXES, Levels, Limits, Run, Search, overridden
+from mcsim.scenario.sweeps import count, expand
 from mcsim.studies.search import check_search, first_snr_db
-from mcsim.studies.sizes import check_runnable
-from mcsim.sweeps import count, expand
 
 _SHARED = ("estimator", "seed")
 _POINT_KEYS = (*AXES, "trials", "rel_error", "max_ack", "max_nack", "max_block")

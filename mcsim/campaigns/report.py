@@ -12,9 +12,9 @@ from mcsim.campaigns.results import Row, labelled
 from mcsim.reports import cost_tables, plots, tables
 from mcsim.reports.page import Banner, Listing, Section
 from mcsim.reports.text import MISSING, Record, db_text, keys_text, targets_text
-from mcsim.request import Limits
+from mcsim.scenario.requests import Limits
+from mcsim.scenario.sweeps import FILE_KEYS
 from mcsim.studies.compare import gain
-from mcsim.sweeps import FILE_KEYS
 
 _CURVES = 8  # to a figure
 _BARS = 30  # thresholds to a figure

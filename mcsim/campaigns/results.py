@@ -9,15 +9,15 @@ from typing import Any
 from mcsim.campaigns.campaign import shortener, with_names
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.store import Store, open_store
-from mcsim.ebn0 import to_ebn0_db
 from mcsim.engine.measurement import Goal, Measurement, Progress
 from mcsim.engine.result import Threshold
 from mcsim.errors import ScenarioWarning
 from mcsim.reports.results import NamedRecord, Results
 from mcsim.reports.text import keys_text, subject_text, targets_text
-from mcsim.request import Search
-from mcsim.scenario import Scenario
-from mcsim.sweeps import FILE_KEYS
+from mcsim.scenario.ebn0 import to_ebn0_db
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.requests import Search
+from mcsim.scenario.sweeps import FILE_KEYS
 
 _MOST_NAMED = 50  # entries, in a warning
 

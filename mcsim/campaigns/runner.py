@@ -20,14 +20,14 @@ from mcsim.engine.measurement import Measurement
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Pool
 from mcsim.engine.scheduler import run_point, run_points
+from mcsim.engine.stream import STREAM_VERSION
 from mcsim.errors import InputError
 from mcsim.files.resolve import resolve
 from mcsim.link.link import Link
-from mcsim.request import Search
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.requests import Search
 from mcsim.studies.search import search
 from mcsim.studies.watch import SearchShare, share_done
-from mcsim.tables.stream import STREAM_VERSION
 from mcsim.version import __version__
 
 _SAVE_SECONDS = 2.0

@@ -23,8 +23,8 @@ from mcsim.engine.tally import Tally
 from mcsim.errors import InputError
 from mcsim.link.receiver import is_optimal
 from mcsim.reports.meter import say
-from mcsim.request import Limits, Run, Search
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.requests import Limits, Run, Search
 
 _Row = tuple[Any, ...]
 

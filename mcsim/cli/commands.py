@@ -11,9 +11,9 @@ from mcsim.api.options import FIGURE_SUFFIXES, writable
 from mcsim.cli import flags
 from mcsim.cli.output import show
 from mcsim.engine.result import Interrupted
-from mcsim.meanings import RECEIVER_KEYS
 from mcsim.reports.results import Results
-from mcsim.scenario import choices
+from mcsim.scenario.constraints import RECEIVER_KEYS
+from mcsim.scenario.keys import choices
 
 Options = Mapping[str, Any]
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from mcsim.engine.bounds import Bounds
 from mcsim.engine.tally import METRICS, NEGLIGIBLE, Sums, Tally
-from mcsim.tables.bounds import Bounds
 
 TILTED_PER_COUNTED = 16  # trials: the audit's count then takes a few percent of a point's time
 _TAIL = 1e-6  # the chance that a sound count falls outside its range, on one side and at one look

@@ -12,22 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Floats
-from mcsim.engine import samples
 from mcsim.engine.audit import TILTED_PER_COUNTED
+from mcsim.engine.bounds import Bounds
+from mcsim.engine.stream import stream_key
 from mcsim.engine.tally import NEGLIGIBLE_ERRORS, Tally
 from mcsim.errors import InputError
-from mcsim.kernels.receivers import Replay
+from mcsim.kernels.decisions.receivers import Replay
 from mcsim.kernels.trials import Experiment
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
-from mcsim.tables.bounds import Bounds
-from mcsim.tables.choice import Method, Need, choose, counted_nanoseconds, trial_nanoseconds
-from mcsim.tables.dtx import Calibration
-from mcsim.tables.link_tables import LinkTables
-from mcsim.tables.packing import to_lanes
-from mcsim.tables.stream import stream_key
-from mcsim.tables.trace import sums, trials
-from mcsim.tables.ungated import Ungated
+from mcsim.samplers.exhaustive import samples
+from mcsim.samplers.exhaustive.choice import Method, Need, choose, counted_nanoseconds, trial_nanoseconds
+from mcsim.samplers.exhaustive.decisions.dtx import Calibration
+from mcsim.samplers.exhaustive.decisions.receivers import Ungated
+from mcsim.samplers.exhaustive.packing import to_lanes
+from mcsim.samplers.exhaustive.tables import LinkTables
+from mcsim.samplers.exhaustive.trials import sums, trials
 
 _DECODER_BATCH = 4096
 _decoder_lock = threading.Lock()  # a user's function need not be thread-safe

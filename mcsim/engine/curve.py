@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.engine.tally import add_sums
-from mcsim.scenario import MAX_RATIO, MIN_RATIO
+from mcsim.scenario.keys import MAX_RATIO, MIN_RATIO
 
 RATIOS = np.geomspace(MIN_RATIO, MAX_RATIO, 241)  # 20 to a decade
 

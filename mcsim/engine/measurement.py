@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass, field
 
-from mcsim import limits
 from mcsim.engine.result import Result
 from mcsim.engine.tally import METRICS, NEGLIGIBLE, NEGLIGIBLE_ERRORS, Z_95, Rate, Sums, Tally, widened
 from mcsim.link.receiver import is_optimal
-from mcsim.scenario import Scenario
-from mcsim.tables.choice import Method
-from mcsim.tables.midpoint import PLAIN_SHARE
+from mcsim.samplers.exhaustive.choice import Method
+from mcsim.samplers.exhaustive.importance.midpoint import PLAIN_SHARE
+from mcsim.scenario import limits
+from mcsim.scenario.keys import Scenario
 
 # Tilted weights are trusted while no single trial holds more than this share of their sum of squares.
 _BOUNDED_SHARE, _UNBOUNDED_SHARE = 0.2, 0.03

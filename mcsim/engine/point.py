@@ -6,7 +6,6 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mcsim import limits
 from mcsim.engine import audit
 from mcsim.engine.chunk import Chunk, Observer, Outcome, chunk_size, largest_chunk
 from mcsim.engine.measurement import LEVEL_SHARE, Goal, Measurement, Progress
@@ -15,8 +14,9 @@ from mcsim.engine.tally import METRICS, Tally
 from mcsim.errors import ScenarioWarning
 from mcsim.link.link import Link
 from mcsim.reports.text import brief_text
-from mcsim.tables.choice import NO_GAIN, Method, Need
-from mcsim.tables.dtx import Calibration
+from mcsim.samplers.exhaustive.choice import NO_GAIN, Method, Need
+from mcsim.samplers.exhaustive.decisions.dtx import Calibration
+from mcsim.scenario import limits
 
 _PATIENCE = 2**17  # tilted trials that weights get to earn trust; unbounded ones get a few seconds' worth
 _STARVED = 1e-3  # a yield under which a tilt misses its aim; the own test's is about 1/20

@@ -11,7 +11,7 @@ from joblib import Parallel, cpu_count, delayed
 from mcsim.engine.chunk import Chunk, Outcome, run_chunks
 from mcsim.errors import InputError
 from mcsim.link.link import Link
-from mcsim.ranges import plain
+from mcsim.scenario.ranges import plain
 
 _MOST_JOBS = 1024
 

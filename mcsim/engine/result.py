@@ -3,12 +3,12 @@
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-from mcsim.ebn0 import to_ebn0_db
 from mcsim.engine.rate import Rate
 from mcsim.reports import summaries
 from mcsim.reports.results import Printable
-from mcsim.request import Axis, Search
-from mcsim.scenario import Scenario
+from mcsim.scenario.ebn0 import to_ebn0_db
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.requests import Axis, Search
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 from mcsim.engine.chunk import Chunk
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Job, Pool
-from mcsim.tables.choice import UNDECIDED
+from mcsim.samplers.exhaustive.choice import UNDECIDED
 
 Watcher = Callable[[Point], None]
 _HEARTBEAT = 0.1  # seconds

@@ -9,18 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, ScenarioWarning
-from mcsim.files.codebook import locate_codebook, read_about, read_codebook
-from mcsim.files.prior import read_prior
-from mcsim.inline import InlineArray
+from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_codebook
+from mcsim.files.priors.prior import read_prior
 from mcsim.link.codebook import Codebook
 from mcsim.link.formats import check_payload, grid_of, nr_codebook, usual_k
 from mcsim.link.link import Decoder, Link
 from mcsim.link.prior import bit_count, markov, nearest_markov
 from mcsim.link.shaping import relative_powers
-from mcsim.scenario import CodebookForm, Scenario
+from mcsim.scenario import limits
+from mcsim.scenario.inline import InlineArray
+from mcsim.scenario.keys import CodebookForm, Scenario
 
 
 def resolve(scenario: Scenario, codebook: Codebook | None = None, *, decoder: Decoder | None = None) -> Link:

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim import limits
 from mcsim.errors import InputError, ScenarioWarning
-from mcsim.inline import is_array_name
+from mcsim.scenario import limits
+from mcsim.scenario.inline import is_array_name
 
 AnyPath = str | os.PathLike[str]
 Array = NDArray[Any]

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.errors import InputError
-from mcsim.files.shipped import shipped_file
+from mcsim.files.codebooks.shipped import shipped_file
 from mcsim.files.source import AnyPath, blaming, reading
-from mcsim.files.text import read_text
+from mcsim.files.tabular.text import read_text
 
 
 def read_toml(path: AnyPath) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from scipy.special import j0
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.grid import Grid
 from mcsim.link.modes import modes_of, ranked, root, separable
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 _LOS_DOPPLER = 0.7  # the specular path's share of the largest Doppler shift
 _END_TO_END_CORRELATION = {"low": 0.0, "medium": 0.9, "high": 0.9}  # TS 38.104, G.2.3.1.2: alpha at the gNB

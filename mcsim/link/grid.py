@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Complexes, Ints
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 Modulator = Callable[[Complexes], Complexes]
 _CARRIER_PRBS = 51  # 20 MHz at 30 kHz: by default a hop goes to its far edge

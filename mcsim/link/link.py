@@ -13,7 +13,7 @@ from mcsim.link.codebook import real_length
 from mcsim.link.formats import grid_of
 from mcsim.link.grid import Grid
 from mcsim.link.prior import bit_count
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 Decoder = Callable[[Complexes, float], ArrayLike]  # (samples, snr_db) to bits (batch, k)
 _SLICE_VALUES = 2**17

@@ -11,7 +11,7 @@ from mcsim.link.forms import Conditional, Form, Marginal, PlugIn
 from mcsim.link.link import Link
 from mcsim.link.model import MOST_PAIRED_VALUES, MOST_VALUES, Model, channel_model
 from mcsim.link.span import Span
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 NOMINAL_SNR = 1.0
 _TOLERANCE = 1e-3  # of `low_rank`, in a simulation

@@ -9,7 +9,7 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.link.link import Link
 from mcsim.link.prior import envelope, marginals, markov, nearest_markov
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 _IMPOSSIBLE = -1e30  # stands for log 0, and stays finite in float32
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.link.prior import bit_count, family_mean
-from mcsim.scenario import Shaping
+from mcsim.scenario.keys import Shaping
 
 
 def relative_powers(shaping: Shaping, *, own: Floats, assumed: Floats, delta_db: float) -> Floats:

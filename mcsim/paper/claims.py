@@ -9,7 +9,7 @@ from mcsim.link.geometry import geometry
 from mcsim.paper import schemes as s
 from mcsim.paper.lab import Lab, Value, mean
 from mcsim.paper.schemes import Keys, at
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 from mcsim.studies.analytic import channel_mse
 
 Claim = tuple[str, str, Value]  # what it is, the paper's figure or range as printed, and ours

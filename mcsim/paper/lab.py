@@ -10,7 +10,7 @@ from mcsim.link.prior import FAMILY_RHO
 from mcsim.paper import schemes as s
 from mcsim.paper.schemes import Keys, at
 from mcsim.reports.text import Record
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 
 @dataclass(frozen=True)

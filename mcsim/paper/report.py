@@ -15,7 +15,7 @@ from mcsim.reports import plots
 from mcsim.reports.page import Section
 from mcsim.reports.tables import Table, claims_table
 from mcsim.reports.text import Record, reach_text
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 
 def sections(lab: Lab, claims: Sequence[Record]) -> list[Section]:

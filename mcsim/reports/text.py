@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from mcsim.meanings import RECEIVER_KEYS
-from mcsim.scenario import Scenario
+from mcsim.scenario.constraints import RECEIVER_KEYS
+from mcsim.scenario.keys import Scenario
 
 Record = Mapping[str, Any]  # a result as `--json` prints it
 MISSING = "n/a"

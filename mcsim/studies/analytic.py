@@ -4,8 +4,8 @@ from mcsim.errors import InputError
 from mcsim.files.resolve import resolve
 from mcsim.link.estimation import estimation_mse
 from mcsim.link.one_bit import OneBit, closed_form
-from mcsim.meanings import has_dmrs
-from mcsim.request import one_snr
+from mcsim.scenario.constraints import has_dmrs
+from mcsim.scenario.requests import one_snr
 from mcsim.studies.scenarios import Source, one_scenario
 
 

@@ -12,10 +12,10 @@ from mcsim.engine.point import Point
 from mcsim.engine.tally import Rate, Sums, add_sums
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
-from mcsim.tables.choice import Method
-from mcsim.tables.link_tables import LinkTables
-from mcsim.tables.packing import bit_reversal
-from mcsim.tables.trace import Trials, trials
+from mcsim.samplers.exhaustive.choice import Method
+from mcsim.samplers.exhaustive.packing import bit_reversal
+from mcsim.samplers.exhaustive.tables import LinkTables
+from mcsim.samplers.exhaustive.trials import Trials, trials
 
 _SLIGHT = 1e-5  # of a trial's block error: smaller terms are left out of the pairs
 

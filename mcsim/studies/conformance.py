@@ -6,7 +6,7 @@ from typing import Any
 from mcsim.engine.result import Threshold
 from mcsim.files.resolve import resolve
 from mcsim.reports.meter import Meter
-from mcsim.request import Search
+from mcsim.scenario.requests import Search
 from mcsim.studies.requirements import Requirement
 from mcsim.studies.threshold import search_each
 

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from mcsim import limits
 from mcsim.engine.measurement import Goal
 from mcsim.engine.tally import Z_95
+from mcsim.scenario import limits
 from mcsim.studies.survey import COARSE, MOST_TRIALS, Survey
 
 STEP_DB = 3.0

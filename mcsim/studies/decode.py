@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcsim.arrays import Floats
-from mcsim.engine.samples import from_user
+from mcsim.engine.stream import stream_key
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.files.resolve import resolve
 from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
-from mcsim.request import Run, one_snr
-from mcsim.studies.fit import misfit
+from mcsim.samplers.exhaustive.fit import misfit
+from mcsim.samplers.exhaustive.packing import from_lanes, to_lanes
+from mcsim.samplers.exhaustive.samples import from_user
+from mcsim.samplers.exhaustive.tables import LinkTables
+from mcsim.scenario.requests import Run, one_snr
 from mcsim.studies.scenarios import Source, one_scenario
-from mcsim.tables.link_tables import LinkTables
-from mcsim.tables.packing import from_lanes, to_lanes
-from mcsim.tables.stream import stream_key
 
 _SLICE = 4096  # trials between chances for Ctrl-C
 

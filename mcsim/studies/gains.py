@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from mcsim.link.link import Link
-from mcsim.meanings import has_dmrs
 from mcsim.reports.meter import Meter
-from mcsim.request import Search
-from mcsim.scenario import Scenario
+from mcsim.samplers.exhaustive.complexity import decode_nanoseconds
+from mcsim.scenario.constraints import has_dmrs
+from mcsim.scenario.keys import Scenario
+from mcsim.scenario.requests import Search
 from mcsim.studies.compare import gain
-from mcsim.studies.complexity import decode_nanoseconds
 from mcsim.studies.threshold import search_all
 
 

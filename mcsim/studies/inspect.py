@@ -7,9 +7,9 @@ from mcsim.engine.result import rate_dict
 from mcsim.engine.scheduler import Watcher
 from mcsim.link.geometry import geometry
 from mcsim.link.link import Link
-from mcsim.request import Run
+from mcsim.samplers.exhaustive.union_bound import union_bound
+from mcsim.scenario.requests import Run
 from mcsim.studies import breakdown, tradeoff
-from mcsim.studies.bound import union_bound
 from mcsim.studies.simulate import measure, plan
 
 _PAIRS = 20

@@ -9,10 +9,10 @@ from collections.abc import Iterator, Mapping
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-from mcsim import ranges, sweeps
 from mcsim.errors import InputError
-from mcsim.meanings import ON_DMRS, RECEIVER_KEYS
-from mcsim.scenario import Scenario, canonical_keys, refuse_idle
+from mcsim.scenario import ranges, sweeps
+from mcsim.scenario.constraints import ON_DMRS, RECEIVER_KEYS
+from mcsim.scenario.keys import Scenario, canonical_keys, refuse_idle
 
 _COMMON = {"channel": "TDLC300", "doppler_hz": 100, "p": 0.5, "dtx": 0.01, "rule": "ml"}
 _TESTS: dict[str, tuple[str, float, dict[str, int]]] = {  # the rate, its target, and what is sent

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from mcsim import limits, sweeps
 from mcsim.errors import InputError, suggest
 from mcsim.files.toml import read_toml
-from mcsim.request import AXES, Run, Search, overridden
-from mcsim.scenario import Scenario, canonical_keys, refuse_idle
+from mcsim.scenario import limits, sweeps
+from mcsim.scenario.keys import Scenario, canonical_keys, refuse_idle
+from mcsim.scenario.requests import AXES, Run, Search, overridden
 
 Source = Scenario | str | os.PathLike[str] | None  # a scenario, or a TOML file of keys
 Sources = Source | Iterable[Scenario]

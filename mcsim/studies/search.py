@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from mcsim import limits
 from mcsim.engine.chunk import Observer
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
@@ -19,13 +18,14 @@ from mcsim.link.prior import marginals
 from mcsim.link.receiver import true_likelihood
 from mcsim.link.rule import believed
 from mcsim.reports.text import brief_text, caveat_text, threshold_text
-from mcsim.request import Search
-from mcsim.scenario import MAX_RATIO, MIN_RATIO
+from mcsim.samplers.exhaustive.choice import Need
+from mcsim.samplers.exhaustive.sizes import check_runnable, highest_snr_db
+from mcsim.scenario import limits
+from mcsim.scenario.keys import MAX_RATIO, MIN_RATIO
+from mcsim.scenario.requests import Search
 from mcsim.studies import tradeoff, window
 from mcsim.studies.crossing import Crossing, Walk, climb
-from mcsim.studies.sizes import check_runnable, highest_snr_db
 from mcsim.studies.survey import Survey, near_targets
-from mcsim.tables.choice import Need
 
 Runner = Callable[[Point], None]  # takes a point to its goal
 _HUGE = 384  # data symbols

@@ -9,8 +9,8 @@ from mcsim.engine.result import Interrupted, Result
 from mcsim.engine.scheduler import Watcher, run_point
 from mcsim.link.link import Link
 from mcsim.link.rule import fixed_ratio
-from mcsim.request import Run
-from mcsim.studies.sizes import check_runnable
+from mcsim.samplers.exhaustive.sizes import check_runnable
+from mcsim.scenario.requests import Run
 
 
 def plan(link: Link, snrs: Sequence[float], run: Run) -> list[Point]:

@@ -10,7 +10,7 @@ from mcsim.engine.result import Interrupted, Threshold
 from mcsim.engine.scheduler import run_point
 from mcsim.link.link import Link
 from mcsim.reports.meter import Meter
-from mcsim.request import Search
+from mcsim.scenario.requests import Search
 from mcsim.studies.search import check_search, search
 from mcsim.studies.watch import SearchWatch
 

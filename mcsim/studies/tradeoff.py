@@ -10,9 +10,9 @@ from mcsim.engine.tally import Rate, Sums
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.prior import marginals
 from mcsim.link.rule import rule
-from mcsim.tables.choice import Method
-from mcsim.tables.link_tables import LinkTables
-from mcsim.tables.trace import Trials, trials
+from mcsim.samplers.exhaustive.choice import Method
+from mcsim.samplers.exhaustive.tables import LinkTables
+from mcsim.samplers.exhaustive.trials import Trials, trials
 
 
 def observe(tables: LinkTables, estimator: Method, key: NDArray[np.uint32], first: int, count: int) -> Curve:

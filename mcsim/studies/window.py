@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from mcsim import limits
+from mcsim.scenario import limits
 from mcsim.studies.crossing import GUESSING, STEP_DB, STEP_GROWTH
 from mcsim.studies.survey import Survey
 

@@ -7,7 +7,7 @@ import pytest
 
 import mcsim
 from mcsim.campaigns import runner
-from mcsim.kernels.overlap import pair_weights
+from mcsim.kernels.importance.overlap import pair_weights
 from mcsim.kernels.trials import tally
 from mcsim.link import nr
 from tests.helpers import local_cluster

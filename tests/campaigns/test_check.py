@@ -16,7 +16,7 @@ from mcsim.campaigns.report import sections
 from mcsim.campaigns.store import open_store
 from mcsim.engine.pool import Threads
 from mcsim.link import nr
-from mcsim.request import Limits
+from mcsim.scenario.requests import Limits
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HUNDRED = {"k": 4, "snr_db": "-4:0.05:0.95", "rel_error": 0.01}

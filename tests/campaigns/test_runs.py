@@ -14,7 +14,7 @@ import mcsim
 from mcsim.campaigns.store import FORMAT_VERSION, open_store
 from mcsim.engine import chunk
 from mcsim.link import nr
-from mcsim.request import duration
+from mcsim.scenario.requests import duration
 from tests.helpers import timeless
 
 MIXED = """

@@ -9,10 +9,10 @@ import pytest
 
 from mcsim import ScenarioWarning, simulate
 from mcsim.engine import audit
-from mcsim.kernels import midpoint
+from mcsim.kernels.importance import midpoint
 from mcsim.kernels.vectors.functions import exp2
-from mcsim.tables import midpoint as midpoint_tables
-from mcsim.tables.own_test import OwnTestTables
+from mcsim.samplers.exhaustive.importance import midpoint as midpoint_tables
+from mcsim.samplers.exhaustive.importance.chernoff import OwnTestTables
 from tests.helpers import FADING, assert_agree
 
 NEAR_SILENT = {"k": 4, "rho": 0.8, "shaping": "entropy", "dtx": 0.01}

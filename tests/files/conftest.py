@@ -1,6 +1,6 @@
 import pytest
 
-from mcsim.files import shipped
+from mcsim.files.codebooks import shipped
 
 
 @pytest.fixture

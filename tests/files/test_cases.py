@@ -9,8 +9,8 @@ from scipy.io import savemat
 
 import mcsim
 from mcsim import InputError, Scenario, ScenarioWarning
-from mcsim.files.codebook import read_codebook
-from mcsim.files.prior import read_prior
+from mcsim.files.codebooks.codebook import read_codebook
+from mcsim.files.priors.prior import read_prior
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from tests.files.forms import G74, G84, assert_same, coded, text, words

@@ -12,7 +12,7 @@ from mcsim.link.codebook import Codebook
 from mcsim.link.modes import low_rank
 from mcsim.link.receiver import receiver_form
 from mcsim.link.span import Span
-from mcsim.request import Run
+from mcsim.scenario.requests import Run
 from mcsim.studies.simulate import plan
 from tests import twin
 from tests.helpers import link_of

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcsim import cli
-from mcsim.files.codebook import read_codebook
+from mcsim.files.codebooks.codebook import read_codebook
 
 
 def test_the_recorded_recipe_makes_the_same_codebook(tmp_path, capsys):

@@ -3,15 +3,15 @@ import pytest
 
 torch = pytest.importorskip("torch", reason="needs the train extra")
 
-import mcsim  # noqa: E402
-from mcsim.errors import InputError, ScenarioWarning  # noqa: E402
-from mcsim.files.codebook import read_codebook  # noqa: E402
-from mcsim.link.codebook import Codebook  # noqa: E402
-from mcsim.models.design import design  # noqa: E402
-from mcsim.models.search import FlipSearch  # noqa: E402
-from mcsim.models.settings import Design  # noqa: E402
-from mcsim.models.source import Source, blank_link  # noqa: E402
-from mcsim.scenario import Scenario  # noqa: E402
+import mcsim
+from mcsim.errors import InputError, ScenarioWarning
+from mcsim.files.codebooks.codebook import read_codebook
+from mcsim.link.codebook import Codebook
+from mcsim.models.design import design
+from mcsim.models.search import FlipSearch
+from mcsim.models.settings import Design
+from mcsim.models.source import Source, blank_link
+from mcsim.scenario.keys import Scenario
 
 AWGN = Scenario(k=4, shaping="entropy")
 FADING = Scenario(k=4, channel="TDL-C", shaping="step")

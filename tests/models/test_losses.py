@@ -4,12 +4,12 @@ from scipy.stats import norm
 
 torch = pytest.importorskip("torch", reason="needs the train extra")
 
-import mcsim  # noqa: E402
-from mcsim.files.resolve import resolve  # noqa: E402
-from mcsim.models.channels import Awgn, Rayleigh  # noqa: E402
-from mcsim.models.losses import paper_loss, tilted_loss  # noqa: E402
-from mcsim.models.source import Source  # noqa: E402
-from mcsim.scenario import Scenario  # noqa: E402
+import mcsim
+from mcsim.files.resolve import resolve
+from mcsim.models.channels import Awgn, Rayleigh
+from mcsim.models.losses import paper_loss, tilted_loss
+from mcsim.models.source import Source
+from mcsim.scenario.keys import Scenario
 
 
 @pytest.fixture(autouse=True)

@@ -6,12 +6,12 @@ import pytest
 pytest.importorskip("torch", reason="needs the train extra")
 
 from mcsim.errors import InputError
-from mcsim.files.codebook import read_codebook
+from mcsim.files.codebooks.codebook import read_codebook
 from mcsim.link.codebook import Codebook
 from mcsim.models import nested
 from mcsim.models.anneal import sweep
 from mcsim.models.settings import Design
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 
 def least_distance(codebook):

@@ -3,7 +3,7 @@ import pytest
 
 import mcsim
 from mcsim.errors import InputError
-from mcsim.files.codebook import locate_codebook, read_about, read_codebook, shipped_names
+from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_codebook, shipped_names
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.models.lookup import Layout

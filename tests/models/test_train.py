@@ -4,13 +4,13 @@ import pytest
 torch = pytest.importorskip("torch", reason="needs the train extra")
 pytest.importorskip("onnxscript", reason="needs the train extra")
 
-import mcsim  # noqa: E402
-from mcsim.errors import InputError  # noqa: E402
-from mcsim.files.codebook import read_about, read_codebook  # noqa: E402
-from mcsim.models import fit  # noqa: E402
-from mcsim.models.settings import Training  # noqa: E402
-from mcsim.models.train import train  # noqa: E402
-from mcsim.scenario import Scenario  # noqa: E402
+import mcsim
+from mcsim.errors import InputError
+from mcsim.files.codebooks.codebook import read_about, read_codebook
+from mcsim.models import fit
+from mcsim.models.settings import Training
+from mcsim.models.train import train
+from mcsim.scenario.keys import Scenario
 
 SCENARIO = Scenario(k=4, shaping="entropy")
 SHORT = Training(steps=8, batch=64, loss="tilted", free_lunch=True)

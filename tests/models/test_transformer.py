@@ -2,13 +2,13 @@ import pytest
 
 torch = pytest.importorskip("torch", reason="needs the train extra")
 
-from mcsim.link.prior import message_bits  # noqa: E402
-from mcsim.models.encoder import Encoder  # noqa: E402
-from mcsim.models.learner import quantise  # noqa: E402
-from mcsim.models.lookup import Layout  # noqa: E402
-from mcsim.models.settings import Training  # noqa: E402
-from mcsim.models.source import normalise  # noqa: E402
-from mcsim.models.transformer import Transformer  # noqa: E402
+from mcsim.link.prior import message_bits
+from mcsim.models.encoder import Encoder
+from mcsim.models.learner import quantise
+from mcsim.models.lookup import Layout
+from mcsim.models.settings import Training
+from mcsim.models.source import normalise
+from mcsim.models.transformer import Transformer
 
 NAMES = {
     "self_attn.in_proj_": "project.1.",

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from mcsim import InputError, Scenario, ScenarioWarning, decode, simulate, threshold, transmit
-from mcsim.engine.samples import for_user
 from mcsim.files.resolve import resolve
 from mcsim.link.prior import message_bits
-from mcsim.studies.fit import misfit
-from mcsim.tables.link_tables import LinkTables
+from mcsim.samplers.exhaustive.fit import misfit
+from mcsim.samplers.exhaustive.samples import for_user
+from mcsim.samplers.exhaustive.tables import LinkTables
 from tests import twin
 from tests.helpers import FADING, assert_agree, traced
 
@@ -125,7 +125,7 @@ FITTING = [
 def test_grids_that_fit_hardly_ever_give_a_warning(keys, monkeypatch):
     link, count = resolve(Scenario(**keys)), 20000
     monkeypatch.setattr(
-        "mcsim.studies.fit._FALSE_ALARMS", 1e-4 * count
+        "mcsim.samplers.exhaustive.fit._FALSE_ALARMS", 1e-4 * count
     )  # as if each came in a call of its own
     for snr_db in (-5, 3, 20):
         counting = (tables := LinkTables(link, snr_db, precise=True)).counting

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcsim import Rate, simulate
-from mcsim.request import Run
+from mcsim.scenario.requests import Run
 from mcsim.studies.inspect import inspect
 from tests.helpers import assert_agree, link_of
 

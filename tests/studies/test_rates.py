@@ -9,7 +9,7 @@ import pytest
 
 import mcsim
 from mcsim import Scenario, ScenarioWarning, simulate
-from mcsim.request import Run
+from mcsim.scenario.requests import Run
 from mcsim.studies.simulate import measure, plan
 from tests.helpers import FADING, assert_agree, link_of
 

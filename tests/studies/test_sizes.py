@@ -8,14 +8,15 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim import InputError, Scenario, ScenarioWarning, limits, threshold
+from mcsim import InputError, Scenario, ScenarioWarning, threshold
 from mcsim.engine import chunk
 from mcsim.errors import explain_shortage
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.memory import buffer
 from mcsim.link import receiver
 from mcsim.link.model import Model
-from mcsim.studies.sizes import check_runnable, highest_snr_db
+from mcsim.samplers.exhaustive.sizes import check_runnable, highest_snr_db
+from mcsim.scenario import limits
 from tests.helpers import link_of, start, timeless
 
 TOO_LARGE = {

@@ -2,12 +2,12 @@
 
 from functools import lru_cache
 
-from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.link.codebook import Codebook
 from mcsim.link.formats import format0, format1, format2, format3, format4
 from mcsim.link.grid import Grid
-from mcsim.scenario import Scenario
+from mcsim.scenario import limits
+from mcsim.scenario.keys import Scenario
 
 _GRIDS = (format0.grid, format1.grid, format2.grid, format3.grid, format4.grid)
 

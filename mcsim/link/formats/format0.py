@@ -11,7 +11,7 @@ from mcsim.arrays import Complexes
 from mcsim.link.codebook import Codebook
 from mcsim.link.formats.sequences import low_papr, ramps
 from mcsim.link.grid import Grid
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 # m_cs in message order, by k and the scheduling request (TS 38.213, 9.2.3 and 9.2.5).
 _SHIFTS = {(1, False): (0, 6), (2, False): (0, 3, 9, 6), (1, True): (3, 9), (2, True): (1, 4, 10, 7)}

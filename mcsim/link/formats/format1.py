@@ -7,7 +7,7 @@ import numpy as np
 from mcsim.arrays import Complexes
 from mcsim.link.formats.sequences import low_papr
 from mcsim.link.grid import Grid, hops
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 _WALSH = ((1, 1, 1, 1), (1, -1, 1, -1), (1, 1, -1, -1), (1, -1, -1, 1))
 

@@ -8,7 +8,7 @@ from mcsim.arrays import Complexes
 from mcsim.link import nr
 from mcsim.link.formats.sequences import scramble, scrambling
 from mcsim.link.grid import Grid, first_prbs, symbols_in_frame
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 
 def grid(s: Scenario) -> Grid:

@@ -7,7 +7,7 @@ import numpy as np
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.formats.sequences import low_papr, scramble, scrambling
 from mcsim.link.grid import Grid
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 # Table 6.4.1.3.3.2-1, by the number of symbols.
 _DMRS = {

@@ -4,7 +4,7 @@ import numpy as np
 
 from mcsim.link.formats.format3 import spread_grid
 from mcsim.link.grid import Grid
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 _DMRS_SHIFTS = (0, 6, 3, 9)  # table 6.4.1.3.3.1-1
 

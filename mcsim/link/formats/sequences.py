@@ -13,7 +13,7 @@ import numpy as np
 from mcsim.arrays import Complexes, Floats, Ints
 from mcsim.link.grid import hops, symbols_in_frame
 from mcsim.link.nr import gold
-from mcsim.scenario import Scenario
+from mcsim.scenario.keys import Scenario
 
 
 def low_papr(s: Scenario, shift: int) -> Complexes:

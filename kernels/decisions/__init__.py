@@ -1,0 +1,1 @@
+"""From metrics to bits: the rules, and the receivers that hold them."""

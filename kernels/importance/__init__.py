@@ -1,0 +1,1 @@
+"""Importance sampling: draws that make errors common, and the weights that undo that."""

@@ -1,0 +1,131 @@
+"""The weights of the midpoint tilt's pairs. B(u, v) is the integral of sqrt(f_u f_v).
+
+An overlap's `row` holds log(sqrt(prior_v) B(u, v)) for all v.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.kernels.metrics.blocks import Metrics, each
+from mcsim.kernels.metrics.correlation import Dense, Fold
+from mcsim.kernels.metrics.linear import Linear
+from mcsim.kernels.metrics.projection import Projector
+from mcsim.kernels.scoring import bit_count
+from mcsim.kernels.signals.awgn import Awgn
+from mcsim.kernels.signals.fading import Fading
+from mcsim.kernels.vectors.compile import kernel
+from mcsim.kernels.vectors.flow import copy, inner, loop, sum_of_products
+from mcsim.kernels.vectors.functions import exp2, log2
+from mcsim.kernels.vectors.memory import Array, Index, Table, as_int32, buffer, variable
+from mcsim.kernels.vectors.vector import LANES, Complex, Vec, fma, full, lane_numbers, where
+
+
+class AwgnOverlap(NamedTuple):
+    """B = exp(-|x_u - x_v|^2 / 4), which is a metric with x_u in place of y."""
+
+    channel: Awgn
+    linear: Linear
+    energy: Table  # (2^k,) the term in |x_u|^2
+
+    def row(self, u: Vec) -> Metrics:
+        x, signal = buffer(len(self.channel.signals), dtype=self.energy.dtype), self.channel.signal(u)
+        for d in loop(len(x)):
+            x[d] = signal(d)
+        energy = self.energy.gather(u)
+        return self.linear.metrics(x).map(lambda _, metric: metric - energy)
+
+
+class FadingOverlap(NamedTuple):
+    """On each antenna B = sqrt(det_u det_v) / det(K / 2), with K as in `Fading.cholesky`.
+
+    The tables hold the determinant of K's block for u. Its Schur complement takes x_u U in place of y, so it
+    correlates with all v by the receiver's own route.
+    """
+
+    channel: Fading
+    projector: Projector
+    modes: Table  # (L, r) complex: U
+    mixes: Table  # (gains, r, 2 r, 2^k): I and Q of what whitens that block, on each distinct antenna
+    amplitudes: Table  # (2^k, 2): of the data and of the DMRS
+    grams: Table  # (2^k, r, r) complex
+    of_u: Table  # (2^k,) the terms that depend on u alone
+    of_v: Table  # (2^k,) and on v alone
+
+    def row(self, u: Vec) -> Metrics:
+        code, rank, dtype = self.projector.code, self.modes.shape[1], self.of_v.dtype
+        assert not isinstance(code, Fold)
+        logs = buffer(len(self.of_v), dtype=dtype)
+        copy(self.of_v, logs)
+        # Of r^2 vectors on a wide grid, keep the correlations: the vectors themselves would take gigabytes.
+        finished = isinstance(code, Dense) and code.tiles.shape[1] > len(logs)
+        size = len(logs) if finished else len(logs) // code.blocks
+        for antenna in loop(len(self.mixes)):
+            prepared, pilots = self.projector.project(self._columns(u, antenna), code if finished else None)
+            prepared, pilots = prepared.reshape(2 * rank**2, prepared.shape[-1]), pilots.reshape(rank**2)
+            block = prepared if finished else buffer(len(prepared), size, dtype=dtype)
+            cross = self._complex(rank**2)
+            for number in loop(len(logs) // size):
+                for row in loop(0 if finished else len(block)):
+                    for i, value in enumerate(code.block(prepared[row], number)):
+                        block[row, i] = value
+                for place in loop(size):
+                    v = number * size + place
+                    for e in loop(len(cross), unroll=9):
+                        data = Complex(block[2 * e, place], block[2 * e + 1, place])
+                        cross[e] = (data * self.amplitudes[v, 0]).plus(pilots[e], self.amplitudes[v, 1])
+                    log_det = self._log_det(cross.reshape(rank, rank), v, antenna)
+                    logs[v] -= log_det * (len(self.channel.gains) // len(self.mixes))
+        own = self.of_u.gather(u)
+        return each(logs, lambda v: logs[v] + own)
+
+    def _columns(self, u: Vec, antenna: Index) -> Array:
+        """x_u times each mix of the modes (r, L)."""
+        (size, rank), x = self.modes.shape, self.channel.signal(u)
+        columns, mix = self._complex(rank, size), self._complex(rank)
+        for j in loop(rank):
+            for i in loop(rank):
+                mix[i] = Complex(*(self.mixes[antenna, j, 2 * i + part].gather(u) for part in (0, 1)))
+            for e in loop(size):
+                columns[j, e] = x[e] * inner(self.modes[e], mix)
+        return columns
+
+    def _log_det(self, cross: Array, v: Index, antenna: Index) -> Vec:
+        """Of the Schur complement."""
+        rank = len(cross)
+        left = self._complex(rank, rank)
+        for i in loop(rank):
+            for j in loop(i + 1):
+                products = ((cross[i, c], cross[j, c].conj()) for c in loop(rank, unroll=8))
+                left[i, j] = self.grams[v, i, j] - sum_of_products(products, cross.dtype)
+        lower, total = self.channel.cholesky(left, antenna), variable(full(0, cross.dtype))
+        for i in loop(rank):
+            total[()] = fma(log2(lower[i, i].re), -2, total[()])
+        result: Vec = total[()]
+        return result
+
+    def _complex(self, *shape: int) -> Array:
+        return buffer(*shape, dtype=self.of_v.dtype, is_complex=True)
+
+
+@kernel
+def pair_weights(overlap: AwgnOverlap | FadingOverlap, cumulative: Array, scales: Array) -> None:
+    """For each u, the running sum over v of sqrt(prior_v) B(u, v) D(u, v) / 2^scale, with u in the lanes.
+
+    `cumulative` is (blocks, 2^k + 1, LANES) float32: the spare row keeps the blocks out of each other's cache
+    sets. `scales` is (blocks, LANES) in the working precision.
+    """
+    blocks, count = len(cumulative), cumulative.shape[1] - 1
+    for block in loop(blocks):
+        u = (as_int32(block) * LANES + lane_numbers(np.int32)) & count - 1
+        logs, top = _without(overlap.row(u), u).stored()
+        total = variable(full(0, np.float32))
+        for v in loop(count):
+            differing = bit_count(as_int32(v) ^ u).astype(np.float32)
+            total[()] += exp2((logs[v] - top).astype(np.float32)) * differing
+            cumulative.vectors()[block, v] = total[()]
+        scales.vectors()[block] = top
+
+
+def _without(row: Metrics, u: Vec) -> Metrics:
+    return row.map(lambda v, value: where(u.equals(as_int32(v)), -np.inf, value))

@@ -1,0 +1,1 @@
+"""From samples to the metric of every message. Each route has a file."""

@@ -1,0 +1,1 @@
+"""Random numbers and channels: how a trial's samples are drawn."""

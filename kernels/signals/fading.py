@@ -1,0 +1,144 @@
+"""Fading channels. Samples are complex, (antennas, N), with noise of variance 1.
+
+Antennas are drawn in the eigenbasis of their correlation, where they are independent.
+"""
+
+from typing import NamedTuple
+
+from mcsim.kernels.signals.rng import Stream
+from mcsim.kernels.vectors.flow import accumulate, inner, loop
+from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.vectors.vector import Complex, Vec, full, intrinsic, maximum, where
+
+
+class Fading(NamedTuple):
+    """y = x h + noise, where h = gain U w + line of sight, and w is white."""
+
+    signals: Table  # (N, 2, 2^k): I and Q of each message, SNR included
+    sites: Table  # (sites, repeats) int32: resource elements that see the same channel
+    modes: Table  # (sites, r) complex: U
+    gains: Table  # (antennas,) amplitudes of the antenna eigenmodes
+    mixing: Table | None  # (antennas, antennas) from eigenmodes to antennas; None if uncorrelated
+    specular: Table | None  # (antennas, sites) complex; None for Rayleigh
+
+    def transmit(self, rng: Stream, sent: Vec) -> Array:
+        """A draw of y given the message."""
+        x, y = self.signal(sent), self._samples()
+        w = self._complex(self.modes.shape[1])
+        if self.specular is not None:
+            turn = rng.normals(1)[0].astype(y.dtype)
+            turn = turn * (1 / intrinsic("sqrt", turn.dot(turn, 1e-30)))
+        for antenna in loop(len(y)):
+            white = rng.normals(len(w) + len(x))
+            for j in loop(len(w), unroll=4):
+                w[j] = white[j].astype(y.dtype) * self.gains[antenna]
+            for site in loop(len(self.sites)):
+                h = inner(self.modes[site], w)
+                if self.specular is not None:
+                    h = h.plus(turn, self.specular[antenna, site])
+                for e in self._elements(site):
+                    y[antenna, e] = white.tail(len(w))[e].astype(y.dtype).plus(x[e], h)
+        return y
+
+    def noise(self, rng: Stream) -> Array:
+        """A draw of y when nothing is sent."""
+        y = self._samples()
+        for antenna in loop(len(y)):
+            white = rng.normals(y.shape[1])
+            for e in loop(len(white)):
+                y[antenna, e] = white[e].astype(y.dtype)
+        return y
+
+    def between(self, rng: Stream, u: Vec, v: Vec, silent: Vec | None) -> Array:
+        """A draw from sqrt(f_u f_v), normalised. Rayleigh only. Where `silent`, v is silence.
+
+        Its covariance is I + A K^-1 A^H, with A = [x_u U, x_v U] and K as `cholesky` forms it.
+        """
+        xu, xv, y = self.signal(u), self.signal(v), self._samples()
+        if silent is not None:
+            for part in loop(2 * len(xv)):
+                xv.parts()[part] = where(silent, 0, xv.parts()[part])
+        r = self.modes.shape[1]
+        gram, w = self.gram(xu, xv), self._complex(2 * r)
+        shared = self.cholesky(gram, 0) if self.mixing is None else None
+        for antenna in loop(len(y)):
+            lower = self.cholesky(gram, antenna) if shared is None else shared
+            white = rng.normals(len(w) + len(xu))
+            for done in loop(2 * r):  # w = L^-H white, by back substitution
+                i = 2 * r - 1 - done
+                rest = variable(white[i].astype(y.dtype))
+                for later in loop(done):
+                    rest[()] = rest[()].plus(-lower[i + 1 + later, i].conj(), w[i + 1 + later])
+                w[i] = rest[()] * lower[i, i].re
+            for site in loop(len(self.sites)):
+                hu, hv = (
+                    inner(self.modes[site], w.reshape(2, r)[side]) * self.gains[antenna] for side in (0, 1)
+                )
+                for e in self._elements(site):
+                    y[antenna, e] = white.tail(len(w))[e].astype(y.dtype).plus(xu[e], hu).plus(xv[e], hv)
+        return y
+
+    def observe(self, y: Array) -> Array:
+        """What the receiver is given: the antennas themselves."""
+        if self.mixing is None:
+            return y
+        mixed, zero = self._samples(), full(0, y.dtype)
+        for antenna in loop(len(y)):
+            for e in loop(y.shape[1]):
+                total = variable(Complex(zero, zero))
+                for mode in loop(len(y)):
+                    total[()] = total[()].plus(y[mode, e], self.mixing[antenna, mode])
+                mixed[antenna, e] = total[()]
+        return mixed
+
+    def signal(self, message: Vec) -> Array:
+        """Each lane's symbols (N,)."""
+        x = self._complex(len(self.signals))
+        for e in loop(len(x)):
+            x[e] = Complex(self.signals[e, 0].gather(message), self.signals[e, 1].gather(message))
+        return x
+
+    def gram(self, xu: Array, xv: Array) -> Array:
+        """The lower triangle (2r, 2r) of B^H B, where B = [x_u U, -x_v U]."""
+        r, zero = self.modes.shape[1], full(0, xu.dtype)
+        gram, products = self._complex(2, r, 2, r), self._complex(len(self.sites))
+        for row, column, a, b in ((0, 0, xu, xu), (1, 0, xv, xu), (1, 1, xv, xv)):
+            for site in loop(len(products)):
+                total = Complex(zero, zero)
+                for e in self._elements(site):
+                    total = total.plus(a[e].conj(), b[e])
+                products[site] = total if row == column else -total
+            for i in loop(r):
+                for j in loop(i + 1 if row == column else r):
+                    entry = variable(Complex(zero, zero))
+                    for site in loop(len(products)):
+                        entry[()] = entry[()].plus(
+                            products[site], self.modes[site, i].conj() * self.modes[site, j]
+                        )
+                    gram[row, i, column, j] = entry[()]
+        return gram.reshape(2 * r, 2 * r)
+
+    def cholesky(self, gram: Array, antenna: Index) -> Array:
+        """L with L L^H = K = 2 I + gain^2 gram. The diagonal holds the reciprocals of L's."""
+        lower, power = self._complex(*gram.shape), self.gains[antenna] * self.gains[antenna]
+
+        def remainder(i: Index, j: Index) -> Complex:
+            start: Complex = gram[i, j] * power
+            return accumulate(start, j, lambda rest, c: rest.plus(-lower[i, c], lower[j, c].conj()))
+
+        for i in loop(len(gram)):
+            for j in loop(i):
+                lower[i, j] = remainder(i, j) * lower[j, j].re
+            pivot = 2 + maximum(remainder(i, i).re, 0)  # only rounding makes the remainder negative
+            reciprocal = 1 / intrinsic("sqrt", pivot)
+            lower[i, i] = Complex(reciprocal, reciprocal)
+        return lower
+
+    def _elements(self, site: Index) -> list[Vec]:
+        return [self.sites[site, repeat] for repeat in range(self.sites.shape[1])]
+
+    def _samples(self) -> Array:
+        return self._complex(len(self.gains), len(self.signals))
+
+    def _complex(self, *shape: int) -> Array:
+        return buffer(*shape, dtype=self.signals.dtype, is_complex=True)

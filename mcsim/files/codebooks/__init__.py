@@ -1,0 +1,1 @@
+"""Codebook files, and what their matrices stand for."""

@@ -1,0 +1,151 @@
+"""Codebook files: finding, reading and writing them."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.files.codebooks.arrays import POWER_NAMES, TABLE_NAMES, from_arrays
+from mcsim.files.codebooks.codewords import to_codebook
+from mcsim.files.codebooks.matrix_form import interpret
+from mcsim.files.codebooks.orientation import as_matrix
+from mcsim.files.codebooks.shipped import shipped_file, shipped_names
+from mcsim.files.codebooks.text import from_text
+from mcsim.files.hints import Given
+from mcsim.files.onnx.encoder import freeze
+from mcsim.files.output import check_writable, replacing
+from mcsim.files.source import AnyPath, Array, blaming, naming, reading, refuse_lost_array
+from mcsim.files.tabular import containers, workbook
+from mcsim.files.tabular.containers import choose, named, read_arrays
+from mcsim.link.codebook import Codebook
+from mcsim.link.prior import ack_padded
+from mcsim.scenario.inline import InlineArray
+from mcsim.scenario.keys import CodebookForm
+
+__all__ = [
+    "locate_codebook",
+    "read_about",
+    "read_codebook",
+    "shipped_names",
+    "write_codebook",
+    "write_generator",
+]
+
+FORMAT_VERSION = 1
+_ODD_VERSION = 2  # real codewords of odd n, which a reader of version 1 must not take for symbols
+_NESTED_VERSION = 3  # a generator, or a table that is padded with ACKs
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".alist", *workbook.SUFFIXES)
+_SUFFIXES = ", ".join((".onnx", *containers.SUFFIXES, *_TEXT_SUFFIXES))
+
+
+def locate_codebook(name: str) -> Path:
+    """The file behind a shipped name in any letter case, or behind a path."""
+    path = shipped_file(name) or Path(os.path.expanduser(name))
+    if not os.path.exists(path):
+        with naming(name):
+            refuse_lost_array(name)
+        near = get_close_matches(path.stem.lower(), ["nr", *shipped_names()], n=1)
+        cure = f"Did you mean {near[0]}?" if near else "Check the path. docs/models.md lists the names."
+        raise InputError(f"The codebook {name} is neither a file nor a known name. {cure}")
+    return path
+
+
+def read_codebook(
+    path: AnyPath, *, k: int | None = None, n: int | None = None, form: CodebookForm = "auto"
+) -> Codebook:
+    """The codebook in a file or an inline array.
+
+    `k` and `n` size a nested code. Otherwise they only settle what the file leaves open: it need not match.
+    """
+    given = Given(k, n, form)
+    if isinstance(path, InlineArray):
+        with naming(path):
+            return from_arrays({"array": path.values}, given)
+    with reading(path) as file:
+        suffix = file.suffix.lower()
+        if suffix == ".onnx":
+            return to_codebook(freeze(file, k, form))
+        if suffix in containers.SUFFIXES:
+            arrays = read_arrays(file, sparse=True)
+            return _from_frozen(arrays, given) if _is_ours(arrays) else from_arrays(arrays, given)
+        if suffix in _TEXT_SUFFIXES:
+            return from_text(file, given)
+        raise InputError(f"The suffix names no codebook format. Use one of {_SUFFIXES}.")
+
+
+def write_codebook(
+    path: AnyPath, codebook: Codebook, about: Mapping[str, Any] | None = None, *, padded: bool = False
+) -> None:
+    """Write an .npz that reads back bit for bit. `about` holds JSON values: the recipe, the seed, SNR_th.
+
+    A `padded` codebook serves any smaller k too, with ACKs for the bits that are left.
+    """
+    arrays: dict[str, Any] = {"codewords": codebook.codewords, "powers": codebook.powers}
+    version = FORMAT_VERSION
+    if codebook.n % 2:
+        version, arrays["codewords"] = _ODD_VERSION, codebook.codewords.view(np.float64)[:, :-1]
+    if padded:
+        version, arrays["padded"] = _NESTED_VERSION, True
+    _write(path, version, arrays, about)
+
+
+def write_generator(path: AnyPath, generator: Array, about: Mapping[str, Any] | None = None) -> None:
+    """Write a generator (k, n) of bits, with `about` as for a codebook."""
+    _write(path, _NESTED_VERSION, {"generator": generator.astype(np.uint8)}, about)
+
+
+def _write(path: AnyPath, version: int, arrays: dict[str, Any], about: Mapping[str, Any] | None) -> None:
+    check_writable(path, [".npz"])
+    if about is not None:
+        with blaming("about cannot be written as JSON", "Keep to numbers, text, lists and dicts."):
+            arrays["about"] = json.dumps(dict(about), default=lambda value: value.tolist())
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez_compressed(file, format_version=version, **arrays)
+
+
+def read_about(path: AnyPath) -> dict[str, Any]:
+    """What `write_codebook` was told about a codebook. Empty for any other file."""
+    with reading(path) as file:
+        arrays = read_arrays(file) if file.suffix.lower() == ".npz" else {}
+        if not _is_ours(arrays) or "about" not in arrays:
+            return {}
+        with blaming("Its array about is not a JSON object", "Write the file again."):
+            return {**json.loads(arrays["about"].item())}
+
+
+def _is_ours(arrays: dict[str, Array]) -> bool:
+    """Whether `write_codebook` wrote the arrays."""
+    version = named(arrays, ["format_version"])
+    if version is not None and version.ravel().tolist() not in (
+        [FORMAT_VERSION],
+        [_ODD_VERSION],
+        [_NESTED_VERSION],
+    ):
+        raise InputError(
+            f"Its format_version is {version.squeeze()}; mcsim reads up to {_NESTED_VERSION}. Upgrade mcsim."
+        )
+    return version is not None
+
+
+def _from_frozen(arrays: dict[str, Array], given: Given) -> Codebook:
+    if "generator" in arrays:
+        given.check_form("a generator", ("generator",))
+        return interpret(as_matrix(choose(arrays, ["generator"], axes=2)), replace(given, form="generator"))
+    given.check_form("a frozen codebook", ("codewords",))
+    powers = named(arrays, POWER_NAMES)
+    if {"table", "index"} <= arrays.keys():
+        with blaming("This look-up table is damaged", "Write it again."):
+            arrays = {"codewords": arrays["table"][arrays["index"]].reshape(len(arrays["index"]), -1)}
+    others = {name: array for name, array in arrays.items() if array is not powers}
+    codebook = to_codebook(as_matrix(choose(others, TABLE_NAMES, axes=2)), powers, frozen=True)
+    if "padded" in arrays and given.k and given.k < codebook.k:
+        rows = ack_padded(codebook.k, given.k)
+        return Codebook(codebook.codewords[rows].copy(), codebook.powers[rows].copy())
+    return codebook

@@ -1,0 +1,153 @@
+"""Codebooks in text files and workbooks."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.files.codebooks.alist import is_alist, read_alist
+from mcsim.files.codebooks.arrays import POWER_NAMES, TABLE_NAMES, from_arrays, is_index
+from mcsim.files.codebooks.bit_strings import read_bit_strings
+from mcsim.files.codebooks.codewords import to_codebook
+from mcsim.files.codebooks.matrix_form import interpret
+from mcsim.files.codebooks.orientation import as_matrix
+from mcsim.files.hints import Given, is_bits, named_form
+from mcsim.files.source import Array, warn
+from mcsim.files.tabular.cells import Row, stem, to_number
+from mcsim.files.tabular.sheet import Sheet
+from mcsim.files.tabular.table import MAX_ROWS, Table, bounded, too_long
+from mcsim.link.codebook import Codebook
+
+_PARTS = (("i", "q"), ("re", "im"), ("real", "imag"))
+_JUDGED_ROWS = 200
+
+
+def from_text(path: Path, given: Given) -> Codebook:
+    """The codebook in a table, strings of bits, an alist or one long column."""
+    packed = given.n << given.k if given.k and given.n else 0
+    sheet = Sheet(path, TABLE_NAMES, MAX_ROWS + packed)
+    rest = sheet.rows()
+    first = list(islice(rest, _JUDGED_ROWS))
+    rows = chain(first, rest)
+    if path.suffix.lower() == ".alist" or is_alist(first[:4]):
+        return interpret(read_alist(rows), given, named="parity-check")
+    if len(first) == _JUDGED_ROWS and all(map(_is_coordinate, first[_JUDGED_ROWS // 2 :])):
+        return interpret(_long_column(sheet, given), given)
+    sections = _sections(bounded(rows))
+    if len(sections) > 1:
+        return from_arrays({name: _table(rows).values for name, rows in sections.items()}, given)
+    ((name, body),) = sections.items()
+    return _from_table(_table(body), name, given)
+
+
+def _is_coordinate(row: Row) -> bool:
+    """Whether a row is one real number, and no string of bits."""
+    (cell, *others) = row.cells
+    return not others and isinstance(to_number(cell), float) and not re.fullmatch("[01]{2,}", cell)
+
+
+def _long_column(sheet: Sheet, given: Given) -> Array:
+    """A packing (numbers, 1), which may have far more lines than a table."""
+    lines = 0
+    for block in sheet.blocks():
+        if (lines := lines + len(re.findall(r"\d\n", block.text))) > sheet.most_rows:
+            if given.k and given.n:
+                raise InputError(
+                    f"It has more numbers than k = {given.k} and n = {given.n} need. Check both."
+                )
+            missing = " and ".join(key for key in "kn" if not getattr(given, key))
+            raise InputError(f"{too_long()} For a packing, give {missing}.")
+    return Table.parse(list(islice(sheet.rows(), sheet.most_rows))).values
+
+
+def _sections(rows: list[Row]) -> dict[str, list[Row]]:
+    """The rows under each title such as G or H =. Without such titles, all rows under an empty one."""
+    sections: dict[str, list[Row]] = {}
+    name = ""
+    for title, row in _titled(rows):
+        if title and title in sections:
+            raise InputError(f"Line {row.line} starts a second {title}. Keep one.")
+        name = title or name
+        sections.setdefault(name, []).extend([row] if row.cells else [])
+    filled = {
+        name: body for name, body in sections.items() if any(re.search(r"\d", r.cells[-1]) for r in body)
+    }
+    if len(filled) > 1 and "" in filled and len(filled[""]) < 3:
+        del filled[""]  # a title above them all
+    return filled if any(filled) else {"": rows}
+
+
+def _titled(rows: list[Row]) -> Iterator[tuple[str, Row]]:
+    """Each row without the title that it starts with, as in MATLAB's G = [1 0 1, and that title."""
+    for row in rows:
+        head = " ".join(row.cells) if row.cells[0][:1].isalpha() else ""
+        title, _, numbers = (part.strip() for part in head.replace(":", "=", 1).partition("="))
+        if named_form(title) and not numbers.strip("01 ") and not (numbers and title[-1].isdecimal()):
+            yield title, Row(row.line, numbers.split())
+        else:
+            yield "", row
+
+
+def _table(rows: list[Row]) -> Table:
+    if (bits := read_bit_strings(rows)) is not None:
+        return Table(bits, [])
+    table = Table.parse(rows)
+    _refuse_bit_strings(table.values)
+    return table
+
+
+def _from_table(table: Table, title: str, given: Given) -> Codebook:
+    matrix, stems, powers = table.values, np.array([stem(name) for name in table.names], str), None
+    is_power = np.isin(stems, POWER_NAMES)
+    if is_power.any() and len(set(stems)) <= 3:  # more kinds of name than power, I and Q make a title
+        powers, matrix, stems = matrix[:, is_power], matrix[:, ~is_power], stems[~is_power]
+    for parts in _PARTS:
+        real, imaginary = (np.flatnonzero(stems == part) for part in parts)
+        if len(real) == len(imaginary) == len(stems) / 2 > 0:
+            given.check_form("columns of I and Q", ("codewords",))
+            return to_codebook(matrix[:, np.column_stack([real, imaginary]).ravel()], powers)
+    _refuse_side_columns(table.names)
+    if powers is not None:
+        given.check_form("a table with powers", ("codewords",))
+        return to_codebook(as_matrix(matrix), powers)
+    codewords = _without_short_index(matrix, given.n)
+    codebook = interpret(matrix, given, named=named_form(title), table=codewords)
+    if given.n is None and codebook.n == matrix.shape[1] - 1 and is_bits(matrix):
+        warn(f"The first column is read as an index. If it is part of the code, give n = {codebook.n + 1}.")
+    return codebook
+
+
+def _refuse_bit_strings(values: Array) -> None:
+    if np.iscomplexobj(values) or not (values.max() >= 10 and (values == values.round()).all()):
+        return
+    if all(re.match(r"[01.]+(e|$)", f"{value:.15g}") for value in np.unique(values)):
+        raise InputError(
+            "Its cells look like strings of bits that a spreadsheet made numbers of. "
+            "Save them as text, or put one bit in each column."
+        )
+
+
+def _refuse_side_columns(names: list[str]) -> None:
+    """Among numbered columns, one with a name of its own is no part of the codeword."""
+    numbered = [stem(name) for name in names if re.search(r"\d", name)]
+    for name in names:
+        if 2 * len(numbered) > len(names) and stem(name) not in ("", *numbered, *POWER_NAMES):
+            raise InputError(
+                f"Column {name} is not a symbol. Drop it, or name it power if it is linear power."
+            )
+
+
+def _without_short_index(matrix: Array, n: int | None) -> Array:
+    """Two rows are too few to tell an index from data, except by the width that is left."""
+    if matrix.shape[1] < 2 or len(matrix) != 2 or not is_index(matrix[:, 0]):
+        return matrix
+    if not np.iscomplexobj(matrix):
+        spare = matrix.shape[1] - (n or 0)
+        return matrix[:, spare if spare in (0, 1) else matrix.shape[1] % 2 :]
+    width = 2 * matrix.shape[1]
+    if n is None:
+        raise InputError(f"The first column may be an index (n = {width - 2}) or data (n = {width}). Give n.")
+    return matrix[:, 1:] if n == width - 2 else matrix

@@ -1,0 +1,1 @@
+"""Prior files, and logs of HARQ-ACK words."""

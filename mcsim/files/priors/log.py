@@ -1,0 +1,142 @@
+"""Logs of HARQ-ACK words: counting them, and fitting a prior to the counts."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import partial
+from operator import add
+
+import numpy as np
+
+from mcsim.arrays import Floats
+from mcsim.errors import InputError
+from mcsim.files.hints import is_message_count
+from mcsim.files.priors.word_counts import DTX, Census, Word
+from mcsim.files.tabular.cells import Dialect, Row, check_header, counts_up, stem, to_bits, to_number
+from mcsim.files.tabular.text import Block
+from mcsim.link.prior import bit_count, markov, nearest_markov
+
+_JUDGED_ROWS = 200
+_STRENGTHS = np.logspace(0, 6, 49)
+
+
+def find_words(sample: list[Row]) -> tuple[int, int] | None:
+    """The row and the column at which a log's words start, judged by its first rows. None if it is no log."""
+    lower = [row.cells for row in sample[len(sample) // 2 :][-_JUDGED_ROWS:]]
+    width = Counter(map(len, lower)).most_common(1)[0][0]
+    full = [row.cells for row in sample if len(row.cells) == width][-_JUDGED_ROWS:]
+    skip = next((i for i in range(width - 1) if not _is_stamp([cells[i] for cells in full])), width - 1)
+    words = [cells[skip:] for cells in lower if _is_word(cells[skip:])]
+    # Among 2^k numbers, a 2 is a count.
+    may_be_counts = is_message_count(sum(to_number(row.cells[-1]) is not None for row in sample))
+    marked = 0 if may_be_counts else sum(_has_dtx(cells[skip:]) for cells in lower)
+    if not words or 2 * (len(words) + marked) <= len(lower):
+        return None
+    headings = (_is_heading(row.cells, skip, min(words)) for row in sample)
+    start = next((i for i, is_heading in enumerate(headings) if not is_heading), 0)
+    if skip and _is_tally([row.cells for row in sample[start:]], skip):
+        return None
+    if start:
+        _check_names(sample[start - 1].cells[skip:], width - skip)
+    return start, skip
+
+
+def _is_word(cells: list[str]) -> bool:
+    """Whether cells hold bits and no other number. Stray text is reported later, by its line."""
+    return any(map(to_bits, cells)) and all(to_bits(cell) or to_number(cell) is None for cell in cells)
+
+
+def _is_stamp(cells: list[str]) -> bool:
+    """Whether a column, which may start with its name, holds an index, a time or the like."""
+    others = [cell for cell in cells if any(map(str.isdigit, cell)) and not to_bits(cell)]
+    is_index = len(cells) > 2 and (counts_up(cells) or (len(cells) > 3 and counts_up(cells[1:])))
+    return is_index or (len(set(others)) > 2 and 2 * len(others) >= len(cells))
+
+
+def _is_tally(rows: list[list[str]], skip: int) -> bool:
+    """Whether the numbers before the words are their weights and no stamps: no word comes twice."""
+    numbers = [cells[0] for cells in rows]
+    is_distinct = len({tuple(cells[skip:]) for cells in rows}) == len(rows)
+    return is_distinct and None not in map(to_number, numbers) and not counts_up(numbers)
+
+
+def _is_heading(cells: list[str], skip: int, word: list[str]) -> bool:
+    """Whether a row above the words is a title or a header, and not a word with a slip in it."""
+    own = cells[skip:] if len(cells) > skip else cells
+    if all(map(to_bits, own)):
+        is_name = len(own) == 1 and own[0].isalpha() and word[0].isdigit()  # a column called ack
+        # pandas calls an unnamed column 0, and so does a spreadsheet the word 0000.
+        keeps_zeros = len(to_bits(word[0]) or "") > 1 and word[0][0] != "1"
+        is_unnamed = (skip and not cells[0]) or (own == ["0"] and keeps_zeros)
+        return bool(is_name or is_unnamed)
+    if None not in map(to_number, own):
+        return len(own) > 2 and counts_up(own)
+    if _has_dtx(own):
+        return False
+    if len(own) == len(word) == 1 and len(own[0]) == len(word[0]) > 1:
+        return sum(letter not in "01AN" for letter in own[0].upper()) > 1
+    return len(own) != len(word) or 2 * sum(bool(to_bits(cell)) for cell in own) < len(own)
+
+
+def _check_names(names: list[str], width: int) -> None:
+    """Refuse a header like ue,b0,b1, which shows that a column of 0s and 1s is not part of the word."""
+    if len(names) in (width, width + 1):
+        check_header(names, width)
+    *before, last = re.split("[,;|]", ",".join(names))  # rows of one cell do not show the delimiter
+    if len(before) == width and stem(last).startswith(("prob", "prior", "count", "weight")):
+        raise InputError(f"Column {last} is empty. Fill it, or drop it from the header of a log.")
+    stems = Counter(map(stem, names))
+    if len(names) == width and len(stems) > 1 and max(stems.values()) > 1:
+        raise InputError(
+            f"Not all of the columns {', '.join(names[:14])} look like bits. Keep only the bits."
+        )
+
+
+def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, skip: int) -> Census:
+    """The words from `first_line` on, in lines whose first `skip` cells are something else."""
+    census = Census(lambda line: _word(cells[skip:]) if (cells := dialect.cells(line)) else None)
+    for block in blocks:
+        above = max(first_line - block.line, 0)
+        lines = dialect.without_stamps(block.text, skip).split("\n")[above:]
+        census.add(lines, partial(add, block.line + above))
+    return census
+
+
+def _word(cells: Sequence[str]) -> Word:
+    """Its complaints follow a line's number."""
+    if _has_dtx(cells):
+        return DTX
+    bits = [to_bits(cell) or "" for cell in cells] or [""]
+    if not all(bits):
+        cell = cells[bits.index("")] if cells else ""
+        raise InputError(f": {cell[:30]!r} is not 0/1, A/N or ACK/NACK. Mend the line, or drop it.")
+    if len(bits) > 1 and max(map(len, bits)) > 1:
+        raise InputError(" has several bits in one of its cells. Write one word a line, alone.")
+    if len({cell[0].isdigit() for cell in cells}) > 1:  # NA and NaN stand for gaps too
+        raise InputError(" mixes letters and digits in the log. Use one or the other.")
+    return Word("".join(bits), in_letters=not cells[0][0].isdigit())
+
+
+def _has_dtx(cells: Sequence[str]) -> bool:
+    """Whether cells are a word with 2, D or DTX in place of some bits."""
+    text = " ".join(cells).lower()
+    letters = re.sub(r"dtx", "d", re.sub(r"n?ack|nak", "a", text))
+    is_one_word = len(cells) == 1 or all(len(part) == 1 for part in letters.split())
+    return is_one_word and bool(re.fullmatch(r"[01 ]*[2d][012d ]*|[an ]*d[and ]*", letters))
+
+
+def fit_prior(counts: Floats) -> Floats:
+    """The prior (2^k,) behind word counts (2^k,): the posterior mean of a Dirichlet about a Markov chain.
+
+    The chain is fitted to the counts, and the Dirichlet's strength maximises their marginal likelihood.
+    """
+    from scipy.special import gammaln
+
+    total, seen = counts.sum(), counts > 0
+    # One more word, spread evenly, keeps p and rho below 1 and so every word possible.
+    chain = markov(bit_count(len(counts)), *nearest_markov((counts + 1 / len(counts)) / (total + 1)))
+    shares = _STRENGTHS[:, None] * chain[seen]
+    evidence = gammaln(_STRENGTHS) - gammaln(_STRENGTHS + total)
+    evidence += (gammaln(shares + counts[seen]) - gammaln(shares)).sum(axis=1)
+    strength = _STRENGTHS[evidence.argmax()]
+    return np.asarray((counts + strength * chain) / (total + strength))

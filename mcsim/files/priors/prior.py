@@ -1,0 +1,186 @@
+"""Prior files: 2^k probabilities or counts, or a log of HARQ-ACK words."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from mcsim.arrays import Floats
+from mcsim.errors import InputError
+from mcsim.files.hints import check_k, is_bits, is_message_count
+from mcsim.files.priors.gnb_log import count_fields, has_repeated_fields
+from mcsim.files.priors.histogram import from_bit_columns, read_tally
+from mcsim.files.priors.log import count_words, find_words, fit_prior
+from mcsim.files.source import AnyPath, Array, naming, reading
+from mcsim.files.tabular import containers
+from mcsim.files.tabular.cells import Row, to_bits, to_number
+from mcsim.files.tabular.containers import choose, read_arrays
+from mcsim.files.tabular.progress import with_progress
+from mcsim.files.tabular.sheet import Sheet
+from mcsim.files.tabular.table import MAX_ROWS, Table, bounded
+from mcsim.link.prior import bit_count
+from mcsim.scenario import limits
+from mcsim.scenario.inline import InlineArray
+
+_NAMES = ("prior", "probabilities", "counts")
+_WIDEST_LOG = 100
+
+
+def read_prior(path: AnyPath, *, k: int | None = None) -> Floats:
+    """The prior (2^k,) in a file or an inline array, summing to 1. One of another `k` is an error."""
+    if isinstance(path, InlineArray):
+        with naming(path):
+            return _of_length(_from_array(path.values, k), k)
+    with reading(path) as file:
+        if file.suffix.lower() in containers.SUFFIXES:
+            return _of_length(_from_array(choose(read_arrays(file), _NAMES, axes=1), k), k)
+        return _of_length(_from_text(Sheet(file, (*_NAMES, "log")), k), k)
+
+
+def _of_length(prior: Floats, k: int | None) -> Floats:
+    if k not in (None, bit_count(len(prior))):
+        raise InputError(f"The prior is for {bit_count(len(prior))} bits, but k = {k}. Make them agree.")
+    return prior
+
+
+def _from_text(sheet: Sheet, k: int | None) -> Floats:
+    if any(map(has_repeated_fields, islice(sheet.blocks(), 1))):
+        fields = count_fields(with_progress(sheet.blocks(), sheet.path.name))
+        return _from_log(fields.pick(k, from_spreadsheet=False))
+    sample = list(islice(_narrow(sheet.rows()), MAX_ROWS))
+    if (tally := read_tally(sample, k)) is not None:
+        _refuse_thousands(sample)
+        return _from_weights(_real(tally))
+    if corner := find_words(sample):
+        start, skip = corner
+        if not _are_weights([row.cells[skip:] for row in sample[start:]], k):
+            blocks = with_progress(sheet.blocks(), sheet.path.name)
+            words = count_words(blocks, sheet.dialect, sample[start].line, skip)
+            return _from_log(words.pick(k, from_spreadsheet=True))
+    try:
+        _refuse_thousands(sample)
+        return _from_table(Table.parse(bounded(sheet.rows())).values, k)
+    except InputError:
+        # A base station may write much else before its first report.
+        is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) > len(sample)
+        if is_prose and len(fields := count_fields(with_progress(sheet.blocks(), sheet.path.name))) > 1:
+            return _from_log(fields.pick(k, from_spreadsheet=False))
+        raise
+
+
+def _refuse_thousands(rows: list[Row]) -> None:
+    """Below plain counts, 9,000 may be nine or nine thousand."""
+    plain = {i for row in rows[1:] for i, cell in enumerate(row.cells) if re.fullmatch(r"[1-9]\d*", cell)}
+    for line, cells in rows:
+        for i, cell in enumerate(cells):
+            if i in plain and re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell):
+                raise InputError(f"Line {line}: the mark in {cell} may part thousands or decimals. Drop it.")
+
+
+def _from_table(values: Array, k: int | None) -> Floats:
+    if values.shape == (2, 2) and values[:, 0].tolist() in ([0, 1], [1, 0], [1, 2]):
+        values = values[np.argsort(values[:, 0]), 1]  # an index too short for the table to be sure of
+    elif len(values) > 1:
+        values = from_bit_columns(values)
+    return _from_array(values, k)
+
+
+def _narrow(rows: Iterator[Row]) -> Iterator[Row]:
+    """Stops early at wide rows, which no log has, so that a sample of them stays small."""
+    for row in rows:
+        yield row
+        if len(row.cells) > _WIDEST_LOG:
+            return
+
+
+def _are_weights(rows: list[list[str]], k: int | None) -> bool:
+    """Whether rows that look like a log are 2^k weights, many of which happen to be 0, 1, 10 or the like."""
+    cells = rows[0] if len(rows) == 1 else [row[-1] for row in rows if row]
+    if not is_message_count(len(cells)) or not all(re.match(r"(?!0\d)[\d.]", cell) for cell in cells):
+        return False
+    is_told = k is not None and len(cells) == 2**k
+    if k and not is_told and all(re.fullmatch("[012]+", cell) for cell in cells) and k in map(len, cells):
+        return False  # words of several lengths, or with DTX marks
+    words = [to_bits(cell) or "" for cell in cells]
+    if not all(words):  # a stray 2 among a log's digits, or a slip in a word, makes no table of counts
+        return is_told or len({*map(len, cells)}) > 1 or not all(map(str.isdecimal, cells)) or len(cells) < 16
+    if len(rows) > 1 and len(rows[0]) > 1:
+        return False
+    width = max(map(len, words))
+    if width > 1 and k is None and all(re.fullmatch("10*|0", word) for word in words):
+        raise InputError(
+            f"It may hold counts (k = {bit_count(len(cells))}), or a log without leading zeros. Give k."
+        )
+    return width == 1 or (is_told and width != k)
+
+
+def _from_array(array: Array, k: int | None) -> Floats:
+    values = _real(np.atleast_1d(array.squeeze()))
+    if values.ndim <= 2 and is_bits(values) and not _bits_are_weights(values, k):
+        words = values.reshape(len(values), -1)
+        check_k(width := words.shape[1])
+        messages = np.zeros(len(words), np.uint16)
+        for column in words.T:
+            messages = 2 * messages + column.astype(np.uint16)
+        return _from_log(np.bincount(messages, minlength=2**width).astype(np.float64))
+    if values.ndim > 1:
+        raise InputError(
+            f"The numbers have shape {values.shape}. Save one row or column of 2^k probabilities."
+        )
+    return _from_weights(values)
+
+
+def _real(values: Array) -> Array:
+    if np.iscomplexobj(values) or not values.size:
+        raise InputError("A prior is a list of real numbers. Save 2^k probabilities, or a log of words.")
+    return values
+
+
+def _bits_are_weights(values: Array, k: int | None) -> bool:
+    """Whether 0s and 1s are a weight for each message, and not a log."""
+    count = len(values)
+    if values.ndim > 1 or not is_message_count(count) or count > 2**limits.MAX_K:
+        return False
+    if k is None:
+        raise InputError(
+            f"Its {count} 0s and 1s may be a log of one-bit words (k = 1), "
+            f"or a weight for each message (k = {bit_count(count)}). Give k."
+        )
+    return bit_count(count) == k
+
+
+def _from_weights(values: Array) -> Floats:
+    check_k(bit_count(len(values)))
+    if not is_message_count(len(values)):
+        raise InputError(
+            f"It holds {len(values)} numbers, but k bits need 2^k. Look for a lost or spare one."
+        )
+    weights = values.astype(np.float64)
+    if not (valid := (weights >= 0) & (weights < 1e100)).all():
+        raise InputError(
+            f"Message {valid.argmin()} has {weights[valid.argmin()]}, which is no probability. Mend it."
+        )
+    total = weights.sum()
+    is_counts = (weights == weights.round()).all()
+    if not is_counts and abs(total - 1) > _rounding(weights):
+        raise InputError(f"The probabilities sum to {total:.6g}, not 1. Scale them, or give whole counts.")
+    _check_both_occur(weights)
+    return np.asarray(weights / total)
+
+
+def _rounding(weights: Floats) -> float:
+    """How far from 1 the sum of probabilities may be for their decimals alone."""
+    decimals = next((d for d in range(1, 9) if np.allclose(weights, weights.round(d), 1e-7, 0)), 9)
+    return float(np.clip(len(weights) * 0.5 * 10.0**-decimals, 1e-3, 0.02))
+
+
+def _from_log(counts: Floats) -> Floats:
+    _check_both_occur(counts)
+    return fit_prior(counts)
+
+
+def _check_both_occur(weights: Floats) -> None:
+    for name, messages in (("ACK", weights[1:]), ("NACK", weights[:-1])):
+        if not messages.any():
+            raise InputError(f"{name} never occurs, so it has no error rate. Use a prior or a log with both.")

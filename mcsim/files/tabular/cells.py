@@ -1,0 +1,191 @@
+"""From text to rows of cells, and from a cell to a number or to HARQ-ACK bits."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple, Self
+
+from mcsim.errors import InputError
+from mcsim.files.source import blaming
+from mcsim.files.tabular.text import Block
+
+_SAMPLE_LINES = 200
+_PLAIN = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "[": "", "]": ""}
+# A spreadsheet's #N/A or #DIV/0! is a value gone wrong, not a comment.
+_NO_DATA = re.compile(r"""[\s,;|"'-]*$|[\s"]*(#(?![A-Z/]+[A!?0]\b)|%|//|```|sep=)""")
+_FRACTION = re.compile(r"0,\d+|\d,\d+[eE]-\d+|\d+,\d+ ?%|0")
+_TUPLE = re.compile(r"(?<!\w)\(([\w ']+,[\w ',]*)\)")
+_IMAGINARY = r"[\d.,]+(?:[eE][+-]?\d+)?[ij]"
+_BITS = dict.fromkeys(("1", "a", "ack", "true"), "1") | dict.fromkeys(("0", "n", "nack", "nak", "false"), "0")
+
+
+class Row(NamedTuple):
+    """The cells of a line, which is counted from 1."""
+
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a text's lines split into cells."""
+
+    delimiter: str
+    margin: str = ""  # the delimiters of a sheet's empty first columns
+
+    @classmethod
+    def of(cls, blocks: Iterable[Block]) -> Self:
+        """Judged by the first lines of a text."""
+        lines = (plain for _, line in _numbered(blocks) if (plain := _plain(line)))
+        if not (sample := list(islice(lines, _SAMPLE_LINES))):
+            raise InputError("The file holds no data. Save it again.")
+        mark = _delimiter(sample)
+        empty = min((len(line) - len(line.lstrip(mark)) for line in sample if mark in line), default=0)
+        return cls(mark, mark * empty)
+
+    def cells(self, line: str) -> list[str]:
+        """None for a blank line or a comment, and no empty ones at the end."""
+        return _split(plain.removeprefix(self.margin), self.delimiter) if (plain := _plain(line)) else []
+
+    def rows(self, blocks: Iterable[Block]) -> Iterator[Row]:
+        """The rows of a text, without blank lines and comments."""
+        above: str | None = ""
+        for number, line in _numbered(blocks):
+            if cells := self.cells(line):
+                if above and _are_numbered(names := _split(_unadorned(above).lstrip("#% "), self.delimiter)):
+                    yield Row(number - 1, names)  # numpy.savetxt writes its header as a comment
+                above = None
+                yield Row(number, cells)
+            elif above is not None:
+                above = line
+
+    def without_stamps(self, text: str, count: int) -> str:
+        """Lines with 0 in place of each of their first `count` cells, so equal words make equal lines."""
+        if not count:
+            return text
+        mark = re.escape(self.delimiter)
+        own, gap = (r" \t", r"[ \t]++") if self.delimiter == " " else (mark, mark)
+        cell = rf'(?:[^{own}\n"]++|"[^"\n]*+")++{gap}'
+        # A line that does not start with a stamp's digits, as a comment does not, stays as it is.
+        stamps = rf'\n{re.escape(self.margin)} *+(?=["\[]?+[^\W\d]*+ *+\d)(?:{cell}){{{count}}}'
+        return re.sub(stamps, "\n" + f"0{self.delimiter}" * count, "\n" + text)[1:]
+
+
+def _numbered(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
+    for block in blocks:
+        yield from enumerate(block.text.split("\n"), block.line)
+
+
+def _unadorned(line: str) -> str:
+    for fancy, plain in _PLAIN.items():
+        line = line.replace(fancy, plain)
+    return line
+
+
+def _plain(line: str) -> str:
+    """A line's data in plain characters. Empty if it has none."""
+    line = _unadorned(line)
+    if _NO_DATA.match(line):
+        return ""
+    if "(" in line and len(tuples := _TUPLE.findall(line)) == 1 and (bits := to_bits(_spaced(tuples[0]))):
+        line = _TUPLE.sub(f"0b{bits}", line)  # a label such as (1, 0), whose comma is no delimiter
+    return line.rstrip(" \t,;|")
+
+
+def _spaced(items: str) -> str:
+    return " ".join(re.findall(r"[^\s,']+", items))
+
+
+def _are_numbered(names: list[str]) -> bool:
+    return all(map(stem, names)) and sum(name[-1].isdecimal() for name in names) > max(1, len(names) / 2)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter of the last lines, since a title at the top may hold any."""
+    numeric = [line.strip() for line in lines if re.fullmatch(r"[\d\s,eE%-]+", line)]
+    if len(numeric) > 1 and all(map(_FRACTION.fullmatch, numeric)) and set(numeric) - {"0,0", "0,1"}:
+        return ";"  # one column of probabilities with decimal commas
+    line = re.sub(r'"[^"]*"', "x", max(lines[len(lines) // 2 :][-3:], key=len)).strip()
+    for delimiter in ";|\t":
+        if delimiter in line:
+            return delimiter
+    commas_are_decimal = " " in line and ", " not in line and None not in map(to_number, line.split())
+    return "," if "," in line and not commas_are_decimal else " "
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = " ".join(line.split())
+        if "i" in line or "j" in line:
+            line = _close_up(line)
+    if '"' in line:
+        with blaming("A line's quotes cannot be read", "Save the file again as CSV."):
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = line.split(delimiter)
+    cells = [cell.strip(" \t',") for cell in cells]
+    while len(cells) > 1 and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _close_up(line: str) -> str:
+    """Join the halves of `1 + 2i`. Those of `1 -2i` are two numbers unless the whole line pairs up so."""
+    is_paired = re.fullmatch(rf"([^ ij]+ [+-]{_IMAGINARY}( |$))+", line)
+    return re.sub(rf"(?<=[\d.]) ?([+-]){'' if is_paired else ' '}(?={_IMAGINARY})", r"\1", line)
+
+
+def to_number(cell: str) -> float | complex | None:
+    """The number in a cell such as 0.5, 0,5, 50%, 1+2i or (1 - 2j). None if it holds none."""
+    if "_" in cell:
+        return None  # Python alone reads 1_0 as ten
+    text = cell.replace(",", ".")
+    try:
+        return float(text)
+    except ValueError:
+        text = text.lower().replace("i", "j").replace("*j", "j")
+    if " " in text:
+        text = re.sub(r" *([+-]) *", r"\1", text)
+    try:
+        if text.endswith("%"):
+            return float(text[:-1]) / 100
+        if text.endswith(("j", "j)")) and len(text) > 1:
+            return complex(text.replace("+-", "-").replace("jnf", "inf"))
+    except ValueError:
+        return None
+    return {"true": 1.0, "false": 0.0}.get(text)
+
+
+def to_bits(cell: str) -> str | None:
+    """The bits in a cell such as 1, 1.0, NACK, 0111, 0b0111 or NAAA, as 0s and 1s. None if it holds none."""
+    text = cell.lower().removeprefix("0b")
+    if not text.strip("01"):
+        return text or None
+    parts = text if not text.strip("an") else text.replace(", ", " ").split()
+    if parts and all(part in _BITS for part in parts):
+        return "".join(_BITS[part] for part in parts)
+    return text[0] if re.fullmatch(r"[01]([.,]0*)?(e[+-]?0+)?", text) else None
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether cells read 0, 1, 2, ... or 1, 2, 3, ..., as an index or an unnamed header does."""
+    return any(all(to_number(cell) == i for i, cell in enumerate(cells, start)) for start in (0, 1))
+
+
+def stem(name: str) -> str:
+    """A column's name without its number: re for Re_12."""
+    return re.sub(r"[\W\d_]", "", name.lower())
+
+
+def check_header(names: Sequence[str], width: int) -> None:
+    """Refuse numbered names, such as b0 and b1, that are out of order or stand over an empty column."""
+    last: dict[str, int] = {}
+    for column, name in enumerate(names):
+        if stem(name) and (digits := re.findall(r"\d{1,6}", name)):
+            if int(digits[-1]) < last.get(stem(name), 0):
+                raise InputError(f"Column {name} stands after one with a higher number. Put them in order.")
+            if column >= width > 1 and stem(name) in last:
+                raise InputError(f"Column {name} is empty. Fill it, or drop it from the header.")
+            last[stem(name)] = int(digits[-1])

@@ -1,0 +1,106 @@
+"""Named arrays from NumPy's and MATLAB's binary files. Nothing is ever unpickled."""
+
+import io
+import math
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.files.hints import named_form
+from mcsim.files.source import UNREADABLE, Array, blaming, check_size
+from mcsim.files.tabular.matlab import read_mat
+
+SUFFIXES = (".npy", ".npz", ".mat")
+
+
+def read_arrays(path: Path, *, sparse: bool = False) -> dict[str, Array]:
+    """The arrays of an .npy, .npz or .mat file by name, shaped as their author saw them.
+
+    With `sparse`, sparse matrices are filled in, unless the file has a full one that is no G or H.
+    """
+    values = _read(path)
+    full = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    if not sparse or any(one.squeeze().ndim > 1 and not named_form(name) for name, one in full.items()):
+        return dict.fromkeys(values, UNREADABLE) | full
+    return {name: full[name] if name in full else _filled(value) for name, value in values.items()}
+
+
+def _filled(sparse: Any) -> Array:
+    check_size(math.prod(sparse.shape) * sparse.dtype.itemsize)
+    with blaming("Its sparse matrix is damaged", "Save it again, as a full one."):
+        if hasattr(sparse, "check_format"):
+            sparse.check_format()  # SciPy would follow a wild index
+        return np.asarray(sparse.toarray())
+
+
+def _read(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        head = file.read(len(np.lib.format.MAGIC_PREFIX))
+    if head.startswith((np.lib.format.MAGIC_PREFIX, b"PK")) or path.suffix.lower() != ".mat":
+        with blaming("This is not a sound NumPy file", "Save it again with numpy.save or numpy.savez."):
+            return _read_npz(path) if head.startswith(b"PK") else {"array": _read_npy(path.read_bytes())}
+    with blaming("This is not a sound MATLAB file", "Save it again with save(..., '-v7')."):
+        return read_mat(path)
+
+
+def named(arrays: dict[str, Array], names: Sequence[str]) -> Array | None:
+    """The numbers under the first of `names` that the file has, in any letter case and any struct."""
+    for name in names:
+        found = [key for key in arrays if key.lower().rpartition(".")[2] == name]
+        if len(found) > 1:
+            raise InputError(f"Both {found[0]} and {found[1]} could be meant. Keep one.")
+        if found:
+            if not is_numeric(arrays[found[0]]):
+                raise InputError(f"{found[0]} is not a plain array of numbers. Save it as one.")
+            return arrays[found[0]]
+    return None
+
+
+def choose(arrays: dict[str, Array], names: Sequence[str], *, axes: int) -> Array:
+    """The array with one of `names`, else the only one, else the only one with `axes` long axes or more."""
+    if (array := named(arrays, names)) is not None:
+        return array
+    numeric = {key: array for key, array in arrays.items() if is_numeric(array) and array.size > 1}
+    if not numeric:
+        raise InputError(
+            "It holds no plain array of numbers; pickles, cells, tables and objects are not read. Save one."
+        )
+    likely = [key for key, array in numeric.items() if array.squeeze().ndim >= axes] or list(numeric)
+    if len(likely) > 1:
+        raise InputError(f"It holds several arrays: {', '.join(likely[:6])}. Name the right one {names[0]}.")
+    return numeric[likely[0]]
+
+
+def is_numeric(array: Array) -> bool:
+    return array.dtype.kind in "biufc"
+
+
+def _read_npy(data: bytes) -> Array:
+    file = io.BytesIO(data)
+    npy = np.lib.format
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.hasobject:
+        return UNREADABLE
+    check_size(math.prod(shape) * dtype.itemsize)
+    file.seek(0)
+    return npy.read_array(file, allow_pickle=False)
+
+
+def _read_npz(path: Path) -> dict[str, Any]:
+    with zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        check_size(sum(member.file_size for member in members))
+        arrays = {}
+        for member in members:
+            with archive.open(member) as file:
+                arrays[member.filename.removesuffix(".npy")] = _read_npy(file.read(member.file_size))
+    if {"format", "shape", "data"} <= arrays.keys() and arrays["format"].dtype.kind in "SU":
+        from scipy.sparse import load_npz
+
+        return {"array": load_npz(path)}
+    return arrays

@@ -1,0 +1,89 @@
+"""The labels that name a table's messages, such as 5, m5, 0101, NANA, ACK/NACK, 0b10 or (1, 0)."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.files.source import Array
+from mcsim.files.tabular.cells import Row, stem, to_bits, to_number
+
+_INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "unnamed")
+_PREFIX = re.compile(r"^(\w+ ?=|p(r|rob)?[(_]|\d*'b|b')")
+_ACK = re.compile(r"(?<![a-z])(n?ack|nak)", re.IGNORECASE)
+
+
+def is_index_name(name: str) -> bool:
+    """Whether a column's name says that it holds labels."""
+    return stem(name) in _INDEX_NAMES
+
+
+def is_spelt_bit(cell: str) -> bool:
+    """Whether a cell is one ACK or NACK, in letters."""
+    return cell.isalpha() and to_number(cell) is None and to_bits(cell) in ("0", "1")
+
+
+def to_word(label: str) -> str | None:
+    """The bits that a label spells, as 0s and 1s. None if it spells none."""
+    text = label[:160].lower()
+    if (bits := to_bits(text)) or to_number(text) is not None:
+        return bits
+    text = re.sub(r"""[-\s/\\_,;:+&|()'"{}<>]+""", " ", _PREFIX.sub("", text))
+    text = re.sub(r"(?<=k)(?=[an])", " ", text).strip()  # ACKNACK
+    parts = [to_bits(part) for part in text.split()]
+    return "".join(part or "" for part in parts) if parts and all(parts) else None
+
+
+def message_order(labels: Sequence[str]) -> Array | None:
+    """The message (rows,) that each label names. None unless each is named once."""
+    labels = [to_word(label) or re.sub(r"^[A-Za-z_ ]+(?=\d+$)", "", label) for label in labels]
+    words = [to_bits(label[:64]) for label in labels]
+    numbers = [int(word or "", 2) for word in words] if all(words) else list(map(to_number, labels))
+    # Words count from 0, so 01, 10 and 11 have lost one.
+    for first in (0,) if all(words) and len(words) > 2 and len({*map(len, labels)}) == 1 else (0, 1):
+        if set(numbers) == set(range(first, first + len(numbers))):
+            return np.asarray(np.array(numbers).real - first, int)
+    return None
+
+
+def mentions_ack(labels: Sequence[str]) -> bool:
+    """Whether half of the labels or more speak of ACK or NACK."""
+    return 2 * sum(bool(_ACK.search(label)) for label in labels) >= len(labels)
+
+
+def are_words(labels: Sequence[str]) -> bool:
+    """Whether half of the labels or more are words, and could not be taken for numbers."""
+    words = [label for label in labels if to_word(label)]
+    is_plain = any(to_number(word) is None or re.match(r"0\d", word) for word in words)
+    return is_plain and 2 * len(words) >= len(labels)
+
+
+def without_notes(rows: list[Row]) -> list[Row]:
+    """Rows of three cells or more without their last, if that is plain prose in each."""
+    notes = [row.cells[-1] for row in rows if len(row.cells) > 2]
+    if 2 * len(notes) < len(rows) or any(to_word(note) or re.search(r"\d", note) for note in notes):
+        return rows
+    return [Row(line, cells[:-1] if len(cells) > 2 else cells) for line, cells in rows]
+
+
+def label_fault(labels: Sequence[str], places: Sequence[str]) -> InputError:
+    """The error for labels that name messages, but not each one once. `places` say where each stands."""
+    words = [to_word(label) for label in labels]
+    if all(label.isdecimal() for label in labels) and not are_words(labels):
+        words = [label.zfill(20) for label in labels]
+    lengths = [len(word) for word in words if word]
+    usual = max(set(lengths), key=lengths.count, default=0)
+    seen: dict[str, str] = {}
+    for label, word, place in zip(labels, words, places, strict=True):
+        if not word or len(word) != usual:
+            return InputError(
+                f"{place}: the label {label[:30]!r} is not a word{' like the others' * bool(usual)}. "
+                "Write it as in AN, ACK/NACK or 10."
+            )
+        if seen.setdefault(word, place) != place:
+            return InputError(
+                f"{place}: {label[:30]!r} comes again, so the labels name messages, but not each one once. "
+                f"Mend it, or {seen[word].lower()}."
+            )
+    return InputError("The labels name messages, but not each one once. List all 2^k.")

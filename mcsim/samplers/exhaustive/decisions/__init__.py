@@ -1,0 +1,1 @@
+"""Tables for the receivers, and the level of their DTX test."""

@@ -1,0 +1,71 @@
+"""The level of evidence under which a receiver takes it that nothing was sent."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.arrays import Floats
+from mcsim.engine.stream import stream_key
+from mcsim.kernels.trials import Experiment
+from mcsim.samplers.exhaustive.trials import trials
+
+_PILOT = 512  # trials of each step towards the level
+_CLIMB = 0.15  # the share of a step's trials that lie above the next
+_BAND = 1.25  # the DTX-to-ACK rate is this many times higher and lower at the band's ends
+
+
+class Calibration(NamedTuple):
+    """The trials that set a level."""
+
+    trials: int = 2**17
+    stream: tuple[int | float | str, ...] = ()
+
+
+class Level(NamedTuple):
+    """In the kernels' units."""
+
+    value: float
+    band: tuple[float, float]
+    error: float  # the standard error of the value, over the band's width
+
+
+def calibrate(silence: Callable[[float], Experiment], rate: float, calibration: Calibration) -> Level:
+    """The lowest level at which noise alone is read as ACK in at most `rate` of the bits (TS 38.104, 8.3.1).
+
+    `silence(level)` tilts noise towards a level. Short runs climb to the answer, and a long one settles it.
+    """
+    level = -math.inf
+    for step in range(40):
+        pilot = _Tail(silence(level), (*calibration.stream, step), _PILOT)
+        found, top = pilot.level(rate), float(pilot.evidence[int(_CLIMB * _PILOT)])
+        if pilot.weights[pilot.evidence > top].sum() <= rate or -math.inf < found <= top:
+            level = max(found, level)
+            break
+        level = top
+    tail = _Tail(silence(level), calibration.stream, calibration.trials)
+    value, low, high = (tail.level(rate * factor) for factor in (1, _BAND, 1 / _BAND))
+    acks = tail.acks * (tail.evidence > value)
+    widest, narrowest = (tail.acks[tail.evidence > end].sum() for end in (low, high))
+    error = acks.std() * math.sqrt(len(acks)) / (widest - narrowest) if widest > narrowest else 0.0
+    return Level(value, (low, high), float(error))
+
+
+class _Tail:
+    """Weighted trials of silence, by falling evidence. `acks` are their shares in the DTX-to-ACK rate."""
+
+    def __init__(self, silence: Experiment, stream: tuple[int | float | str, ...], count: int) -> None:
+        parts: list[Floats] = []
+        for part in trials(
+            silence, stream_key("dtx level", *stream), 0, count, ("decided", "evidence", "masses")
+        ):
+            weights, k = part["masses"][:, 0] / count, part["masses"].shape[1] // 2
+            acks = weights * np.bitwise_count(part["decided"][:, 0]) / k
+            parts.append(np.array([part["evidence"][:, 0], weights, acks]))
+        columns = np.hstack(parts)
+        self.evidence, self.weights, self.acks = columns[:, np.argsort(-columns[0])]
+
+    def level(self, rate: float) -> float:
+        first_too_many = np.searchsorted(np.cumsum(self.acks), rate, side="right")
+        return float(self.evidence[first_too_many]) if first_too_many < len(self.acks) else -math.inf

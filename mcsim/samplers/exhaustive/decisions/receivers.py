@@ -1,0 +1,81 @@
+"""The tables of one link at one SNR that do not depend on a DTX level."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcsim.kernels.decisions.receivers import Exact, Likelihood, Receiver
+from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.link.link import Link
+from mcsim.link.rule import adds_likelihoods, rule, surprise
+from mcsim.samplers.exhaustive.importance.chernoff import OwnTestTables
+from mcsim.samplers.exhaustive.importance.midpoint import MidpointTables
+from mcsim.samplers.exhaustive.packing import table
+from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
+from mcsim.samplers.exhaustive.signals.fading import FadingTables
+
+# float32 serves while the strongest signal's energy, in noise variances, keeps metrics good to 1e-3.
+_FLOAT32_ENERGIES = (1e-2, 4e3)
+_NEAR_CERTAINTY = 0.9995  # beside a likelier message, the others' sum would drown in float32's rounding
+_FLOAT32_THRESHOLD = 40.0  # nats; float32's likelihoods level off at 76
+_LARGEST_THRESHOLD = 600.0  # and float64's at 693
+
+
+class Ungated:
+    """Builds each table when it is first needed.
+
+    Samples that enter or leave the kernels need `every_dimension`, not just those that the receiver reads.
+    `precise` adds float64, LLRs of any size, and a receiver that keeps all the channel's modes.
+    """
+
+    def __init__(
+        self, link: Link, snr_db: float, *, every_dimension: bool = False, precise: bool = False
+    ) -> None:
+        self.link, self.snr_db = link, snr_db
+        self.kernel_rule = "argmax" if link.scenario.rule == "ml" else "max-log"
+        if adds_likelihoods(link.scenario):
+            self.kernel_rule = (
+                "unlimited" if precise or link.scenario.combining == "per-antenna" else "log-sum-exp"
+            )
+        snr = 10 ** (snr_db / 10)
+        low, high = _FLOAT32_ENERGIES
+        fits = low < snr * link.rx * link.energies.max() < high
+        fits &= not link.duplicates and surprise(link) < 1e4  # ties, and priors that span too wide a range
+        fits &= link.prior.max() < _NEAR_CERTAINTY
+        fits &= np.abs(rule(link).thresholds).max() < _FLOAT32_THRESHOLD
+        self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
+        whole = every_dimension or precise
+        self.channel_tables: AwgnTables | FadingTables = (
+            AwgnTables(link, snr, self.dtype, every_dimension=whole)
+            if link.is_awgn
+            else FadingTables(link, snr, self.dtype, every_dimension=whole, precise=precise)
+        )
+
+    @cached_property
+    def midpoint(self) -> MidpointTables:
+        return MidpointTables(self.link, self.channel_tables)
+
+    @cached_property
+    def own_test(self) -> OwnTestTables:
+        likelihood = self.receiver.likelihood
+        assert isinstance(likelihood, Exact)
+        return OwnTestTables(self.link, 10 ** (self.snr_db / 10), self.channel_tables.pairs, likelihood.bias)
+
+    @cached_property
+    def receiver(self) -> Receiver:
+        return self.with_likelihood(self.channel_tables.likelihood(rule(self.link).log_prior))
+
+    def with_likelihood(self, likelihood: Likelihood) -> Receiver:
+        s, believed = self.link.scenario, rule(self.link)
+        odds = np.exp(believed.thresholds.clip(-_LARGEST_THRESHOLD, _LARGEST_THRESHOLD))
+        return Receiver(
+            likelihood=likelihood,
+            rule=self.kernel_rule,
+            thresholds=table([believed.thresholds * LOG2_E, odds], self.dtype),
+            smoother=self.channel_tables.smoother(),
+            prior_llr=table(believed.prior_llr * LOG2_E, self.dtype)
+            if s.combining == "per-antenna"
+            else None,
+            dtx_level=None,
+        )

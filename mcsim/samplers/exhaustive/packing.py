@@ -1,0 +1,62 @@
+"""Tables as kernels want them: in their message order, their precision and base-2 logarithms."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from mcsim.arrays import Floats, Ints
+from mcsim.kernels.signals.rng import Alias
+from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.kernels.vectors.vector import LANES
+from mcsim.link.prior import bit_count, message_bits
+
+
+@cache
+def bit_reversal(messages: int) -> Ints:
+    """Maps message indices (b0 on top) to kernel indices (b0 at the bottom), and back."""
+    k = bit_count(messages)
+    return np.asarray(message_bits(k) @ (1 << np.arange(k)))
+
+
+def table(values: ArrayLike, dtype: DTypeLike) -> NDArray[Any]:
+    """A contiguous array in a real dtype, or in its complex counterpart."""
+    return np.ascontiguousarray(values, np.result_type(dtype, 1j) if np.iscomplexobj(values) else dtype)
+
+
+def by_message(values: NDArray[Any], dtype: DTypeLike, axis: int = 0) -> NDArray[Any]:
+    """A table with one axis of messages, in kernel order."""
+    return table(np.take(table(values, dtype), bit_reversal(values.shape[axis]), axis), dtype)
+
+
+def in_bits(nats: Floats, dtype: DTypeLike) -> NDArray[Any]:
+    """Natural logarithms by message, as base-2 ones in kernel order."""
+    return by_message(nats * LOG2_E, dtype)
+
+
+def to_lanes(rows: NDArray[Any], least: int = 0) -> NDArray[Any]:
+    """(trials, width) as (batches, width, LANES), padded with zeros to whole batches and `least` trials."""
+    padded = np.pad(rows, ((0, max(-len(rows) % LANES, least - len(rows))), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1))
+
+
+def from_lanes(batches: NDArray[Any], trials: int) -> NDArray[Any]:
+    """(batches, width, LANES) as (trials, width)."""
+    return batches.transpose(0, 2, 1).copy().reshape(-1, batches.shape[1])[:trials]
+
+
+def alias(weights: Floats) -> Alias:
+    """The alias table of weights that are already in kernel order. A weight of 0 is never drawn."""
+    share = weights * (len(weights) / weights.sum())
+    keep, other = np.ones(len(share)), np.arange(len(share))
+    # The least likely are served first, so that rounding leaves only full slots over.
+    poor = np.flatnonzero(share < 1)[::-1]
+    poor, rich = poor[np.argsort(share[poor], kind="stable")], np.flatnonzero(share >= 1)[::-1]
+    # Each rich slot gives until it falls short itself, and the next one then makes that up.
+    needs, means = np.append(0, np.cumsum(1 - share[poor])), np.cumsum(share[rich] - 1)
+    donors, last = np.searchsorted(means, needs[:-1]), np.searchsorted(needs, means[:-1], side="right")
+    served, drained = donors < len(rich), np.flatnonzero(last < len(needs))
+    keep[poor[served]], other[poor[served]] = share[poor[served]], rich[donors[served]]
+    keep[rich[drained]], other[rich[drained]] = 1 + means[drained] - needs[last[drained]], rich[drained + 1]
+    return Alias(np.rint(keep * 2.0**32).clip(0, 2**32 - 1).astype(np.uint32), table(other, np.int32))

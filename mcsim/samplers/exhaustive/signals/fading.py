@@ -1,0 +1,179 @@
+"""The kernels' tables for fading channels."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcsim.arrays import Complexes, Floats, Ints
+from mcsim.kernels.decisions.receivers import Exact
+from mcsim.kernels.importance.overlap import FadingOverlap
+from mcsim.kernels.importance.pairs import FadingPairs
+from mcsim.kernels.metrics.projection import Smoother
+from mcsim.kernels.signals.fading import Fading
+from mcsim.link.forms import Marginal
+from mcsim.link.link import Link
+from mcsim.link.model import channel_model
+from mcsim.link.receiver import noise_estimator, receiver_form
+from mcsim.link.span import Span
+from mcsim.samplers.exhaustive.importance.overlap import fading_overlap, overlap_steps
+from mcsim.samplers.exhaustive.importance.pairs import fading_pairs
+from mcsim.samplers.exhaustive.metrics.outer_product import MOST_MACS, OuterRoute
+from mcsim.samplers.exhaustive.metrics.projection import ProjectedRoute, smoother
+from mcsim.samplers.exhaustive.metrics.shortlist import ShortlistRoute
+from mcsim.samplers.exhaustive.metrics.span_code import span_code
+from mcsim.samplers.exhaustive.metrics.walsh import WalshRoute
+from mcsim.samplers.exhaustive.packing import by_message, table
+from mcsim.samplers.exhaustive.signals.awgn import MANY
+
+Route = ProjectedRoute | WalshRoute | OuterRoute
+_NORMAL_STEPS = 45  # of a complex normal number
+
+
+class FadingTables:
+    """One link at one SNR. Samples span only what the receiver reads, unless `every_dimension`.
+
+    If `precise`, the receiver keeps all the channel's modes down to rounding.
+    """
+
+    def __init__(
+        self, link: Link, snr: float, dtype: np.dtype[Any], *, every_dimension: bool, precise: bool
+    ) -> None:
+        self._link, self._snr, self._dtype = link, snr, dtype
+        tolerance = 1e-9 if precise else 1e-3
+        form, noise = receiver_form(link, snr, tolerance), noise_estimator(link, tolerance)
+        self.span = span = (
+            Span.whole(link)
+            if every_dimension
+            else Span.read_by(link, form.model.modes, every_pilot=noise is not None)
+        )
+        self._form = replace(form, model=form.model.on(span))
+        self._noise = noise and replace(noise, model=noise.model.on(span))
+        self._truth = channel_model(link, link.channel.scattered, snr).on(span)
+        self._gains, self._mixing = np.ones(link.rx), None
+        if link.scenario.correlation != "low":
+            values, vectors = np.linalg.eigh(link.channel.antennas)
+            self._gains, self._mixing = np.sqrt(values.clip(0)), vectors * np.copysign(1, vectors[0])
+        antennas = 1 if link.scenario.combining == "per-antenna" else link.rx
+        self.code = span_code(span.classes, dtype)
+        self.projected = ProjectedRoute(self._form, np.ones(antennas), self.code, dtype)
+
+    @cached_property
+    def channel(self) -> Fading:
+        dtype, sites, x = self._dtype, self._sites(), np.sqrt(self._snr) * self.span.symbols.T
+        return Fading(
+            signals=by_message(np.stack([x.real, x.imag], axis=1), dtype, axis=2),
+            sites=table(sites, np.int32),
+            modes=table(self._truth.modes[sites[:, 0]], dtype),
+            gains=table(self._gains, dtype),
+            mixing=None if self._mixing is None else table(self._mixing, dtype),
+            specular=None if self._specular is None else table(self._specular[:, sites[:, 0]], dtype),
+        )
+
+    def silence(self) -> Fading:
+        """The channel with nothing sent."""
+        return self.channel._replace(signals=np.zeros_like(self.channel.signals))
+
+    @cached_property
+    def route(self) -> Route:
+        """The cheapest way to the receiver's metrics: of all antennas, or of one if it adds their LLRs."""
+        return _cheapest(self.projected)
+
+    @property
+    def rough_route(self) -> Route:
+        """The same, or one on 16-bit integers if that is cheaper."""
+        rough = OuterRoute(self._form, len(self.projected.gains), self._dtype, rough=True)
+        return rough if rough.macs < min(self.route.macs, MOST_MACS) else self.route
+
+    @cached_property
+    def shortlist_route(self) -> ShortlistRoute | None:
+        """If there is one that takes under half the MACs of the receiver's route."""
+        if len(self._link.prior) < MANY or self._link.scenario.combining == "per-antenna":
+            return None
+        found = ShortlistRoute.of(self.projected)
+        return found if found and 2 * found.macs < self.rough_route.macs else None
+
+    @cached_property
+    def trial_steps(self) -> int:
+        """The vector instructions of a plain trial, roughly."""
+        link, (size, rank) = self._link, self._truth.modes.shape
+        drawing = link.rx * ((size + rank) * _NORMAL_STEPS + 4 * (len(self._sites()) * rank + size))
+        return int(drawing) + link.rx // len(self.projected.gains) * (self.route.macs + 8 * len(link.prior))
+
+    @property
+    def counted_steps(self) -> int:
+        """The same with a first pass, which as a rule leaves the receiver one trial in ten."""
+        first = self.shortlist_route
+        return self.trial_steps - (0 if first is None else int(0.9 * self.route.macs) - first.macs)
+
+    def likelihood(self, log_prior: Floats) -> Exact:
+        return (self.projected if _is_cheap(self.projected) else self.route).likelihood(log_prior)
+
+    def rough_likelihood(self, log_prior: Floats) -> Exact:
+        return self.rough_route.likelihood(log_prior)
+
+    def true_likelihood(self, log_prior: Floats) -> Exact:
+        projected = ProjectedRoute(Marginal(self._truth), self._gains, self.code, self._dtype)
+        return (projected if _is_cheap(projected) else _cheapest(projected)).likelihood(log_prior)
+
+    def smoother(self) -> Smoother | None:
+        """What estimates the noise variance, unless a genie gives it."""
+        return None if self._noise is None else smoother(self._noise, self._dtype)
+
+    def overlap(self, log_prior: Floats) -> FadingOverlap:
+        return fading_overlap(self._truth, self._distinct_gains, self.channel, self.code, log_prior)
+
+    @property
+    def overlap_steps(self) -> int:
+        return overlap_steps(self._truth, self._distinct_gains, self.code)
+
+    @property
+    def _distinct_gains(self) -> Floats:
+        return self._gains[:1] if self._mixing is None else self._gains
+
+    def log_silence_overlap(self, t: float) -> Floats:
+        """log (2^k,) of the integral of f_m^(1 - t) f_silence^t, for uncorrelated antennas."""
+        each = t * np.log1p(self._eigenvalues) - np.log1p(t * self._eigenvalues)
+        return np.asarray(self._link.rx * each.sum(axis=1))
+
+    @cached_property
+    def pairs(self) -> FadingPairs:
+        return fading_pairs(self._truth, self._specular, self.channel, self._form, self._noise)
+
+    def _sites(self) -> Ints:
+        """Dimensions (sites, repeats) that see the same channel."""
+        s, subcarrier = self._link.scenario, self._link.grid.subcarrier
+        if self.span.projection is not None:
+            return np.arange(len(self._truth.modes))[:, None]
+        still = s.doppler_hz == s.frequency_offset_hz == 0
+        repeats = np.gcd.reduce(np.bincount(subcarrier)) if still else 1
+        return np.argsort(subcarrier, kind="stable").reshape(-1, repeats)
+
+    @cached_property
+    def _specular(self) -> Complexes | None:
+        """The line of sight (antennas, L), on the antennas' eigenmodes."""
+        if (specular := self._link.channel.specular) is None:
+            return None
+        share = np.ones(self._link.rx) if self._mixing is None else self._mixing.sum(axis=0)
+        return np.outer(share, self.span.project(specular[:, None]))
+
+    @cached_property
+    def _eigenvalues(self) -> Floats:
+        return np.asarray(np.linalg.eigvalsh(np.add(*self._truth.grams())).clip(0), np.float64)
+
+
+def _is_cheap(projected: ProjectedRoute) -> bool:
+    """Whether looking for another route would take longer than a short run could save."""
+    return projected.macs < 2**12
+
+
+def _cheapest(projected: ProjectedRoute) -> Route:
+    routes: list[Route] = [projected]
+    if np.all(projected.gains == 1):  # or the antennas' forms differ, and they cannot be added up first
+        form, antennas, dtype = projected.form, len(projected.gains), projected.dtype
+        if (outer := OuterRoute(form, antennas, dtype)).macs < MOST_MACS:
+            routes.append(outer)
+        if walsh := WalshRoute.of(form, antennas, dtype):
+            routes.append(walsh)
+    return min(routes, key=lambda route: route.macs)

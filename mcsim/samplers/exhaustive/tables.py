@@ -1,0 +1,181 @@
+"""One link at one SNR, as experiments that the kernels can run."""
+
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcsim.arrays import Floats
+from mcsim.engine.bounds import Bounds
+from mcsim.kernels.decisions.receivers import AnyReceiver, FirstPass, PeakSearch, Receiver, Screened
+from mcsim.kernels.importance.midpoint import Midpoint
+from mcsim.kernels.metrics.correlation import Hadamard
+from mcsim.kernels.metrics.linear import Factored
+from mcsim.kernels.scoring import Counting
+from mcsim.kernels.signals.rng import Alias
+from mcsim.kernels.trials import Experiment
+from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.link.forced_errors import forced_errors
+from mcsim.link.link import Link
+from mcsim.link.rule import rule
+from mcsim.samplers.exhaustive.decisions.dtx import Calibration, Level, calibrate
+from mcsim.samplers.exhaustive.decisions.receivers import Ungated
+from mcsim.samplers.exhaustive.packing import alias, by_message, table
+from mcsim.samplers.exhaustive.signals.awgn import MANY, AwgnTables
+
+_DEPTH = 20  # bits below a threshold at which a codeword no longer matters
+_TILTED_DEPTHS = 16, 2 * _DEPTH  # the tilt's weights go by square roots, so they reach twice as deep
+_MARGIN = 0.05  # bits by which a first pass keeps clear of the receiver's rounding
+_NO_BOUND = 1e300  # on the weights of DTX-to-ACK errors, which never lack trials
+_MISCALIBRATION = 2  # a short calibration leaves the DTX-to-ACK rate within this factor of its target
+
+
+class Prepared(NamedTuple):
+    trials: Experiment
+    heaviest: tuple[float, ...] = ()  # of a tilt: the most errors of each metric that a trial is worth
+    bounds: Bounds | None = None  # of a tilt
+
+
+class LinkTables:
+    """Builds each experiment when it is first needed.
+
+    `calibration` sets the DTX level. `options` are those of `Ungated`, which several levels can share.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        snr_db: float,
+        *,
+        calibration: Calibration | None = None,
+        ungated: Ungated | None = None,
+        **options: bool,
+    ) -> None:
+        self.ungated, self._calibration = (
+            ungated or Ungated(link, snr_db, **options),
+            calibration or Calibration(),
+        )
+        self.link, self.snr_db = link, snr_db
+        self.dtype, self.channel_tables = self.ungated.dtype, self.ungated.channel_tables
+
+    @cached_property
+    def level(self) -> Level | None:
+        if (rate := self.link.scenario.dtx) is None:
+            return None
+        return calibrate(
+            lambda level: self._false_acks(self.ungated.receiver, level), rate, self._calibration
+        )
+
+    @cached_property
+    def receiver(self) -> Receiver:
+        level = self.level
+        return self.ungated.receiver._replace(
+            dtx_level=None if level is None else self.dtype.type(level.value)
+        )
+
+    def experiment(self, method: str) -> Prepared:
+        """By `count`, `tilted` (at the midpoints) or `own-test`."""
+        if method == "count":
+            return Prepared(self.counting)
+        return self._by_midpoint if method == "tilted" else self._by_own_test
+
+    def without_short_cuts(self, method: str) -> Experiment:
+        """The same trials, with LLRs that hold at any ratio and weights that hold for any message."""
+        experiment = self.experiment(method).trials._replace(receiver=self.receiver, first_pass=None)
+        if isinstance(experiment.estimator, Midpoint):
+            return experiment._replace(estimator=experiment.estimator._replace(depths=None))
+        return experiment
+
+    @cached_property
+    def counting(self) -> Experiment:
+        channel, estimator = self.channel_tables.channel, Counting(_prior(self.link))
+        return Experiment(channel, estimator, self._quick_receiver(), self._band, self._first_pass())
+
+    @cached_property
+    def audit(self) -> Experiment:
+        """Counting by the receiver itself, which needs no table that a tilt has not built."""
+        return Experiment(self.channel_tables.channel, Counting(_prior(self.link)), self.receiver, self._band)
+
+    def silence(self, method: str) -> Experiment:
+        """Nothing is sent. It counts as all-NACK, so that its NACK errors are the DTX-to-ACK errors."""
+        return self._counted_silence if method == "count" else self._tilted_silence
+
+    def _quick_receiver(self) -> AnyReceiver:
+        """The receiver, with the short cuts that hard decisions allow."""
+        link, tables, s = self.link, self.channel_tables, self.link.scenario
+        if not self._takes_short_cuts:
+            return self.receiver
+        equal_on_awgn = link.is_awgn and np.ptp(link.powers) == 0
+        if s.rule == "ml" and equal_on_awgn and link.k > 4 and isinstance(tables.code, Hadamard):
+            return PeakSearch(tables.code)
+        if len(link.prior) < MANY:
+            return self.receiver
+        rough = tables.rough_likelihood(rule(link).log_prior)
+        if self.ungated.kernel_rule != "log-sum-exp" or isinstance(rough, Factored):
+            return self.ungated.with_likelihood(rough)
+        return self.ungated.with_likelihood(Screened(rough, np.float32(_DEPTH + self._reach)))
+
+    @property
+    def _takes_short_cuts(self) -> bool:
+        return self.dtype == np.float32 and self.link.scenario.dtx is None
+
+    @property
+    def _reach(self) -> float:
+        """The farthest of the rule's thresholds, in bits."""
+        return float(np.abs(rule(self.link).thresholds).max() * LOG2_E)
+
+    def _first_pass(self) -> FirstPass | None:
+        link, tables, real = self.link, self.channel_tables, self.dtype.type
+        if link.decoder is not None or isinstance(tables, AwgnTables) or not tables.shortlist_route:
+            return None
+        return FirstPass(
+            tables.shortlist_route.shortlist(rule(link).log_prior),
+            tables.smoother(),
+            odds=real(2 ** -(self._reach + _MARGIN)),
+            evidence=real(-np.inf if self.level is None else self.level.band[1] + _MARGIN),
+        )
+
+    @property
+    def _band(self) -> Any:
+        return None if self.level is None else table(self.level.band, self.dtype)
+
+    @cached_property
+    def _by_midpoint(self) -> Prepared:
+        estimator, heaviest, union = self.ungated.midpoint.errors(self.level and self.level.value)
+        if self._takes_short_cuts and estimator.matched and len(self.link.prior) >= MANY:
+            # At a low SNR a rare bit's errors lie as deep as its prior odds, wherever the thresholds are.
+            reach = max(self._reach, np.abs(rule(self.link).prior_llr).max() * LOG2_E)
+            estimator = estimator._replace(depths=table(np.add(_TILTED_DEPTHS, reach), np.float32))
+        return self._tilted(estimator, heaviest, union, peaks=heaviest)
+
+    @cached_property
+    def _by_own_test(self) -> Prepared:
+        weighed = self.ungated.own_test.errors(self.level and self.level.value)
+        is_sampled = weighed.estimator.passes > 1  # then its heaviest trial is only an estimate
+        peaks = np.full(2, np.inf) if is_sampled else weighed.heaviest
+        return self._tilted(weighed.estimator, weighed.heaviest, weighed.union, peaks=peaks)
+
+    def _tilted(self, estimator: Any, heaviest: Floats, union: Floats, *, peaks: Floats) -> Prepared:
+        experiment = Experiment(self.channel_tables.channel, estimator, self.receiver, self._band)
+        dtx = self.link.scenario.dtx
+        least = forced_errors(self.link, 10 ** (self.snr_db / 10), dtx and dtx * _MISCALIBRATION)
+        bounds = Bounds(least, tuple(union.tolist()), tuple(peaks.tolist()))
+        return Prepared(experiment, (*heaviest.tolist(), float(heaviest.sum()), _NO_BOUND), bounds)
+
+    @cached_property
+    def _counted_silence(self) -> Experiment:
+        nothing = Counting(alias(np.eye(1, 2**self.link.k)[0]))
+        return Experiment(self.channel_tables.silence(), nothing, self.receiver, self._band)
+
+    @cached_property
+    def _tilted_silence(self) -> Experiment:
+        assert self.level is not None
+        return self._false_acks(self.receiver, self.level.value)._replace(dtx_band=self._band)
+
+    def _false_acks(self, receiver: Receiver, level: float) -> Experiment:
+        return Experiment(self.channel_tables.channel, self.ungated.own_test.false_acks(level), receiver)
+
+
+@lru_cache(8)
+def _prior(link: Link) -> Alias:
+    return alias(by_message(link.prior, np.float64))

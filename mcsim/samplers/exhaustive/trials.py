@@ -1,0 +1,52 @@
+"""Calls of the kernels: trials added up, or one by one for the work that a tally cannot do."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.arrays import Floats
+from mcsim.kernels.trials import Experiment, Trace, record, tally
+from mcsim.kernels.vectors.vector import LANES
+from mcsim.samplers.exhaustive.packing import from_lanes
+
+Trials = dict[str, NDArray[Any]]  # fields of a Trace, each as (trials, rows), in the kernels' order and units
+_SLICE_VALUES = 2**19
+
+
+def sums(experiment: Experiment, key: NDArray[np.uint32], first: int, count: int) -> Floats:
+    """What `kernels.trials.tally` leaves (3, 7), over all lanes."""
+    lanes = np.empty((3, 7, LANES))
+    tally(experiment, key, np.int64(first), np.int64(count), lanes)
+    total: Floats = lanes.sum(axis=2)
+    total[:, 5] = lanes[:, 5].max(axis=1)
+    return total
+
+
+def trials(
+    experiment: Experiment, key: NDArray[np.uint32], first: int, count: int, fields: Collection[str]
+) -> Iterator[Trials]:
+    """The named fields of `count` trials, in slices of a few megabytes."""
+    channel = experiment.channel
+    messages, real = channel.signals.shape[-1], channel.signals.dtype
+    k, samples = (
+        messages.bit_length() - 1,
+        channel.signals.size // messages * len(getattr(channel, "gains", [1])),
+    )
+    forms = {
+        "samples": (samples, real),
+        "sent": (1, np.int32),
+        "decided": (1, np.int32),
+        "llr": (k, real),
+        "evidence": (1, real),
+        "masses": (2 * k, np.float64),
+        "posterior": (messages, np.float64),
+    }
+    batches = max(1, _SLICE_VALUES // LANES // sum(forms[field][0] for field in fields))
+    arrays = {field: np.empty((batches, forms[field][0], LANES), forms[field][1]) for field in fields}
+    for done in range(0, count, batches * LANES):
+        size = min(batches * LANES, count - done)
+        used = -(-size // LANES)
+        record(experiment, key, np.int64(first + done), np.int64(used), Trace(**arrays))
+        yield {field: from_lanes(array[:used], size) for field, array in arrays.items()}

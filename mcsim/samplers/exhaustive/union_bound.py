@@ -1,0 +1,16 @@
+"""Union bounds on the error rates."""
+
+from mcsim.link.link import Link
+from mcsim.link.prior import marginals
+from mcsim.samplers.exhaustive.choice import affordable
+from mcsim.samplers.exhaustive.tables import LinkTables
+
+
+def union_bound(link: Link, snr_db: float) -> dict[str, float] | None:
+    """Sums of Chernoff bounds on the receiver's own tests. None if the pairs are too many."""
+    tables = LinkTables(link, snr_db)
+    if not affordable(tables):
+        return None
+    errors = tables.ungated.own_test.errors(tables.level and tables.level.band[1]).union
+    ack, nack = (errors / marginals(link.prior).sum(axis=1)[::-1].clip(1e-300)).clip(1e-300, 1).tolist()
+    return {"ack": ack, "nack": nack}

@@ -1,1 +1,0 @@
-"""A link at an SNR, made ready for the kernels."""
