@@ -20,7 +20,7 @@ from mcsim.kernels.vectors.vector import (
     where,
 )
 
-Channel = Awgn | Fading
+AnyChannel = Awgn | Fading
 Scores = list[tuple[Vec, Vec]]  # for ACK, NACK and block: the errors, and the chances to make one
 
 
@@ -32,10 +32,10 @@ class Sent(NamedTuple):
 
     def score(self, decision: Decision) -> Scores:
         decided = decision.message
-        acks, wrong, one = bit_count(self.message), self.message ^ decided, full(1, np.int32)
+        acks, wrong, one = popcount(self.message), self.message ^ decided, full(1, np.int32)
         return [
-            (bit_count(wrong & self.message), acks),
-            (bit_count(wrong & decided), self.k - acks),
+            (popcount(wrong & self.message), acks),
+            (popcount(wrong & decided), self.k - acks),
             ((wrong > 0).astype(np.int32), one),
         ]
 
@@ -49,7 +49,7 @@ class Counting(NamedTuple):
     prior: Alias
 
     def trial(
-        self, rng: Stream, channel: Channel, receiver: AnyReceiver, coin: Vec, batch: Index
+        self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec, batch: Index
     ) -> tuple[Array, Sent, Decision]:
         sent = self.prior.draw(rng)
         y = channel.observe(channel.transmit(rng, sent))
@@ -69,9 +69,9 @@ class Weighted(NamedTuple):
     def score(self, decision: Decision) -> Scores:
         weight, wrong = self._weight(decision), self.message ^ decision.message
         ack, nack = (
-            bit_count(wrong & self.mask & side).astype(np.float64) for side in (self.message, ~self.message)
+            popcount(wrong & self.mask & side).astype(np.float64) for side in (self.message, ~self.message)
         )
-        block = (ack + nack) / maximum(bit_count(wrong), 1).astype(np.float64)
+        block = (ack + nack) / maximum(popcount(wrong), 1).astype(np.float64)
         chances = self.bits[0], self.bits[1], full(1, np.float64)
         return [(errors * weight, n) for errors, n in zip((ack, nack, block), chances, strict=True)]
 
@@ -104,5 +104,5 @@ def search_row(cumulative: Callable[[Vec], Vec], count: int, uniform: Vec) -> Ve
     return index
 
 
-def bit_count(bits: Vec) -> Vec:
+def popcount(bits: Vec) -> Vec:
     return intrinsic("ctpop", bits)

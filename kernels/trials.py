@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.kernels.decisions.receivers import AnyReceiver, Decision, FirstPass, Receiver
-from mcsim.kernels.importance.chernoff import OwnTest
+from mcsim.kernels.importance.chernoff import Chernoff
 from mcsim.kernels.importance.midpoint import Midpoint, Posterior
-from mcsim.kernels.scoring import Channel, Counting, Scores, Sent, Weighted
+from mcsim.kernels.scoring import AnyChannel, Counting, Scores, Sent, Weighted
 from mcsim.kernels.signals.rng import Stream
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
@@ -22,8 +22,8 @@ _ROUND = 4096  # trials that take a first pass together
 class Experiment(NamedTuple):
     """All the tables of one scenario at one SNR."""
 
-    channel: Channel
-    estimator: Counting | Midpoint | OwnTest
+    channel: AnyChannel
+    estimator: Counting | Midpoint | Chernoff
     receiver: AnyReceiver
     dtx_band: Table | None = None  # (2,) levels to either side of the receiver's
     first_pass: FirstPass | None = None  # spares a count the receiver's work on most trials

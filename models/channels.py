@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 
-class Awgn:
+class TrainingAwgn:
     """y = x + noise, for complex `symbols` (2^k, N) in units of the noise's deviation."""
 
     def __init__(self, symbols: Tensor) -> None:
@@ -24,7 +24,7 @@ class Awgn:
         return (self.points[u] + self.points[v]) / 2 + torch.randn(len(u), self.points.shape[1])
 
 
-class Rayleigh:
+class TrainingRayleigh:
     """y = x (U w) + noise on each of `rx` independent antennas, for `modes` U (N, r) and white w."""
 
     def __init__(self, symbols: Tensor, modes: Tensor, rx: int) -> None:
@@ -62,7 +62,7 @@ class Rayleigh:
         return torch.baddbmm(noise, gains, spans.mT)
 
 
-Channel = Awgn | Rayleigh
+TrainingChannel = TrainingAwgn | TrainingRayleigh
 
 
 def _complement_root(w: Tensor) -> Tensor:

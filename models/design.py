@@ -20,8 +20,8 @@ from mcsim.models.papr import flatten_peaks
 from mcsim.models.run import checkpoint_path, optimise, publish, seeded
 from mcsim.models.search import FlipSearch
 from mcsim.models.settings import Design
-from mcsim.models.source import Source, blank_link
-from mcsim.models.table import Table
+from mcsim.models.source import MessageSource, blank_link
+from mcsim.models.table import TableLearner
 from mcsim.scenario.keys import Scenario
 
 _ROUNDS = 8
@@ -32,9 +32,11 @@ _P_MAX_SLACK_DB = 0.1
 def design(scenario: Scenario, settings: Design, output: Path, observer: Observer) -> dict[str, Any]:
     """Optimise, or go on from the checkpoint beside `output`; write the codebook; return its `about`."""
     check_writable(output, [".npz"])
-    source = Source.of(resolve(scenario) if "codebook" in scenario.model_fields_set else blank_link(scenario))
+    source = MessageSource.of(
+        resolve(scenario) if "codebook" in scenario.model_fields_set else blank_link(scenario)
+    )
     with seeded(settings.seed):
-        table = Table(source, settings)
+        table = TableLearner(source, settings)
 
     if (settings.least_k or 0) > source.link.k:
         raise InputError(f"least_k = {settings.least_k} is more than k = {source.link.k}. Lower it.")
@@ -61,7 +63,9 @@ def design(scenario: Scenario, settings: Design, output: Path, observer: Observe
     return about
 
 
-def _polish(codebook: Codebook, sources: list[Source], settings: Design, observer: Observer) -> Codebook:
+def _polish(
+    codebook: Codebook, sources: list[MessageSource], settings: Design, observer: Observer
+) -> Codebook:
     """Rounds of local search. Its pairwise sum overcounts errors, so the true risk judges each round."""
     powers = torch.tensor(codebook.powers).float()
     best = torch.tensor(codebook.codewords.view(np.float64)).sign().float()
@@ -76,7 +80,7 @@ def _polish(codebook: Codebook, sources: list[Source], settings: Design, observe
     return Codebook(best.double().numpy().view(np.complex128) / np.sqrt(2), codebook.powers)
 
 
-def _risk(signs: Tensor, powers: Tensor, sources: list[Source], batch: int) -> float:
+def _risk(signs: Tensor, powers: Tensor, sources: list[MessageSource], batch: int) -> float:
     """The sum of each source's risk, as a share of that at its targets."""
     total = 0.0
     for source in sources:

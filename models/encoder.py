@@ -6,7 +6,7 @@ from torch import Tensor
 from mcsim.models.learner import Learner, quantise
 from mcsim.models.lookup import Layout
 from mcsim.models.settings import Training
-from mcsim.models.source import Source, normalise
+from mcsim.models.source import MessageSource, normalise
 from mcsim.models.transformer import Transformer
 
 
@@ -29,7 +29,7 @@ class Encoder(Learner):
         rows = table.index_select(0, torch.tensor(self.layout.index).flatten()).view(2**self.layout.k, -1)
         return self._quantised(rows[:, : self.layout.n], progress if self._settings.is_tilted else 1.0)
 
-    def powers(self, codewords: Tensor, source: Source) -> Tensor:
+    def powers(self, codewords: Tensor, source: MessageSource) -> Tensor:
         if not self._settings.learn_powers:
             return source.powers
         energies = codewords.square().sum(1)

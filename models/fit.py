@@ -15,7 +15,7 @@ from mcsim.models import checkpoint
 from mcsim.models.learner import Learner
 from mcsim.models.losses import Estimate, crowding, paper_loss, tilted_loss
 from mcsim.models.settings import Settings, Training
-from mcsim.models.source import Source
+from mcsim.models.source import MessageSource
 from mcsim.scenario.keys import Scenario
 
 _CHECKPOINT_SECONDS = 10.0
@@ -49,7 +49,12 @@ class Fit:
     """One run. The first source is the scenario's own. With the tilted loss, each follows its SNR_th."""
 
     def __init__(
-        self, learner: Learner, sources: Sequence[Source], scenario: Scenario, settings: Settings, path: Path
+        self,
+        learner: Learner,
+        sources: Sequence[MessageSource],
+        scenario: Scenario,
+        settings: Settings,
+        path: Path,
     ) -> None:
         sources[0].check_size(settings.batch)
         self.learner, self.sources, self.settings, self.history = learner, sources, settings, History()
@@ -77,7 +82,7 @@ class Fit:
                 self.history.cpu_seconds += time.process_time() - started
                 observer.stepped(self.history.step, self.settings.steps)
 
-    def _turn(self) -> tuple[Sequence[Source], int]:
+    def _turn(self) -> tuple[Sequence[MessageSource], int]:
         """This step's sources, and the batch of each. Those of the free lunch are many, and take turns."""
         if not (isinstance(self.settings, Training) and self.settings.free_lunch):
             return self.sources, self.settings.batch
@@ -85,7 +90,7 @@ class Fit:
         sources = [self.sources[turn * _STRIDE % len(self.sources)] for turn in turns]
         return sources, self.settings.batch // _SOURCES_A_STEP
 
-    def _differentiate(self) -> dict[Source, Estimate]:
+    def _differentiate(self) -> dict[MessageSource, Estimate]:
         sources, batch = self._turn()
         loss = tilted_loss if self._tilted else paper_loss
         self._optimiser.zero_grad()
@@ -106,7 +111,7 @@ class Fit:
             raise self._diverged()
         return estimates
 
-    def _update(self, estimates: dict[Source, Estimate]) -> None:
+    def _update(self, estimates: dict[MessageSource, Estimate]) -> None:
         history = self.history
         share = min((history.step + 1) / _WARM_UP_STEPS, 1 - history.step / self.settings.steps)
         for group, peak in zip(self._optimiser.param_groups, self._peak_rates, strict=True):

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from mcsim.link.codebook import Codebook
-from mcsim.models.source import Source
+from mcsim.models.source import MessageSource
 
 _SOFT_SHARE = 0.7
 
@@ -19,11 +19,11 @@ class Learner(nn.Module):
         """Real rows (2^k, n) of any scale, when a share `progress` of the steps is done."""
         raise NotImplementedError
 
-    def powers(self, codewords: Tensor, source: Source) -> Tensor:
+    def powers(self, codewords: Tensor, source: MessageSource) -> Tensor:
         """Powers (2^k,) of mean 1 under the source."""
         return source.powers
 
-    def penalties(self, codewords: Tensor, source: Source, progress: float) -> list[Tensor]:
+    def penalties(self, codewords: Tensor, source: MessageSource, progress: float) -> list[Tensor]:
         """Terms to add to the loss."""
         return []
 
@@ -32,7 +32,7 @@ class Learner(nn.Module):
         return [{"params": self.parameters(), "lr": learning_rate}]
 
     @torch.no_grad()
-    def freeze(self, source: Source) -> Codebook:
+    def freeze(self, source: MessageSource) -> Codebook:
         """The codebook as it stands, with powers of mean 1 under the source."""
         self.eval()
         rows = self.codewords(1.0)

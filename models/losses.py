@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from mcsim.link.prior import message_bits
-from mcsim.models.channels import Awgn, Channel
+from mcsim.models.channels import TrainingAwgn, TrainingChannel
 
 _FLOOR = -40.0  # of a log-likelihood under the best one: lower would only breed slow denormals
 _BLOCK = 2**19  # likelihoods at a time, to stay in cache
@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
     false_ack: float  # on silence
 
 
-def paper_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Estimate:
+def paper_loss(channel: TrainingChannel, prior: Tensor, ratio: float, batch: int) -> Estimate:
     """The posterior probability of the wrong bit, on messages drawn from the prior (2^k,)."""
     sent = torch.multinomial(prior, batch, replacement=True)
     joint = _exp(_relative(channel.log_likelihoods(channel.draw_between(sent, sent)), prior))
@@ -41,7 +41,7 @@ def paper_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Est
     return Estimate((sums / totals * wrong).sum() / batch, *_rates(errors, prior))
 
 
-def tilted_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Estimate:
+def tilted_loss(channel: TrainingChannel, prior: Tensor, ratio: float, batch: int) -> Estimate:
     """The log of the risk, NACK errors + `ratio` ACK errors, on draws between confusable codewords."""
     costs = _costs(prior, ratio)
     with torch.no_grad():
@@ -50,14 +50,14 @@ def tilted_loss(channel: Channel, prior: Tensor, ratio: float, batch: int) -> Es
     loss, errors = torch.zeros(()), torch.zeros(3, costs.shape[1])
     for y in torch.split(draws, _BLOCK // len(prior)):
         # The draws and their density stay fixed, so only the sums carry a gradient; AWGN has a better one.
-        with torch.set_grad_enabled(torch.is_grad_enabled() and not isinstance(channel, Awgn)):
+        with torch.set_grad_enabled(torch.is_grad_enabled() and not isinstance(channel, TrainingAwgn)):
             roots = _exp(_relative(channel.log_likelihoods(y), prior), 0.5)
             joint = roots.square()
             sums = _bit_sums(joint)
         density = _bit_sums(roots.detach()).prod(1).sum(1)[:, None, None] * batch / total
         risks = costs * sums / density
         errors += _errors(joint, sums, density, costs)
-        if isinstance(channel, Awgn):
+        if isinstance(channel, TrainingAwgn):
             loss = loss + _boundary_push(channel.points, joint, sums, risks)
         else:
             loss = loss + risks.amin(1).sum()
@@ -74,7 +74,7 @@ def crowding(codewords: Tensor) -> Tensor:
     return _CROWDING_WEIGHT * (codewords[u] * codewords[v]).sum()
 
 
-def _draw_pairs(channel: Channel, prior: Tensor, batch: int) -> tuple[Tensor, Tensor, Tensor]:
+def _draw_pairs(channel: TrainingChannel, prior: Tensor, batch: int) -> tuple[Tensor, Tensor, Tensor]:
     """Pairs (u, v) by their weight sqrt(pi_u pi_v) B D, and an unbiased estimate of the sum of all weights.
 
     Weighing all 4^k pairs would cost more than the rest of a step, so each side is thinned at random.

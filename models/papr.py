@@ -6,13 +6,13 @@ from torch import Tensor
 
 from mcsim.link.codebook import Codebook
 from mcsim.link.geometry import OVERSAMPLING
-from mcsim.models.source import Source
+from mcsim.models.source import MessageSource
 
 _MARGIN_DB = 0.01  # the penalty fades out at its edge, which must therefore lie under the limit
 _MOST_ROUNDS = 300
 
 
-def power_ratios(codewords: Tensor, powers: Tensor, source: Source) -> Tensor:
+def power_ratios(codewords: Tensor, powers: Tensor, source: MessageSource) -> Tensor:
     """Power over its message's mean (2^k, samples), along the OFDM waveform or, on AWGN, the symbols."""
     link, samples = source.link, source.symbols(codewords, powers.clamp(min=1e-6))
     if not link.is_awgn:
@@ -28,7 +28,7 @@ def excess(ratios: Tensor, papr_db: float) -> Tensor:
     return (ratios / 10 ** ((papr_db - _MARGIN_DB) / 10) - 1).relu().square().sum()
 
 
-def flatten_peaks(codebook: Codebook, source: Source, papr_db: float) -> tuple[Codebook, float]:
+def flatten_peaks(codebook: Codebook, source: MessageSource, papr_db: float) -> tuple[Codebook, float]:
     """A nearby codebook without the peaks that the penalty left, if there is one, and its PAPR in dB."""
     rows = torch.tensor(codebook.codewords.view(np.float64)).float().requires_grad_()
     powers = torch.tensor(codebook.powers).float()

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from mcsim.link.prior import marginals, message_bits
-from mcsim.models.source import Source
+from mcsim.models.source import MessageSource
 
 _HEAT = 0.03  # at the start: the rise in a codeword's risk, as a share of it, that is taken in its stride
 
@@ -14,7 +14,7 @@ _HEAT = 0.03  # at the start: the rise in a codeword's risk, as a share of it, t
 class FlipSearch:
     """Simulated annealing on `signs` (2^k, n). A move flips at most one sign of one codeword."""
 
-    def __init__(self, signs: Tensor, powers: Tensor, sources: Sequence[Source]) -> None:
+    def __init__(self, signs: Tensor, powers: Tensor, sources: Sequence[MessageSource]) -> None:
         self.signs = signs.clone()
         self._judges = [_Judge(source, powers) for source in sources]
         self._chances = torch.zeros(len(signs))
@@ -35,7 +35,7 @@ class FlipSearch:
 class _Judge:
     """One source's pairwise risks, as a share of the risk at its targets."""
 
-    def __init__(self, source: Source, powers: Tensor) -> None:
+    def __init__(self, source: MessageSource, powers: Tensor) -> None:
         self._source, self._powers = source, source.own_powers(powers)
         weights, bits = source.weights.clamp(min=1e-30), torch.tensor(message_bits(source.link.k)).float()
         self._acks = bits[torch.arange(len(weights)) % len(bits)]  # silence is all NACK

@@ -9,13 +9,13 @@ from pydantic import BeforeValidator, Field
 from mcsim.errors import InputError
 from mcsim.scenario import limits
 from mcsim.scenario.keys import Scenario
-from mcsim.scenario.requests import Keys, Whole
+from mcsim.scenario.requests import CheckedOptions, Whole
 
-Decibels = Annotated[float, Field(ge=limits.MIN_SNR_DB, le=limits.MAX_SNR_DB)]
+Level = Annotated[float, Field(ge=limits.MIN_SNR_DB, le=limits.MAX_SNR_DB)]
 _NESTED_KEYS = {"nested", "binary", "least_k", "steps", "seed"}
 
 
-class Settings(Keys):
+class Settings(CheckedOptions):
     """docs/models.md describes every field."""
 
     command: ClassVar[str]
@@ -64,7 +64,7 @@ class Training(Settings):
     tokens: Annotated[int, Field(ge=1, le=limits.MAX_K)] | None = None
     free_lunch: bool = False
     loss: Annotated[Literal["paper", "tilted"], BeforeValidator(lambda word: str(word).lower())] = "paper"
-    snr_ref_db: Decibels | None = None
+    snr_ref_db: Level | None = None
 
     @property
     def is_tilted(self) -> bool:
@@ -81,7 +81,7 @@ class Design(Settings):
     command = "design"
 
     learning_rate: Annotated[float, Field(gt=0)] = 0.02
-    p_max_db: Decibels | None = None
+    p_max_db: Level | None = None
     spread_db: Annotated[float, Field(ge=0, le=100)] | None = None
     papr_db: Annotated[float, Field(ge=0, le=100)] | None = None
     nested: bool = False

@@ -17,8 +17,8 @@ from mcsim.link.codebook import Codebook, paired
 from mcsim.link.formats import grid_of, usual_k
 from mcsim.link.link import Link
 from mcsim.link.modes import low_rank
-from mcsim.link.prior import ack_padded, bit_count, markov
-from mcsim.models.channels import Awgn, Channel, Rayleigh
+from mcsim.link.prior import ack_padded, markov, payload_bits
+from mcsim.models.channels import TrainingAwgn, TrainingChannel, TrainingRayleigh
 from mcsim.models.losses import SHORTLIST, Estimate
 from mcsim.scenario import limits
 from mcsim.scenario.keys import Scenario
@@ -35,14 +35,14 @@ _RANK_TOLERANCE = 0.05  # coarser than the engine's: a weak mode hardly moves th
 def blank_link(scenario: Scenario) -> Link:
     """The scenario's link with a random codebook of the right size and equal powers of its own."""
     s = scenario
-    k = (s.k or usual_k(s)) if s.prior is None else bit_count(len(read_prior(s.prior, k=s.k)))
+    k = (s.k or usual_k(s)) if s.prior is None else payload_bits(len(read_prior(s.prior, k=s.k)))
     n = (s.n or _PAPER_N) if s.channel == "awgn" else grid_of(s).n
     phases = np.random.default_rng(0).random((2**k, n // 2))
     return resolve(s, Codebook(np.exp(2j * np.pi * phases), np.ones(2**k)))
 
 
 @dataclass(eq=False)
-class Source:
+class MessageSource:
     """`prior` and `powers` (2^k,) are the link's. `follow` and `hold_dtx` move the rest."""
 
     link: Link
@@ -74,7 +74,7 @@ class Source:
 
     def own_rows(self, table: Tensor) -> Tensor:
         """This source's rows (2^k, ...) of a table for k bits or more."""
-        return table[ack_padded(bit_count(len(table)), self.link.k)]
+        return table[ack_padded(payload_bits(len(table)), self.link.k)]
 
     def own_powers(self, powers: Tensor) -> Tensor:
         """The same for a table's powers, at a mean of 1."""
@@ -92,7 +92,7 @@ class Source:
             return self.prior
         return torch.cat([self.prior, torch.tensor([self.gate * self.ratio * _SILENCE / dtx])])
 
-    def channel(self, codewords: Tensor, powers: Tensor) -> Channel:
+    def channel(self, codewords: Tensor, powers: Tensor) -> TrainingChannel:
         """The channel for real `codewords` (2^k, n) of any scale, sent at `powers` (2^k,) of mean 1.
 
         Under DTX, silence follows them.
@@ -100,7 +100,11 @@ class Source:
         symbols = self.symbols(codewords, powers)
         if self.link.scenario.dtx is not None:
             symbols = torch.cat([symbols, torch.zeros_like(symbols[:1])])
-        return Awgn(symbols) if self.link.is_awgn else Rayleigh(symbols, self._modes(), self.link.rx)
+        return (
+            TrainingAwgn(symbols)
+            if self.link.is_awgn
+            else TrainingRayleigh(symbols, self._modes(), self.link.rx)
+        )
 
     def symbols(self, codewords: Tensor, powers: Tensor) -> Tensor:
         """What they put on the air (2^k, N), in units of the noise's deviation."""

@@ -11,7 +11,7 @@ from mcsim.link.prior import message_bits
 from mcsim.models.learner import Learner, quantise
 from mcsim.models.papr import excess, power_ratios
 from mcsim.models.settings import Design
-from mcsim.models.source import Source
+from mcsim.models.source import MessageSource
 
 _HIDDEN = 128
 _WEIGHT_DECAY = 0.02
@@ -19,10 +19,10 @@ _PAPR_WEIGHT = 1000
 _NEPERS_PER_DB = math.log(10) / 10
 
 
-class Table(Learner):
+class TableLearner(Learner):
     """A free table, plus a small network of the bits through which rare messages learn from common ones."""
 
-    def __init__(self, source: Source, settings: Design) -> None:
+    def __init__(self, source: MessageSource, settings: Design) -> None:
         super().__init__()
         link, self._settings = source.link, settings
         self._nacks = 1 - torch.tensor(message_bits(link.k)).float()
@@ -38,7 +38,7 @@ class Table(Learner):
         rows: Tensor = self.shared(self._nacks) + self.own
         return quantise(rows, progress) if self._settings.binary else rows
 
-    def powers(self, codewords: Tensor, source: Source) -> Tensor:
+    def powers(self, codewords: Tensor, source: MessageSource) -> Tensor:
         """The learnt powers are first moved back within their limits, in place."""
         settings, logs = self._settings, self.log_powers
         if not settings.learn_powers:
@@ -55,7 +55,7 @@ class Table(Learner):
         left = (1 - source.prior @ (powers * held)).clamp(min=1e-6)
         return torch.where(held, powers, powers * left / (source.prior @ (powers * ~held)).clamp(min=1e-6))
 
-    def penalties(self, codewords: Tensor, source: Source, progress: float) -> list[Tensor]:
+    def penalties(self, codewords: Tensor, source: MessageSource, progress: float) -> list[Tensor]:
         """A limit on PAPR tightens as the run goes, so that the code settles first."""
         if self._settings.papr_db is None:
             return []

@@ -14,7 +14,7 @@ from mcsim.models.fit import Fit, Observer
 from mcsim.models.lookup import Layout
 from mcsim.models.run import checkpoint_path, optimise, publish, seeded
 from mcsim.models.settings import Training
-from mcsim.models.source import Source, blank_link
+from mcsim.models.source import MessageSource, blank_link
 from mcsim.scenario.keys import Scenario
 
 _TOKEN_BITS = 3  # at most, by default: that gives the paper's A at k = 4 and at k = 11
@@ -32,7 +32,7 @@ def train(
     """Train, or go on from the checkpoint beside `output`; write the files; return the codebook's `about`."""
     _check_scenario(scenario, settings)
     _check_files(output, onnx, lookup)
-    sources = [Source.of(blank_link(one), settings.snr_ref_db) for one in _family(scenario, settings)]
+    sources = [MessageSource.of(blank_link(one), settings.snr_ref_db) for one in _family(scenario, settings)]
     k, n = sources[0].link.k, sources[0].link.n
     layout = Layout(k, n, settings.tokens or math.ceil(k / _TOKEN_BITS))
     if layout.tokens > min(k, n):

@@ -10,16 +10,18 @@ from mcsim.kernels.decisions.rules import SOFT_RULES, Soft, argmax
 from mcsim.kernels.metrics.blocks import Metrics, each
 from mcsim.kernels.metrics.correlation import Hadamard
 from mcsim.kernels.metrics.linear import Factored, Linear
-from mcsim.kernels.metrics.outer_product import Outer
+from mcsim.kernels.metrics.outer_product import OuterProduct
 from mcsim.kernels.metrics.peak import peak
-from mcsim.kernels.metrics.projection import Coherent, Correlator, Noncoherent, Smoother
+from mcsim.kernels.metrics.projection import ChannelEstimator, Coherent, Correlator, Noncoherent
 from mcsim.kernels.metrics.shortlist import Shortlist
 from mcsim.kernels.metrics.walsh import Transformed
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
 from mcsim.kernels.vectors.vector import Vec, full, pairwise, where
 
-Exact = Linear | Noncoherent | Coherent | Correlator | Transformed | Outer  # every metric, with its `bias`
+Exact = (
+    Linear | Noncoherent | Coherent | Correlator | Transformed | OuterProduct
+)  # every metric, with its `bias`
 _DITHER = 2.0**-12  # moves a threshold up or down by the toss of a coin, so that ties favour no side
 
 
@@ -52,7 +54,7 @@ class Receiver(NamedTuple):
     likelihood: Likelihood
     rule: str  # a key of SOFT_RULES, or "argmax"
     thresholds: Table  # (2, k): the LLRs from which NACK is decided, and 2 to their power
-    smoother: Smoother | None  # estimates the noise variance
+    channel_estimator: ChannelEstimator | None  # estimates the noise variance
     prior_llr: Table | None  # (k,) given for per-antenna combining, where it must be counted only once
     dtx_level: Table | None  # the evidence below which nothing was sent; None if that is not tested
 
@@ -92,7 +94,7 @@ class Receiver(NamedTuple):
         )
 
     def _precision(self, y: Array) -> Vec | None:
-        return None if self.smoother is None else self.smoother.precision(y)
+        return None if self.channel_estimator is None else self.channel_estimator.precision(y)
 
     def _decide(self, metrics: Callable[[Index], Metrics], passes: int, coin: Vec) -> Decision:
         if self.rule == "argmax":
@@ -131,12 +133,12 @@ class FirstPass(NamedTuple):
     """Settles the trials in which one message so outweighs the rest that every rule would read it."""
 
     shortlist: Shortlist
-    smoother: Smoother | None
+    channel_estimator: ChannelEstimator | None
     odds: Table  # of the rest against that message, under which no bit's LLR reaches its threshold
     evidence: Table  # above which no DTX level is in doubt
 
     def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
-        best = self.shortlist.best(y, self.smoother and self.smoother.precision(y))
+        best = self.shortlist.best(y, self.channel_estimator and self.channel_estimator.precision(y))
         return Decision(best.message, settled=(best.rest < self.odds) & (best.metric > self.evidence))
 
 

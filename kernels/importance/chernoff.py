@@ -12,7 +12,7 @@ import numpy as np
 
 from mcsim.kernels.decisions.receivers import AnyReceiver, Decision, Receiver
 from mcsim.kernels.importance.pairs import Pair, Pairs
-from mcsim.kernels.scoring import Channel, Weighted, bit_count, search_row
+from mcsim.kernels.scoring import AnyChannel, Weighted, popcount, search_row
 from mcsim.kernels.signals.rng import Alias, Stream
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
@@ -57,7 +57,7 @@ class _Choice(NamedTuple):
     scale: Vec  # a trial's weight is this over the sum of exp(t T) on its row
 
 
-class OwnTest(NamedTuple):
+class Chernoff(NamedTuple):
     tests: Tests
     rows: Alias | None  # None if the one row is that of silence, whose errors are false ACKs
     masks: Table  # (rows,) int32: the bits that each row answers for. Row i sends message i mod 2^k.
@@ -70,7 +70,7 @@ class OwnTest(NamedTuple):
     passes: int  # rivals in a trial: one for each antenna if the rule adds their LLRs
 
     def trial(
-        self, rng: Stream, channel: Channel, receiver: AnyReceiver, coin: Vec, batch: Index
+        self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec, batch: Index
     ) -> tuple[Array, Weighted, Decision]:
         assert isinstance(receiver, Receiver)
         choice = self.choose(rng)
@@ -110,8 +110,8 @@ class OwnTest(NamedTuple):
     def _multiplicity(self, u: Vec | None, v: Vec, mask: Vec) -> Vec:
         """How many times a rival counts: once for each bit that it would get wrong."""
         if u is None:  # any message's likelihood can open the gate
-            return maximum(bit_count(v), 1) if self.passes == 1 else full(1, np.int32)
-        return bit_count((u ^ v) & mask)
+            return maximum(popcount(v), 1) if self.passes == 1 else full(1, np.int32)
+        return popcount((u ^ v) & mask)
 
     def _log_density(self, choice: _Choice, metrics: Array, noise: Vec) -> Vec:
         """log of the sum of exp(t T) over the row's rivals and versions."""
@@ -154,7 +154,9 @@ class OwnTest(NamedTuple):
 
 
 @kernel
-def weigh_pairs(tests: Tests, search: "Search", offsets: Array, strengths: Array, moments: Array) -> None:
+def weigh_pairs(
+    tests: Tests, search: "GoldenSection", offsets: Array, strengths: Array, moments: Array
+) -> None:
     """The least log M, with its t, of each row against each rival from `search.first` on.
 
     `offsets` is (kinds of row, senders), and the results are (kinds, senders, blocks, LANES) float32.
@@ -177,7 +179,7 @@ def weigh_pairs(tests: Tests, search: "Search", offsets: Array, strengths: Array
                 moments.vectors()[kind, sender, block] = least.astype(np.float32)
 
 
-class Search(NamedTuple):
+class GoldenSection(NamedTuple):
     """A golden-section search over log t. log M is convex in t, and infinite past some t."""
 
     low: Table  # log2 t
@@ -210,7 +212,7 @@ class Search(NamedTuple):
 
 
 @kernel
-def sample_bounds(estimator: OwnTest, key: Array, rows: Array, scales: Array) -> None:
+def sample_bounds(estimator: Chernoff, key: Array, rows: Array, scales: Array) -> None:
     """Draw rows and rivals alone. Their scales (batches, LANES) have the sum of all terms as their mean."""
     for batch in loop(len(rows)):
         choice = estimator.choose(Stream(key, lane_numbers(np.int64) + batch * LANES))

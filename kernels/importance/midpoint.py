@@ -9,7 +9,7 @@ import numpy as np
 from mcsim.kernels.decisions.receivers import AnyReceiver, Decision, Exact, Receiver
 from mcsim.kernels.decisions.rules import Sides, Soft, Tree, soft_from_sums
 from mcsim.kernels.metrics.blocks import block_size
-from mcsim.kernels.scoring import Channel, Scores, search_row
+from mcsim.kernels.scoring import AnyChannel, Scores, search_row
 from mcsim.kernels.signals.rng import Alias, Stream
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import crude_exp2, exp2, exp2_floor
@@ -89,7 +89,7 @@ class Midpoint(NamedTuple):
     double: bool = False
 
     def trial(
-        self, rng: Stream, channel: Channel, receiver: AnyReceiver, coin: Vec, batch: Index
+        self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec, batch: Index
     ) -> tuple[Array, Posterior, Decision]:
         u, count = self.first.draw(rng), len(self.first.keep)
         row = (u & -LANES) * self.cumulative.shape[1] + (u & LANES - 1)

@@ -11,7 +11,7 @@ from mcsim.kernels.metrics.blocks import Metrics, each
 from mcsim.kernels.metrics.correlation import Dense, Fold
 from mcsim.kernels.metrics.linear import Linear
 from mcsim.kernels.metrics.projection import Projector
-from mcsim.kernels.scoring import bit_count
+from mcsim.kernels.scoring import popcount
 from mcsim.kernels.signals.awgn import Awgn
 from mcsim.kernels.signals.fading import Fading
 from mcsim.kernels.vectors.compile import kernel
@@ -121,7 +121,7 @@ def pair_weights(overlap: AwgnOverlap | FadingOverlap, cumulative: Array, scales
         logs, top = _without(overlap.row(u), u).stored()
         total = variable(full(0, np.float32))
         for v in loop(count):
-            differing = bit_count(as_int32(v) ^ u).astype(np.float32)
+            differing = popcount(as_int32(v) ^ u).astype(np.float32)
             total[()] += exp2((logs[v] - top).astype(np.float32)) * differing
             cumulative.vectors()[block, v] = total[()]
         scales.vectors()[block] = top

@@ -9,7 +9,7 @@ from mcsim.kernels.vectors.memory import Array, Index, Table, buffer
 from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, intrinsic
 
 
-class Outer(NamedTuple):
+class OuterProduct(NamedTuple):
     """Any codebook: one matrix product gives every metric."""
 
     pilots: Table | None  # as for `summed_outer`

@@ -104,7 +104,7 @@ class Coherent(NamedTuple):
         return _over_antennas(self.projector, self.bias, score, y, precision)
 
 
-class Smoother(NamedTuple):
+class ChannelEstimator(NamedTuple):
     """The robust MMSE channel estimator, as a product of two thin matrices."""
 
     analysis: Table  # (r, N_p) complex
@@ -129,7 +129,7 @@ class Smoother(NamedTuple):
 class Correlator(NamedTuple):
     """Takes the channel estimate for the truth. Antennas are combined first, so it correlates once."""
 
-    smoother: Smoother
+    channel_estimator: ChannelEstimator
     code: Code
     starts: Table | None  # as a projector's
     gain: Table  # (2^k,)
@@ -137,16 +137,16 @@ class Correlator(NamedTuple):
     bias: Table  # (2^k,)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
-        size = len(self.smoother.data) if self.starts is None else len(self.starts) - 1
+        size = len(self.channel_estimator.data) if self.starts is None else len(self.starts) - 1
         pools = self.energy.shape[1]
         combined, power, zero = _complex(y, size), buffer(pools, dtype=y.dtype), full(0, y.dtype)
         for e in loop(size):
             combined[e], power[e if pools > 1 else 0] = Complex(zero, zero), zero
         for antenna in loop(len(y)):
-            coefficients = self.smoother.coefficients(y[antenna])
+            coefficients = self.channel_estimator.coefficients(y[antenna])
             for c in loop(size):
                 for e in _members(self.starts, c):
-                    h, pool = inner(self.smoother.data[e], coefficients), c if pools > 1 else 0
+                    h, pool = inner(self.channel_estimator.data[e], coefficients), c if pools > 1 else 0
                     combined[c] = combined[c].plus(h.conj(), y[antenna, e])
                     power[pool] = h.dot(h, power[pool])
 

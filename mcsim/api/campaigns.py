@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from mcsim.api.options import PAGE_SUFFIXES, File, Flag, Jobs, Page, Scheduler, Word, as_path, writable
+from mcsim.api.options import PAGE_SUFFIXES, File, Flag, Jobs, Page, Positional, Scheduler, as_path, writable
 from mcsim.campaigns.campaign import Campaign
 from mcsim.campaigns.outcomes import CampaignResults, Verdict
 from mcsim.errors import InputError
@@ -13,12 +13,12 @@ from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results, flat
 from mcsim.scenario.requests import Limits, duration
 
-Store = Annotated[File, Word("a store that run has filled")]
+StoreFile = Annotated[File, Positional("a store that run has filled")]
 Limit = Annotated[float | None, Flag("fail where the 95% interval reaches above this")]
 
 
 def run(
-    campaign: Annotated[File | Mapping[str, Any], Word("a TOML file of sweeps")],
+    campaign: Annotated[File | Mapping[str, Any], Positional("a TOML file of sweeps")],
     store: Annotated[File, Flag("the SQLite file to create, resume or extend")],
     *,
     budget: Annotated[float | str | None, Flag("stop after this long, such as 8h, 1h30m or 90s")] = None,
@@ -63,7 +63,7 @@ def load(store: File) -> list[dict[str, Any]]:
 
 
 def export(
-    store: Store, output: Annotated[File | None, Flag("a .csv, .json or .mat file", "-o")] = None
+    store: StoreFile, output: Annotated[File | None, Flag("a .csv, .json or .mat file", "-o")] = None
 ) -> Results[NamedRecord]:
     """A store's results, printed or written to a file.
 
@@ -80,7 +80,7 @@ def export(
 
 
 def merge(
-    *stores: Store,
+    *stores: StoreFile,
     output: Annotated[File, Flag("the store to create, or to add to", "-o")],
     progress: Wanted = False,
 ) -> Path:
@@ -106,8 +106,8 @@ def merge(
 
 
 def check(
-    new: Store,
-    baseline: Annotated[File | None, Word("without it, only limits are checked")] = None,
+    new: StoreFile,
+    baseline: Annotated[File | None, Positional("without it, only limits are checked")] = None,
     *,
     max_ack: Limit = None,
     max_nack: Limit = None,
@@ -137,7 +137,7 @@ def check(
 
 
 def report(
-    store: Store,
+    store: StoreFile,
     output: Page = "report.html",
     *,
     baseline: Annotated[File | None, Flag("add the check against this store")] = None,

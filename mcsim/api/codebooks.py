@@ -12,11 +12,11 @@ from mcsim.api.options import (
     File,
     Flag,
     Jobs,
+    Positional,
     RelError,
     Seconds,
     Seed,
     Trials,
-    Word,
     writable,
 )
 from mcsim.errors import InputError
@@ -26,7 +26,7 @@ from mcsim.scenario.requests import Levels, Run
 from mcsim.studies.scenarios import Given, Source
 
 CodebookSource = Annotated[
-    Source | ArrayLike, Word("nr, a shipped name, a codebook or ONNX file, or a TOML file of keys")
+    Source | ArrayLike, Positional("nr, a shipped name, a codebook or ONNX file, or a TOML file of keys")
 ]
 
 

@@ -13,10 +13,10 @@ from mcsim.api.options import (
     Flag,
     Jobs,
     OptionalStore,
+    Positional,
     Scheduler,
     Seed,
     Target,
-    Word,
     as_path,
 )
 from mcsim.engine.result import Interrupted
@@ -31,7 +31,7 @@ from mcsim.studies.scenarios import Given, Sources
 def compare(
     *codebooks: Annotated[
         Sources | ArrayLike | Sequence[File | ArrayLike],
-        Word("shipped names or files; one may be a TOML file of keys"),
+        Positional("shipped names or files; one may be a TOML file of keys"),
     ],
     baseline: Annotated[File | ArrayLike | None, Flag("the codebook to gain over [nr]")] = None,
     ack_target: Target = None,

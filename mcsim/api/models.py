@@ -14,11 +14,11 @@ from mcsim.reports.results import NamedRecord
 from mcsim.studies.scenarios import Given
 
 Output = Annotated[File, Flag("the .npz file to write; a stopped run leaves a .ckpt beside it", "-o")]
-Binary = Annotated[bool, Flag("keep to QPSK symbols")]
+BinaryFlag = Annotated[bool, Flag("keep to QPSK symbols")]
 LearnPowers = Annotated[bool, Flag("learn each codeword's power too")]
 Steps = Annotated[float | str | None, Flag("of AdamW [2000]")]
 Batch = Annotated[int | None, Flag("received words a step [1024]")]
-Threads = Annotated[int | None, Flag("threads [all cores]")]
+TorchThreads = Annotated[int | None, Flag("threads [all cores]")]
 
 
 def train(
@@ -28,7 +28,7 @@ def train(
     onnx: Annotated[File | None, Flag("also write the encoder to this .onnx file")] = None,
     lookup: Annotated[File | None, Flag("also write the reduced look-up table to this .npz")] = None,
     tokens: Annotated[int | None, Flag("the paper's A [k / 3, rounded up]")] = None,
-    binary: Binary = False,
+    binary: BinaryFlag = False,
     learn_powers: LearnPowers = False,
     free_lunch: Annotated[bool, Flag("train on 24 pairs of p and rho")] = False,
     loss: Annotated[str | None, Flag("paper, or tilted, which needs fewer steps [paper]")] = None,
@@ -39,7 +39,7 @@ def train(
     batch: Batch = None,
     learning_rate: Annotated[float | None, Flag("at its peak [0.001]")] = None,
     seed: Seed = None,
-    jobs: Threads = None,
+    jobs: TorchThreads = None,
     progress: Wanted = False,
     **keys: Any,
 ) -> NamedRecord:
@@ -66,7 +66,7 @@ def design(
     scenario: OneScenario = None,
     *,
     output: Output,
-    binary: Binary = False,
+    binary: BinaryFlag = False,
     learn_powers: LearnPowers = False,
     p_max_db: Annotated[float | None, Flag("hold P_max to this")] = None,
     spread_db: Annotated[float | None, Flag("hold the largest power over the least to this")] = None,
@@ -77,7 +77,7 @@ def design(
     batch: Batch = None,
     learning_rate: Annotated[float | None, Flag("at its peak [0.02]")] = None,
     seed: Seed = None,
-    jobs: Threads = None,
+    jobs: TorchThreads = None,
     progress: Wanted = False,
     **keys: Any,
 ) -> NamedRecord:

@@ -23,7 +23,7 @@ class Flag:
 
 
 @dataclass(frozen=True)
-class Word:
+class Positional:
     """Makes a parameter a positional argument of the command."""
 
     help: str
@@ -31,11 +31,11 @@ class Word:
 
 File = str | os.PathLike[str]
 Decibels = float | str | Iterable[float] | None
-Decoder = Callable[[Complexes, float], ArrayLike] | None
+OwnDecoder = Callable[[Complexes, float], ArrayLike] | None
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 PAGE_SUFFIXES = (".html", *FIGURE_SUFFIXES)
 
-_KEYS_FILE = Word("a TOML file of keys, which flags override")
+_KEYS_FILE = Positional("a TOML file of keys, which flags override")
 OneScenario = Annotated[Source, _KEYS_FILE]
 Scenarios = Annotated[Sources, _KEYS_FILE]
 SnrDb = Annotated[Decibels, Flag("a number, a list, start:stop or start:step:stop")]

@@ -6,11 +6,11 @@ from typing import Annotated, Any, overload
 from mcsim.api.options import (
     BlockTarget,
     Decibels,
-    Decoder,
     Ebn0Db,
     Estimator,
     Flag,
     Jobs,
+    OwnDecoder,
     RelError,
     Scenarios,
     Seconds,
@@ -52,7 +52,7 @@ def simulate(
     estimator: Estimator = None,
     seed: Seed = None,
     jobs: Jobs = None,
-    decoder: Decoder = None,
+    decoder: OwnDecoder = None,
     progress: Wanted = False,
     **keys: Any,
 ) -> Results[Result]:
@@ -106,7 +106,7 @@ def threshold(
     estimator: str | None = ...,
     seed: int | None = ...,
     jobs: int | None = ...,
-    decoder: Decoder = ...,
+    decoder: OwnDecoder = ...,
     progress: Wanted = ...,
 ) -> Threshold: ...
 @overload
@@ -123,7 +123,7 @@ def threshold(
     estimator: Estimator = None,
     seed: Seed = None,
     jobs: Jobs = None,
-    decoder: Decoder = None,
+    decoder: OwnDecoder = None,
     progress: Wanted = False,
     **keys: Any,
 ) -> Threshold | Results[Threshold]:

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Self
 
-from mcsim.engine.chunk import Chunk, Outcome, run_chunks
+from mcsim.engine.chunk import Chunk, ChunkResult, run_chunks
 from mcsim.engine.stream import STREAM_VERSION
 from mcsim.errors import InputError
 from mcsim.link.link import Link
@@ -85,7 +85,7 @@ class _Job:
     def done(self) -> bool:
         return bool(self._future.done())
 
-    def result(self) -> list[Outcome]:
+    def result(self) -> list[ChunkResult]:
         return list(self._ask(self._future.result))
 
     def cancel(self) -> None:
@@ -105,7 +105,7 @@ def _packed(link: Link) -> bytes:
 _unpacked: Callable[[bytes], Link] = lru_cache(16)(pickle.loads)
 
 
-def _work(versions: str, link: bytes, chunks: bytes) -> list[Outcome]:
+def _work(versions: str, link: bytes, chunks: bytes) -> list[ChunkResult]:
     if versions != _versions():
         raise InputError(
             f"A worker has mcsim {_versions()}, and this is {versions}. Install the same on all."

@@ -9,7 +9,7 @@ from typing import Annotated, Any, get_args, get_origin
 
 from cyclopts import Parameter
 
-from mcsim.api.options import File, Flag, Word
+from mcsim.api.options import File, Flag, Positional
 from mcsim.scenario.keys import Scenario, choices
 from mcsim.scenario.sweeps import FILE_KEYS
 
@@ -23,13 +23,13 @@ def flag(name: str, kind: Any, default: Any, /, **how: Any) -> inspect.Parameter
 
 
 def own_flags(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
-    """The parameters that are marked as a `Flag` or a `Word`."""
+    """The parameters that are marked as a `Flag` or a `Positional`."""
     for name, parameter in inspect.signature(function).parameters.items():
         if get_origin(parameter.annotation) is not Annotated:
             continue
         hint, mark = get_args(parameter.annotation)
         kind = _parsed_as(hint)
-        if isinstance(mark, Word):
+        if isinstance(mark, Positional):
             place = (
                 parameter.kind if parameter.kind is parameter.VAR_POSITIONAL else parameter.POSITIONAL_ONLY
             )

@@ -24,7 +24,7 @@ from mcsim.link.link import Link
 from mcsim.samplers.exhaustive import samples
 from mcsim.samplers.exhaustive.choice import Method, Need, choose, counted_nanoseconds, trial_nanoseconds
 from mcsim.samplers.exhaustive.decisions.dtx import Calibration
-from mcsim.samplers.exhaustive.decisions.receivers import Ungated
+from mcsim.samplers.exhaustive.decisions.receivers import ReceiverTables
 from mcsim.samplers.exhaustive.packing import to_lanes
 from mcsim.samplers.exhaustive.tables import LinkTables
 from mcsim.samplers.exhaustive.trials import sums, trials
@@ -54,7 +54,7 @@ class Chunk:
     need: Need | None = None
 
 
-class Outcome(NamedTuple):
+class ChunkResult(NamedTuple):
     estimator: Method  # never auto
     calibration: int
     tally: Tally
@@ -80,12 +80,12 @@ def chunk_size(link: Link, first: int, estimator: Method) -> int:
     return size - first % size
 
 
-def run_chunks(link: Link, chunks: Sequence[Chunk]) -> list[Outcome]:
+def run_chunks(link: Link, chunks: Sequence[Chunk]) -> list[ChunkResult]:
     """What a worker is asked to do."""
     return [_run(link, chunk) for chunk in chunks]
 
 
-def _run(link: Link, chunk: Chunk) -> Outcome:
+def _run(link: Link, chunk: Chunk) -> ChunkResult:
     start, stream = time.perf_counter(), (chunk.seed, chunk.snr_db, chunk.stream)
     tables = shared_tables(
         link, chunk.snr_db, Calibration(chunk.calibration, stream) if chunk.calibration else None
@@ -105,7 +105,7 @@ def _run(link: Link, chunk: Chunk) -> Outcome:
     detail = chunk.observer and chunk.observer(tables, method, key, chunk.first, chunk.count)
     drift = found[:, 6] * (tables.level.error if tables.level else 0)
     tally = Tally(chunk.count, found[:, :6], time.perf_counter() - start, detail, drift, counted)
-    return Outcome(method, chunk.calibration, tally, negligible, heaviest, bounds)
+    return ChunkResult(method, chunk.calibration, tally, negligible, heaviest, bounds)
 
 
 def _sums(
@@ -119,9 +119,11 @@ def _sums(
 def shared_tables(link: Link, snr_db: float, calibration: Calibration | None) -> LinkTables:
     """The tables of a point, shared by all threads. Each keeps its last few, since points take turns."""
     with _shared_lock:
-        ungated = _ungated.get((link, snr_db)) or Ungated(link, snr_db, precise=link.decoder is not None)
+        ungated = _ungated.get((link, snr_db)) or ReceiverTables(
+            link, snr_db, precise=link.decoder is not None
+        )
         tables = _shared.get((ungated, calibration)) or LinkTables(
-            link, snr_db, calibration=calibration, ungated=ungated
+            link, snr_db, calibration=calibration, receiver_tables=ungated
         )
         _ungated[link, snr_db], _shared[ungated, calibration] = ungated, tables
     others = [held for held in getattr(_held, "tables", []) if held is not tables]
@@ -129,8 +131,8 @@ def shared_tables(link: Link, snr_db: float, calibration: Calibration | None) ->
     return tables
 
 
-_ungated: WeakValueDictionary[tuple[Link, float], Ungated] = WeakValueDictionary()
-_shared: WeakValueDictionary[tuple[Ungated, Calibration | None], LinkTables] = WeakValueDictionary()
+_ungated: WeakValueDictionary[tuple[Link, float], ReceiverTables] = WeakValueDictionary()
+_shared: WeakValueDictionary[tuple[ReceiverTables, Calibration | None], LinkTables] = WeakValueDictionary()
 _shared_lock, _held = threading.Lock(), threading.local()
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mcsim.engine import audit
-from mcsim.engine.chunk import Chunk, Observer, Outcome, chunk_size, largest_chunk
+from mcsim.engine.chunk import Chunk, ChunkResult, Observer, chunk_size, largest_chunk
 from mcsim.engine.measurement import LEVEL_SHARE, Goal, Measurement, Progress
 from mcsim.engine.result import Result
 from mcsim.engine.tally import METRICS, Tally
@@ -60,7 +60,7 @@ class Point:
             self.snr_db, self.seed, self.stream, method, first, count, self.observer, calibration, self.need
         )
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: ChunkResult) -> None:
         """Take in the next chunk."""
         before = self.progress
         assert not before.tally.trials or (before.estimator, before.calibration) == outcome[:2]

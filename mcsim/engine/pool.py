@@ -8,7 +8,7 @@ from typing import Any, Protocol, Self
 
 from joblib import Parallel, cpu_count, delayed
 
-from mcsim.engine.chunk import Chunk, Outcome, run_chunks
+from mcsim.engine.chunk import Chunk, ChunkResult, run_chunks
 from mcsim.errors import InputError
 from mcsim.link.link import Link
 from mcsim.scenario.ranges import plain
@@ -21,7 +21,7 @@ class Job(Protocol):
 
     def add_done_callback(self, fn: Callable[[Any], object]) -> None: ...
     def done(self) -> bool: ...
-    def result(self) -> list[Outcome]: ...
+    def result(self) -> list[ChunkResult]: ...
     def cancel(self) -> Any: ...
 
 
@@ -50,14 +50,16 @@ class Threads:
 
     def __init__(self, jobs: int | None) -> None:
         self.jobs = thread_count(jobs)
-        self._line: SimpleQueue[tuple[Future[list[Outcome]], Link, Sequence[Chunk]] | None] = SimpleQueue()
-        self._open: set[Future[list[Outcome]]] = set()
+        self._line: SimpleQueue[tuple[Future[list[ChunkResult]], Link, Sequence[Chunk]] | None] = (
+            SimpleQueue()
+        )
+        self._open: set[Future[list[ChunkResult]]] = set()
 
     def width(self) -> int:
         return self.jobs + (self.jobs + 1) // 2
 
     def submit(self, link: Link, chunks: Sequence[Chunk]) -> Job:
-        future: Future[list[Outcome]] = Future()
+        future: Future[list[ChunkResult]] = Future()
         self._open.add(future)
         future.add_done_callback(self._open.discard)
         self._line.put((future, link, chunks))

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from mcsim.errors import InputError
-from mcsim.files.source import Array
+from mcsim.files.source import Numbers
 from mcsim.scenario import limits
 from mcsim.scenario.keys import CodebookForm
 
@@ -13,7 +13,7 @@ ENCODER_FORMS = ("bits", "one-hot", "index")
 
 
 @dataclass(frozen=True)
-class Given:
+class Hints:
     """What the scenario says. On a fading channel `n` is the allocation's."""
 
     k: int | None = None
@@ -48,7 +48,7 @@ def check_n(n: int) -> None:
         raise InputError(f"n = {n} is past the limit of {limits.MAX_N_WITHOUT_DMRS}. Use a shorter code.")
 
 
-def is_bits(values: Array) -> bool:
+def is_bits(values: Numbers) -> bool:
     """Whether every value is 0 or 1."""
     return bool(((values == 0) | (values == 1)).all())
 

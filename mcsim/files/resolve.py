@@ -16,7 +16,7 @@ from mcsim.files.priors.prior import read_prior
 from mcsim.link.codebook import Codebook
 from mcsim.link.formats import check_payload, grid_of, nr_codebook, usual_k
 from mcsim.link.link import Decoder, Link
-from mcsim.link.prior import bit_count, markov, nearest_markov
+from mcsim.link.prior import markov, nearest_markov, payload_bits
 from mcsim.link.shaping import relative_powers
 from mcsim.scenario import limits
 from mcsim.scenario.inline import InlineArray
@@ -29,7 +29,7 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None, *, decoder: De
         raise InputError(f"Expected a mcsim.Scenario, not {type(scenario).__name__}. Use Scenario(k=4, ...).")
     s = scenario
     prior = None if s.prior is None else _prior(s.prior, s.k, _stamp(s.prior))
-    k = s.k if prior is None else bit_count(len(prior))
+    k = s.k if prior is None else payload_bits(len(prior))
     if codebook and s.n and s.n % 2 and codebook.n == s.n - 1:
         raise InputError(
             f"Codes are learnt in whole symbols of I and Q, so n = {s.n} cannot be. Make it even."

@@ -17,7 +17,7 @@ from mcsim.scenario import limits
 from mcsim.scenario.inline import is_array_name
 
 AnyPath = str | os.PathLike[str]
-Array = NDArray[Any]
+Numbers = NDArray[Any]
 
 # Stands for a pickle, a cell array and the like: a fault only if it is the array that is wanted.
 UNREADABLE = np.empty(0, object)

@@ -23,7 +23,7 @@ _SYMBOL_PERIODS = 15 / 14  # an OFDM symbol with its cyclic prefix, in units of 
 
 
 @dataclass(frozen=True, eq=False)
-class Fading:
+class ChannelStatistics:
     """Each antenna sees h = scattered w + exp(j phase) specular, of unit mean power, for white w."""
 
     scattered: Complexes  # (N, r) modes of the Rayleigh part
@@ -50,7 +50,7 @@ def _profiles() -> dict[str, Any]:
     return flat | dict(json.loads(files("mcsim.link").joinpath("tdl.json").read_text()))
 
 
-def fading(scenario: Scenario, grid: Grid) -> Fading:
+def fading(scenario: Scenario, grid: Grid) -> ChannelStatistics:
     """The channel of a scenario. It is constant within an OFDM symbol, and follows Jakes between them."""
     profile = _profiles()[scenario.channel]
     delays_ns = profile.get("delays_ns") or np.multiply(
@@ -71,7 +71,9 @@ def fading(scenario: Scenario, grid: Grid) -> Fading:
 
     place = np.linspace(0, 1, scenario.rx)
     antennas = _END_TO_END_CORRELATION[scenario.correlation] ** ((place[:, None] - place) ** 2)
-    return Fading(scattered * offsets[:, None], specular * offsets if los_power else None, antennas, offsets)
+    return ChannelStatistics(
+        scattered * offsets[:, None], specular * offsets if los_power else None, antennas, offsets
+    )
 
 
 def window(scenario: Scenario, grid: Grid, delays_ns: tuple[float, float], doppler_hz: float) -> Complexes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.arrays import Complexes, Floats, Ints
 from mcsim.link import nr
-from mcsim.link.prior import bit_count
+from mcsim.link.prior import payload_bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Codebook:
 
     @property
     def k(self) -> int:
-        return bit_count(len(self.codewords))
+        return payload_bits(len(self.codewords))
 
     @property
     def n(self) -> int:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.arrays import Complexes, Floats
-from mcsim.link.channel import Fading, fading
+from mcsim.link.channel import ChannelStatistics, fading
 from mcsim.link.codebook import real_length
 from mcsim.link.formats import grid_of
 from mcsim.link.grid import Grid
-from mcsim.link.prior import bit_count
+from mcsim.link.prior import payload_bits
 from mcsim.scenario.keys import Scenario
 
 Decoder = Callable[[Complexes, float], ArrayLike]  # (samples, snr_db) to bits (batch, k)
@@ -33,7 +33,7 @@ class Link:
 
     @property
     def k(self) -> int:
-        return bit_count(len(self.prior))
+        return payload_bits(len(self.prior))
 
     @cached_property
     def n(self) -> int:
@@ -57,7 +57,7 @@ class Link:
         return grid_of(self.scenario)
 
     @cached_property
-    def channel(self) -> Fading:
+    def channel(self) -> ChannelStatistics:
         return fading(self.scenario, self.grid)
 
     @property

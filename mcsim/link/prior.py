@@ -19,7 +19,7 @@ def message_bits(k: int) -> Ints:
     return bits
 
 
-def bit_count(messages: int) -> int:
+def payload_bits(messages: int) -> int:
     """k, for 2^k messages."""
     return messages.bit_length() - 1
 
@@ -35,7 +35,7 @@ def markov(k: int, p: float, rho: float) -> Floats:
 
 def marginals(prior: Floats) -> Floats:
     """For each bit, the probabilities (2, k) of NACK and of ACK."""
-    return np.asarray(prior @ _sides(bit_count(len(prior))))
+    return np.asarray(prior @ _sides(payload_bits(len(prior))))
 
 
 @cache
@@ -45,7 +45,7 @@ def _sides(k: int) -> Floats:
 
 def nearest_markov(prior: Floats) -> tuple[float, float]:
     """The p and rho with the prior's ACK rate and its rate of changes between neighbours."""
-    bits = message_bits(bit_count(len(prior)))
+    bits = message_bits(payload_bits(len(prior)))
     p = float(marginals(prior)[1].mean())
     if bits.shape[1] == 1:
         return p, 0.0

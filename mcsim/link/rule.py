@@ -50,7 +50,7 @@ def adds_likelihoods(scenario: Scenario) -> bool:
 
 
 @lru_cache(8)
-def surprise(link: Link) -> float:
+def prior_mismatch(link: Link) -> float:
     """The largest factor by which a message is likelier than the receiver believes."""
     sent = link.prior > 0
     return float(np.exp(min(np.max(np.log(link.prior[sent]) - safe_log(believed(link)[1][sent])), 700)))

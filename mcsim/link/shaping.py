@@ -3,11 +3,11 @@
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.link.prior import bit_count, family_mean
-from mcsim.scenario.keys import Shaping
+from mcsim.link.prior import family_mean, payload_bits
+from mcsim.scenario.keys import ShapingName
 
 
-def relative_powers(shaping: Shaping, *, own: Floats, assumed: Floats, delta_db: float) -> Floats:
+def relative_powers(shaping: ShapingName, *, own: Floats, assumed: Floats, delta_db: float) -> Floats:
     """Powers (2^k,) up to a common factor, from the codebook's `own` or from the `assumed` prior."""
     match shaping:
         case "codebook":
@@ -17,7 +17,7 @@ def relative_powers(shaping: Shaping, *, own: Floats, assumed: Floats, delta_db:
         case "entropy":
             return _information(assumed)
         case "arithmetic":
-            return _information(family_mean(bit_count(len(own))))
+            return _information(family_mean(payload_bits(len(own))))
         case "step":
             return np.append(np.full(len(own) - 1, 10 ** (delta_db / 10)), 1.0)
 

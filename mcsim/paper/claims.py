@@ -7,12 +7,12 @@ from typing import Any
 from mcsim.files.resolve import resolve
 from mcsim.link.geometry import geometry
 from mcsim.paper import schemes as s
-from mcsim.paper.lab import Lab, Value, mean
+from mcsim.paper.lab import Estimate, Lab, mean
 from mcsim.paper.schemes import Keys, at
 from mcsim.scenario.keys import Scenario
 from mcsim.studies.analytic import channel_mse
 
-Claim = tuple[str, str, Value]  # what it is, the paper's figure or range as printed, and ours
+Claim = tuple[str, str, Estimate]  # what it is, the paper's figure or range as printed, and ours
 LADDER_DB = dict(zip(s.LADDER, ("2.2", "1.62", "0.36", "-1.26", "-1.93"), strict=True))
 _PAPERS_ERROR_DB = 0.1  # it gives no intervals; its own figures for one link differ by about this
 
@@ -146,16 +146,16 @@ def _appendices(lab: Lab) -> Iterator[Claim]:
         ack, nack = next((point["ack"], point["nack"]) for point in lab.curve(keys) if point["snr_db"] == 0)
         quotient = nack["rate"] / ack["rate"]
         reach = quotient * math.hypot(*(rate["high"] / rate["rate"] - 1 for rate in (ack, nack)))
-        yield f"NACK over ACK error rate at {name}", printed, Value(quotient, reach)
+        yield f"NACK over ACK error rate at {name}", printed, Estimate(quotient, reach)
     gap = lab.snr_th(s.NR_UEP, key="snr_ack_db") - lab.snr_th(s.NR_UEP, key="snr_nack_db")
     yield "Gap between the ACK and NACK crossings at β = 1/11, dB", "0.0", gap
     for name, nominal_db, printed in (("under", -18, "5"), ("over", 12, "0.8")):
         yield (
             f"Rise in estimation MSE with the SNR {name}estimated by 15 dB, dB",
             printed,
-            Value(mse_db(nominal_db) - mse_db(-3)),
+            Estimate(mse_db(nominal_db) - mse_db(-3)),
         )
 
 
-def _shape(keys: Keys, figure: str) -> Value:
-    return Value(geometry(resolve(Scenario(**keys)))[figure])
+def _shape(keys: Keys, figure: str) -> Estimate:
+    return Estimate(geometry(resolve(Scenario(**keys)))[figure])

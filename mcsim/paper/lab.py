@@ -100,23 +100,23 @@ def _distinct(schemes: Iterable[Keys]) -> list[Keys]:
 
 
 @dataclass(frozen=True)
-class Value:
+class Estimate:
     """A figure, and how far its 95% interval reaches. Sums take their parts as independent."""
 
     value: float
     reach: float = 0.0
 
-    def __add__(self, other: "Value") -> "Value":
-        return Value(self.value + other.value, hypot(self.reach, other.reach))
+    def __add__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.value + other.value, hypot(self.reach, other.reach))
 
-    def __sub__(self, other: "Value") -> "Value":
-        return self + Value(-other.value, other.reach)
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        return self + Estimate(-other.value, other.reach)
 
 
-def mean(values: Iterable[Value]) -> Value:
+def mean(values: Iterable[Estimate]) -> Estimate:
     """Its reach is the mean reach, since the parts may share trials."""
     parts = list(values)
-    return Value(
+    return Estimate(
         sum(part.value for part in parts) / len(parts), sum(part.reach for part in parts) / len(parts)
     )
 
@@ -130,14 +130,14 @@ class Lab:
     def curve(self, keys: Keys) -> list[Record]:
         return self._records[_sized(keys), True]
 
-    def snr_th(self, keys: Keys, rho: float = 0.0, key: str = "snr_th_db") -> Value:
+    def snr_th(self, keys: Keys, rho: float = 0.0, key: str = "snr_th_db") -> Estimate:
         (found,) = self._records[_sized(at(keys, rho)), False]
-        return Value(found[key], (found["high_db"] - found["low_db"]) / 2)
+        return Estimate(found[key], (found["high_db"] - found["low_db"]) / 2)
 
-    def gain(self, keys: Keys, over: Keys, rho: float = 0.0, key: str = "snr_th_db") -> Value:
+    def gain(self, keys: Keys, over: Keys, rho: float = 0.0, key: str = "snr_th_db") -> Estimate:
         return self.snr_th(over, rho, key) - self.snr_th(keys, rho, key)
 
-    def mean_gain(self, keys: Keys, over: Keys, key: str = "snr_th_db") -> Value:
+    def mean_gain(self, keys: Keys, over: Keys, key: str = "snr_th_db") -> Estimate:
         """Over rho."""
         return mean(self.gain(keys, over, rho, key) for rho in FAMILY_RHO)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from mcsim.reports.grids import Grid, cell_text, grids, key_text, window_mark, window_note
+from mcsim.reports.grids import GainGrid, cell_text, grids, key_text, window_mark, window_note
 from mcsim.reports.tables import INTERVAL_NOTE, Table, labelled
 from mcsim.reports.text import Record, db_text, reach_text, receiver_keys, verdict_text
 
@@ -35,7 +35,7 @@ def _gain_text(cell: Record) -> str:
     return reach_text(cell["gain_db"], cell["gain_high_db"] - cell["gain_db"]) + window_mark(cell)
 
 
-def _grid_tables(grid: Grid) -> list[Table]:
+def _grid_tables(grid: GainGrid) -> list[Table]:
     """A wide grid goes on in further tables."""
     cells, tables = list(grid.cells.values()), []
     for first in range(0, len(grid.ns), _GRID_COLUMNS):

@@ -21,7 +21,7 @@ _OTHERWISE = "low", "a side meets the targets at every SNR"
 _ALLOCATION = ("prbs", "symbols")  # on a fading channel, n follows from these
 
 
-class Grid(NamedTuple):
+class GainGrid(NamedTuple):
     label: str  # the keys that tell it from the others
     cells: dict[tuple[int, int], Record]  # by k and n
 
@@ -34,7 +34,7 @@ class Grid(NamedTuple):
         return sorted({n for _, n in self.cells})
 
 
-def grids(cells: Sequence[Record]) -> tuple[str, list[Grid]]:
+def grids(cells: Sequence[Record]) -> tuple[str, list[GainGrid]]:
     """A title, and a grid for each setting of the keys other than k and n."""
     keys = [
         cell["scenario"] | {"baseline": cell["baseline"], "targets": targets_text(cell)} for cell in cells
@@ -42,7 +42,7 @@ def grids(cells: Sequence[Record]) -> tuple[str, list[Grid]]:
     for axes in (("k", "n", *_ALLOCATION), ("k", "n")):
         spanned = {key for key in axes if len({one.get(key) for one in keys}) > 1}
         shared, labels = split_keys([{key: one[key] for key in one if key not in spanned} for one in keys])
-        found = {label: Grid(label, {}) for label in labels}
+        found = {label: GainGrid(label, {}) for label in labels}
         for label, cell in zip(labels, cells, strict=True):
             found[label].cells[cell["k"], cell["n"]] = cell
         if sum(len(grid.cells) for grid in found.values()) == len(cells):  # no two cells in one place

@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 
 from mcsim.errors import InputError
 from mcsim.reports.fonts import as_typed
-from mcsim.reports.grids import Grid, cell_text, grids, key_text
+from mcsim.reports.grids import GainGrid, cell_text, grids, key_text
 from mcsim.reports.plots import COLOURS, name_rows, panels
 from mcsim.reports.text import Record
 
@@ -43,7 +43,7 @@ def comparison(cells: Sequence[Record]) -> Figure:
     return figure
 
 
-def _heat_map(axes: Axes, grid: Grid, colours: ScalarMappable) -> None:
+def _heat_map(axes: Axes, grid: GainGrid, colours: ScalarMappable) -> None:
     """Every cell holds its figure, so that the map reads in grey print too."""
     for (k, n), cell in grid.cells.items():
         x, y, gain = grid.ns.index(n), grid.ks.index(k), cell["gain_db"]
@@ -58,7 +58,7 @@ def _heat_map(axes: Axes, grid: Grid, colours: ScalarMappable) -> None:
     axes.set_title(textwrap.fill(grid.label, 70), fontsize=9, **as_typed(grid.label))
 
 
-def _gains(title: str, found: Sequence[Grid]) -> Figure:
+def _gains(title: str, found: Sequence[GainGrid]) -> Figure:
     figure, (axes,) = panels(1, title=title, width=8)
     figure.set_figheight(1.8 + 0.3 * len(found))
     cells, names = [cell for grid in found for cell in grid.cells.values()], []

@@ -13,12 +13,12 @@ from mcsim.scenario import limits
 from mcsim.scenario.constraints import CLASHES, LONG_FORMATS, NEEDS, means
 from mcsim.scenario.inline import InlineArray
 
-Shaping = Literal["codebook", "none", "entropy", "arithmetic", "step"]
-Rule = Literal["uep", "ml", "map", "max-log", "glrt"]
-Channel = Literal[
+ShapingName = Literal["codebook", "none", "entropy", "arithmetic", "step"]
+RuleName = Literal["uep", "ml", "map", "max-log", "glrt"]
+ChannelName = Literal[
     "awgn", "flat", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "TDLA30", "TDLB100", "TDLC300"
 ]  # fmt: skip
-Receiver = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator", "robust"]
+ReceiverName = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator", "robust"]
 CodebookForm = Literal["auto", "codewords", "generator", "parity-check", "bits", "one-hot", "index"]
 # Left to itself, pydantic would keep an array's name and drop its numbers.
 FileOrArray = Annotated[
@@ -60,13 +60,13 @@ class Scenario(BaseModel):
     assumed_rho: Correlation | None = _key(None, "the rho that shaping and receiver believe")
     codebook: FileOrArray = _key("nr", "nr, a shipped name, or a file such as .onnx, .npz, .mat or .csv")
     codebook_form: CodebookForm = _key("auto", "what the codebook's matrix is, or what its encoder takes")
-    shaping: Shaping = _key("codebook", "power per codeword")
+    shaping: ShapingName = _key("codebook", "power per codeword")
     delta_db: float = _key(3.0, "the step from all-ACK up to the other codewords", ge=-60, le=60)
-    rule: Rule = _key("uep", "decision rule")
+    rule: RuleName = _key("uep", "decision rule")
     ratio: Annotated[float, Field(ge=MIN_RATIO, le=MAX_RATIO)] | Literal["auto"] = _key(
         0.1, "beta/(1-beta); auto in a threshold search"
     )
-    channel: Channel = _key("awgn", "channel model")
+    channel: ChannelName = _key("awgn", "channel model")
     delay_spread_ns: float = _key(300.0, "RMS delay spread of TDL-A to TDL-E", ge=0, le=1e5)
     doppler_hz: float = _key(0.0, "largest Doppler shift", ge=0, le=1e5)
     scs_khz: float = _key(30.0, "subcarrier spacing", ge=1, le=960)
@@ -81,7 +81,7 @@ class Scenario(BaseModel):
     symbols: int = _key(2, "OFDM symbols; on formats 1, 3 and 4 by default 14", ge=1, le=14)
     hopping: bool = _key(False, "move the later symbols to second_prb")
     dmrs: Literal["shaped", "constant", "none"] = _key("shaped", "power of the reference signal")
-    receiver: Receiver = _key("noncoherent", "how codeword likelihoods are formed")
+    receiver: ReceiverName = _key("noncoherent", "how codeword likelihoods are formed")
     assumed_delay_ns: float | None = _key(
         None, "robust's window either side of 0; by default the cyclic prefix", ge=0, le=1e5
     )

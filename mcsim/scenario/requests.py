@@ -33,12 +33,12 @@ def _whole(value: Any) -> Any:
 
 Axis = Literal["snr_db", "ebn0_db"]
 AXES: tuple[Axis, ...] = ("snr_db", "ebn0_db")
-Estimator = Literal["auto", "count", "tilted"]
+EstimatorName = Literal["auto", "count", "tilted"]
 Whole = Annotated[int, BeforeValidator(_whole)]
-Target = Annotated[float, Field(ge=1e-30, le=0.3)]
+TargetRate = Annotated[float, Field(ge=1e-30, le=0.3)]
 
 
-class Keys(BaseModel):
+class CheckedOptions(BaseModel):
     """Checked options."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -52,8 +52,8 @@ class Keys(BaseModel):
             raise InputError(explain(error)) from None
 
 
-class _Request(Keys):
-    estimator: Annotated[Estimator, BeforeValidator(lambda word: str(word).lower())] = "auto"
+class _Request(CheckedOptions):
+    estimator: Annotated[EstimatorName, BeforeValidator(lambda word: str(word).lower())] = "auto"
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
 
 
@@ -77,9 +77,9 @@ class Run(_Request):
 class Search(_Request):
     """How to find a threshold."""
 
-    ack_target: Target | None = None
-    nack_target: Target | None = None
-    block_target: Target | None = None
+    ack_target: TargetRate | None = None
+    nack_target: TargetRate | None = None
+    block_target: TargetRate | None = None
     tolerance_db: Annotated[float, Field(ge=MIN_TOLERANCE_DB, le=1)] = 0.02
     padded: Literal[True] | None = None  # set by a comparison, as `Link.padded`
 
@@ -100,7 +100,7 @@ class Search(_Request):
         return {metric: target for metric, target in given.items() if target}
 
 
-class Limits(Keys):
+class Limits(CheckedOptions):
     """What `mcsim check` holds results to."""
 
     max_ack: Annotated[float, Field(gt=0, le=1)] | None = None

@@ -15,7 +15,7 @@ from mcsim.link.prior import marginals
 from mcsim.samplers.exhaustive.choice import Method
 from mcsim.samplers.exhaustive.packing import bit_reversal
 from mcsim.samplers.exhaustive.tables import LinkTables
-from mcsim.samplers.exhaustive.trials import Trials, trials
+from mcsim.samplers.exhaustive.trials import Traced, trials
 
 _SLIGHT = 1e-5  # of a trial's block error: smaller terms are left out of the pairs
 
@@ -79,7 +79,7 @@ def top_pairs(point: Point, most: int) -> list[tuple[int, int, Rate | None]]:
     return top
 
 
-def _of(link: Link, part: Trials) -> Breakdown:
+def _of(link: Link, part: Traced) -> Breakdown:
     k, count, order = link.k, len(link.prior), bit_reversal(len(link.prior))
     decided, size = part["decided"][:, 0], len(part["decided"])
     read_as_ack = decided[:, None] >> np.arange(k) & 1

@@ -12,7 +12,7 @@ from mcsim.link.prior import marginals
 from mcsim.link.rule import rule
 from mcsim.samplers.exhaustive.choice import Method
 from mcsim.samplers.exhaustive.tables import LinkTables
-from mcsim.samplers.exhaustive.trials import Trials, trials
+from mcsim.samplers.exhaustive.trials import Traced, trials
 
 
 def observe(tables: LinkTables, estimator: Method, key: NDArray[np.uint32], first: int, count: int) -> Curve:
@@ -33,7 +33,7 @@ def rates(point: Point) -> list[tuple[float, Rate | None, Rate | None]]:
     return list(zip(RATIOS.tolist(), ack, nack, strict=True))
 
 
-def _sums(tables: LinkTables, part: Trials, estimator: Method) -> Floats:
+def _sums(tables: LinkTables, part: Traced, estimator: Method) -> Floats:
     k, size = tables.link.k, len(RATIOS)
     llr, masses = (np.asfortranarray(part[name]) for name in ("llr", "masses"))  # short rows are slow
     turn = llr / LOG2_E - rule(tables.link).prior_llr  # the ratio at which a bit turns from NACK to ACK

@@ -12,7 +12,7 @@ from mcsim.engine import audit
 from mcsim.kernels.importance import midpoint
 from mcsim.kernels.vectors.functions import exp2
 from mcsim.samplers.exhaustive.importance import midpoint as midpoint_tables
-from mcsim.samplers.exhaustive.importance.chernoff import OwnTestTables
+from mcsim.samplers.exhaustive.importance.chernoff import ChernoffTables
 from tests.helpers import FADING, assert_agree
 
 NEAR_SILENT = {"k": 4, "rho": 0.8, "shaping": "entropy", "dtx": 0.01}
@@ -56,7 +56,7 @@ def scaling(owner, field, factor):
         (level_off, NEAR_SILENT, 6, "fewer errors than any receiver"),
         (scaling(midpoint_tables.MidpointTables, "pair_density", 0.2), {"k": 4}, 6, "above Chernoff's bound"),
         (scaling(midpoint_tables.MidpointTables, "pair_density", 1e3), {"k": 4}, 6, "fewer errors than any"),
-        (scaling(OwnTestTables, "weights", 0.3), CHEAP, -6, "disagrees with a short count"),
+        (scaling(ChernoffTables, "weights", 0.3), CHEAP, -6, "disagrees with a short count"),
     ],
 )
 def test_a_planted_fault_is_caught_and_the_point_is_measured_again(monkeypatch, plant, keys, snr_db, fault):

@@ -10,7 +10,7 @@ from mcsim.link.codebook import Codebook
 from mcsim.models.design import design
 from mcsim.models.search import FlipSearch
 from mcsim.models.settings import Design
-from mcsim.models.source import Source, blank_link
+from mcsim.models.source import MessageSource, blank_link
 from mcsim.scenario.keys import Scenario
 
 AWGN = Scenario(k=4, shaping="entropy")
@@ -87,7 +87,7 @@ def test_a_papr_out_of_reach_is_reported(run):
 
 def test_local_search_makes_two_codewords_antipodal():
     torch.manual_seed(0)
-    source = Source.of(blank_link(Scenario(k=1, n=8)))
+    source = MessageSource.of(blank_link(Scenario(k=1, n=8)))
     search = FlipSearch(torch.ones(2, 8), source.powers, [source])
     for step in range(30):
         search.move(step / 30)

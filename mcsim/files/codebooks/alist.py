@@ -10,20 +10,20 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.hints import check_n
-from mcsim.files.source import Array
-from mcsim.files.tabular.cells import Row
+from mcsim.files.source import Numbers
+from mcsim.files.tabular.cells import CellRow
 from mcsim.scenario import limits
 
 _CURE = "Write the alist file again."
 
 
-def is_alist(first: Sequence[Row]) -> bool:
+def is_alist(first: Sequence[CellRow]) -> bool:
     """Whether a text's first four rows have the widths that an alist's would."""
     widths = [str(len(row.cells)) for row in first]
     return len(first) == 4 and widths[:2] == ["2", "2"] and widths[2:] == first[0].cells != ["2", "2"]
 
 
-def read_alist(rows: Iterable[Row]) -> Array:
+def read_alist(rows: Iterable[CellRow]) -> Numbers:
     """The matrix (rows, columns) of bits."""
     lines = map(_whole_numbers, rows)
     sizes = next(lines)
@@ -47,14 +47,14 @@ def read_alist(rows: Iterable[Row]) -> Array:
     return matrix
 
 
-def _whole_numbers(row: Row) -> list[int]:
+def _whole_numbers(row: CellRow) -> list[int]:
     cells = " ".join(row.cells).split()
     if odd := [cell for cell in cells if not cell.isdecimal() or len(cell) > 9]:
         raise InputError(f"Line {row.line}: {odd[0][:30]!r} is no size, weight or place. {_CURE}")
     return list(map(int, cells))
 
 
-def _from_lists(weights: list[int], places: list[int], length: int) -> Array:
+def _from_lists(weights: list[int], places: list[int], length: int) -> Numbers:
     """A row for each weight, with ones at that many of the places."""
     if max(places, default=0) >= length:
         raise InputError(f"It puts a one at place {max(places) + 1} of {length}. {_CURE}")

@@ -7,8 +7,8 @@ from mcsim.files.codebooks.codewords import checked_powers, to_codebook
 from mcsim.files.codebooks.linear import check_dual
 from mcsim.files.codebooks.matrix_form import interpret
 from mcsim.files.codebooks.orientation import as_matrix, orient
-from mcsim.files.hints import Given, is_bits, is_message_count, named_form
-from mcsim.files.source import Array, warn
+from mcsim.files.hints import Hints, is_bits, is_message_count, named_form
+from mcsim.files.source import Numbers, warn
 from mcsim.files.tabular.containers import choose, is_numeric, named
 from mcsim.files.tabular.table import MAX_ROWS
 from mcsim.link.codebook import Codebook
@@ -18,7 +18,7 @@ TABLE_NAMES = ("codewords", "codebook")
 POWER_NAMES = ("powers", "power")
 
 
-def from_arrays(arrays: dict[str, Array], given: Given) -> Codebook:
+def from_arrays(arrays: dict[str, Numbers], given: Hints) -> Codebook:
     """The codebook in the array that its name or its shape singles out, with any powers."""
     powers = named(arrays, POWER_NAMES)
     others = {name: array for name, array in arrays.items() if array is not powers}
@@ -40,12 +40,12 @@ def from_arrays(arrays: dict[str, Array], given: Given) -> Codebook:
     return Codebook(codebook.codewords, codebook.powers * checked_powers(powers, len(codebook.powers)))
 
 
-def is_index(column: Array) -> bool:
+def is_index(column: Numbers) -> bool:
     """Whether a column counts up from 0 or 1."""
     return len(column) <= MAX_ROWS and any(np.array_equal(column, np.arange(len(column)) + i) for i in (0, 1))
 
 
-def _choose(arrays: dict[str, Array], given: Given) -> tuple[Array, CodebookForm | None]:
+def _choose(arrays: dict[str, Numbers], given: Hints) -> tuple[Numbers, CodebookForm | None]:
     """The array to read, and what its name says that it is."""
     numeric = {name: array for name, array in arrays.items() if is_numeric(array) and array.size > 1}
     linear = {
@@ -72,13 +72,13 @@ def _choose(arrays: dict[str, Array], given: Given) -> tuple[Array, CodebookForm
     return matrix, best
 
 
-def _only(names: list[str], arrays: dict[str, Array]) -> Array:
+def _only(names: list[str], arrays: dict[str, Numbers]) -> Numbers:
     if len(names) > 1:
         raise InputError(f"Both {names[0]} and {names[1]} could be meant. Keep one.")
     return arrays[names[0]]
 
 
-def _warn_of_unread_powers(arrays: dict[str, Array], matrix: Array) -> None:
+def _warn_of_unread_powers(arrays: dict[str, Numbers], matrix: Numbers) -> None:
     counts = [(size,) for size in matrix.shape if is_message_count(size)]
     for name, array in arrays.items():
         if (

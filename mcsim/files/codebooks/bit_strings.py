@@ -8,16 +8,16 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.hints import check_n
-from mcsim.files.source import Array
-from mcsim.files.tabular.cells import Row, stem, to_bits, to_number
+from mcsim.files.source import Numbers
+from mcsim.files.tabular.cells import CellRow, stem, to_bits, to_number
 from mcsim.files.tabular.labels import are_words, label_fault, message_order, without_notes
-from mcsim.link.prior import bit_count
+from mcsim.link.prior import payload_bits
 
 _LABEL_LAST = {(code, label) for code in ("codeword", "code") for label in ("message", "msg", "index")}
 _STRING = re.compile(r"(?:0b)?([01]+)")
 
 
-def read_bit_strings(rows: list[Row]) -> Array | None:
+def read_bit_strings(rows: list[CellRow]) -> Numbers | None:
     """The bits (rows, n), in the order of any labels before them. None if the rows hold something else."""
     rows = _labels_first(without_notes(rows))
     strings = [row for row in rows if _ends_in_string(row)]
@@ -48,21 +48,21 @@ def read_bit_strings(rows: list[Row]) -> Array | None:
     return np.asarray(bits)
 
 
-def _labels_first(rows: list[Row]) -> list[Row]:
+def _labels_first(rows: list[CellRow]) -> list[CellRow]:
     """Turns a table under a header such as codeword,message."""
     if any(tuple(map(stem, row.cells)) in _LABEL_LAST for row in rows[:9]):
-        return [Row(line, cells[::-1]) for line, cells in rows]
+        return [CellRow(line, cells[::-1]) for line, cells in rows]
     return rows
 
 
-def _ends_in_string(row: Row) -> bool:
+def _ends_in_string(row: CellRow) -> bool:
     """Whether the last cell is made of bits, and some cell of several."""
     return bool(_STRING.fullmatch(row.cells[-1])) and any(
         len(cell) > 1 and _STRING.fullmatch(cell) for cell in row.cells[-2:]
     )
 
 
-def _is_heading(row: Row, strings: list[Row]) -> bool:
+def _is_heading(row: CellRow, strings: list[CellRow]) -> bool:
     """Whether a row is a title or a header, and not data with a slip in it."""
     last = row.cells[-1]
     if last == "0" and row not in strings:  # pandas' name for a column, unless a spreadsheet made it of 0000
@@ -80,7 +80,7 @@ def _label_count(columns: list[list[str]]) -> int | None:
         if not (is_text or are_words(column) or _counts_rows(column)):
             return None
     # 0001 0001111 is a message and its codeword, but 0001 1110 is one codeword in two groups.
-    k, rest = bit_count(len(columns[0])), columns[skip + 1 :]
+    k, rest = payload_bits(len(columns[0])), columns[skip + 1 :]
     is_longer = any(len(to_bits(column[-1]) or "") > k for column in rest)
     return skip + (is_longer and _counts_rows(columns[skip]))
 
@@ -89,7 +89,7 @@ def _counts_rows(column: list[str]) -> bool:
     return message_order(column) is not None
 
 
-def _joined(row: Row, skip: int) -> str:
+def _joined(row: CellRow, skip: int) -> str:
     matches = [_STRING.fullmatch(cell) for cell in row.cells[skip:]]
     if None in matches:
         cell = row.cells[skip + matches.index(None)]

@@ -17,10 +17,10 @@ from mcsim.files.codebooks.matrix_form import interpret
 from mcsim.files.codebooks.orientation import as_matrix
 from mcsim.files.codebooks.shipped import shipped_file, shipped_names
 from mcsim.files.codebooks.text import from_text
-from mcsim.files.hints import Given
+from mcsim.files.hints import Hints
 from mcsim.files.onnx.encoder import freeze
 from mcsim.files.output import check_writable, replacing
-from mcsim.files.source import AnyPath, Array, blaming, naming, reading, refuse_lost_array
+from mcsim.files.source import AnyPath, Numbers, blaming, naming, reading, refuse_lost_array
 from mcsim.files.tabular import containers, workbook
 from mcsim.files.tabular.containers import choose, named, read_arrays
 from mcsim.link.codebook import Codebook
@@ -64,7 +64,7 @@ def read_codebook(
 
     `k` and `n` size a nested code. Otherwise they only settle what the file leaves open: it need not match.
     """
-    given = Given(k, n, form)
+    given = Hints(k, n, form)
     if isinstance(path, InlineArray):
         with naming(path):
             return from_arrays({"array": path.values}, given)
@@ -96,7 +96,7 @@ def write_codebook(
     _write(path, version, arrays, about)
 
 
-def write_generator(path: AnyPath, generator: Array, about: Mapping[str, Any] | None = None) -> None:
+def write_generator(path: AnyPath, generator: Numbers, about: Mapping[str, Any] | None = None) -> None:
     """Write a generator (k, n) of bits, with `about` as for a codebook."""
     _write(path, _NESTED_VERSION, {"generator": generator.astype(np.uint8)}, about)
 
@@ -120,7 +120,7 @@ def read_about(path: AnyPath) -> dict[str, Any]:
             return {**json.loads(arrays["about"].item())}
 
 
-def _is_ours(arrays: dict[str, Array]) -> bool:
+def _is_ours(arrays: dict[str, Numbers]) -> bool:
     """Whether `write_codebook` wrote the arrays."""
     version = named(arrays, ["format_version"])
     if version is not None and version.ravel().tolist() not in (
@@ -134,7 +134,7 @@ def _is_ours(arrays: dict[str, Array]) -> bool:
     return version is not None
 
 
-def _from_frozen(arrays: dict[str, Array], given: Given) -> Codebook:
+def _from_frozen(arrays: dict[str, Numbers], given: Hints) -> Codebook:
     if "generator" in arrays:
         given.check_form("a generator", ("generator",))
         return interpret(as_matrix(choose(arrays, ["generator"], axes=2)), replace(given, form="generator"))

@@ -6,11 +6,11 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.codebooks.orientation import shape_fault
 from mcsim.files.hints import is_bits
-from mcsim.files.source import Array
+from mcsim.files.source import Numbers
 from mcsim.link.codebook import Codebook, paired
 
 
-def to_codebook(matrix: Array, powers: Array | None = None, *, frozen: bool = False) -> Codebook:
+def to_codebook(matrix: Numbers, powers: Numbers | None = None, *, frozen: bool = False) -> Codebook:
     """The codebook in bits or reals (2^k, n) or in symbols (2^k, n/2), scaled by `powers` (2^k,)."""
     if fault := shape_fault(matrix):
         raise InputError(fault)
@@ -44,7 +44,7 @@ def _normalised(rows: Floats, frozen: bool) -> Codebook:
     return codebook
 
 
-def checked_powers(powers: Array, count: int) -> Floats:
+def checked_powers(powers: Numbers, count: int) -> Floats:
     """The powers (count,), which must be linear."""
     if powers.squeeze().shape != (count,):
         raise InputError(f"powers has shape {powers.shape}. Give one for each of the {count} messages.")

@@ -4,10 +4,10 @@ import numpy as np
 
 from mcsim.arrays import Ints
 from mcsim.files.hints import is_message_count
-from mcsim.files.source import Array
+from mcsim.files.source import Numbers
 
 
-def independent_rows(matrix: Array) -> list[int]:
+def independent_rows(matrix: Numbers) -> list[int]:
     """The rows that are no sum of earlier ones."""
     pivots: dict[int, int] = {}
     rows = []
@@ -21,11 +21,11 @@ def independent_rows(matrix: Array) -> list[int]:
     return rows
 
 
-def rank(matrix: Array) -> int:
+def rank(matrix: Numbers) -> int:
     return len(independent_rows(matrix))
 
 
-def null_space(checks: Array) -> Ints:
+def null_space(checks: Numbers) -> Ints:
     """The generator (k, n) of the words that pass `checks` (m, n), systematic in the earliest places."""
     rest, parity = checks[independent_rows(checks)] != 0, list[int]()
     # Parity bits take the last places that can hold them, which leaves the first to the message.
@@ -42,12 +42,12 @@ def null_space(checks: Array) -> Ints:
     return generator
 
 
-def lists_a_linear_code(matrix: Array) -> bool:
+def lists_a_linear_code(matrix: Numbers) -> bool:
     """Whether the rows are all 2^k words of a linear code, as a table's are and a generator's are not."""
     return is_message_count(len(matrix)) and not matrix.any(axis=1).all() and 2 ** rank(matrix) <= len(matrix)
 
 
-def is_surely_a_table(matrix: Array) -> bool:
+def is_surely_a_table(matrix: Numbers) -> bool:
     """The same, unless the rows pass no check and some repeat, as the columns of a long generator do."""
     return lists_a_linear_code(matrix) and (
         rank(matrix) < matrix.shape[1] or len(np.unique(matrix, axis=0)) == len(matrix)

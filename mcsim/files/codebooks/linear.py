@@ -9,8 +9,8 @@ import numpy as np
 from mcsim.arrays import Ints
 from mcsim.errors import InputError
 from mcsim.files.codebooks.gf2 import independent_rows, is_surely_a_table, null_space, rank
-from mcsim.files.hints import _NAMES, Given, check_n, is_bits
-from mcsim.files.source import Array
+from mcsim.files.hints import _NAMES, Hints, check_n, is_bits
+from mcsim.files.source import Numbers
 from mcsim.link.prior import message_bits
 from mcsim.scenario import limits
 from mcsim.scenario.keys import CodebookForm
@@ -21,7 +21,7 @@ class LinearCode:
     """Rows (m, n) of bits that generate a code or check it. They need not be independent."""
 
     form: CodebookForm
-    rows: Array
+    rows: Numbers
 
     @cached_property
     def rank(self) -> int:
@@ -38,7 +38,7 @@ class LinearCode:
     def __str__(self) -> str:
         return f"a {self.form} matrix (k = {self.k}, n = {self.n})"
 
-    def encode(self, given: Given) -> Ints:
+    def encode(self, given: Hints) -> Ints:
         """The bits (2^k, n) from the generator's first k rows, and its columns cut or repeated to n."""
         k, n = given.k or self.k, given.n or self.n
         if not 0 < k <= self.k:
@@ -52,7 +52,7 @@ class LinearCode:
         return np.asarray(message_bits(k) @ generator[:k, np.arange(n) % self.n].astype(np.int64) % 2)
 
 
-def declared_codes(matrix: Array, form: CodebookForm) -> list[LinearCode]:
+def declared_codes(matrix: Numbers, form: CodebookForm) -> list[LinearCode]:
     """The codes that a matrix of a known form may stand for, one for each way round that it may lie."""
     if not is_bits(matrix):
         raise InputError(f"A {form} matrix holds only 0s and 1s. Mend it, or check codebook_form.")
@@ -62,7 +62,7 @@ def declared_codes(matrix: Array, form: CodebookForm) -> list[LinearCode]:
     return [LinearCode(form, way) for way in ways if way.shape[1] <= limits.MAX_N_WITHOUT_DMRS]
 
 
-def plausible_codes(matrix: Array) -> list[LinearCode]:
+def plausible_codes(matrix: Numbers) -> list[LinearCode]:
     """The codes that someone might have meant by a matrix that does not say what it is."""
     if np.iscomplexobj(matrix) or max(matrix.shape) > limits.MAX_N_UNASKED or not is_bits(matrix):
         return []
@@ -72,7 +72,7 @@ def plausible_codes(matrix: Array) -> list[LinearCode]:
     return [code for code in codes if _is_plausible(code)]
 
 
-def best_fits(codes: list[LinearCode], given: Given) -> list[LinearCode]:
+def best_fits(codes: list[LinearCode], given: Hints) -> list[LinearCode]:
     """The codes that k and n leave to choose from. Those that give one codebook count as one."""
     codes = [code for code in codes if code.k >= (given.k or 1)]
     # Nobody takes a part of a parity-check matrix's code when the whole of another fits.
@@ -87,7 +87,7 @@ def best_fits(codes: list[LinearCode], given: Given) -> list[LinearCode]:
     return codes
 
 
-def check_dual(generator: Array, checks: Array) -> None:
+def check_dual(generator: Numbers, checks: Numbers) -> None:
     """Refuse a G and an H that are not of one code."""
     pairs = [(g, h) for g in (generator, generator.T) for h in (checks, checks.T) if g.shape[1] == h.shape[1]]
     check_n(max(*generator.shape, *checks.shape))
@@ -98,7 +98,7 @@ def check_dual(generator: Array, checks: Array) -> None:
         )
 
 
-def _ways_round(matrix: Array) -> Iterator[Array]:
+def _ways_round(matrix: Numbers) -> Iterator[Numbers]:
     """The long side runs along the codeword, unless spare rows have made the other one longer."""
     is_tall = len(matrix) > matrix.shape[1]
     yield matrix.T if is_tall else matrix

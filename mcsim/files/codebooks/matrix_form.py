@@ -13,14 +13,14 @@ from mcsim.files.codebooks.gf2 import is_surely_a_table, lists_a_linear_code
 from mcsim.files.codebooks.linear import LinearCode, best_fits, declared_codes, plausible_codes
 from mcsim.files.codebooks.orientation import code_size, has_steady_norms, orient, shape_fault
 from mcsim.files.codebooks.packing import fills_packing, unpack
-from mcsim.files.hints import MATRIX_FORMS, Given, is_bits
-from mcsim.files.source import Array, warn
+from mcsim.files.hints import MATRIX_FORMS, Hints, is_bits
+from mcsim.files.source import Numbers, warn
 from mcsim.link.codebook import Codebook
 from mcsim.scenario.keys import CodebookForm
 
 
 def interpret(
-    matrix: Array, given: Given, *, named: CodebookForm | None = None, table: Array | None = None
+    matrix: Numbers, given: Hints, *, named: CodebookForm | None = None, table: Numbers | None = None
 ) -> Codebook:
     """The codebook in a matrix.
 
@@ -44,12 +44,12 @@ def interpret(
     return _from_table(table, given)
 
 
-def _is_table(bits: Array) -> bool:
+def _is_table(bits: Numbers) -> bool:
     """Whether a matrix lists codewords, whatever its name."""
     return min(bits.shape) > 2 and lists_a_linear_code(bits if len(bits) <= bits.shape[1] else bits.T)
 
 
-def _from_table(matrix: Array, given: Given) -> Codebook:
+def _from_table(matrix: Numbers, given: Hints) -> Codebook:
     rows, doubt = orient(matrix, given)
     if (fault := shape_fault(rows)) and given.form == "auto" and is_bits(rows):
         raise InputError(f"{fault} For a generator or parity-check matrix, give codebook_form.")
@@ -71,7 +71,7 @@ def _from_table(matrix: Array, given: Given) -> Codebook:
     return codebook
 
 
-def _code_or_table(codes: list[LinearCode], matrix: Array, given: Given) -> Codebook:
+def _code_or_table(codes: list[LinearCode], matrix: Numbers, given: Hints) -> Codebook:
     with suppress(InputError):
         rows, _ = orient(matrix, given)
         k, n = code_size(rows)
@@ -100,7 +100,7 @@ def _code_or_table(codes: list[LinearCode], matrix: Array, given: Given) -> Code
     return Codebook.from_bits(code.encode(given))
 
 
-def _only(codes: list[LinearCode], tables: list[Array], given: Given) -> LinearCode:
+def _only(codes: list[LinearCode], tables: list[Numbers], given: Hints) -> LinearCode:
     """The one reading that is left, or a question."""
     if len(codes) == 1 and not tables:
         return codes[0]
@@ -114,5 +114,5 @@ def _only(codes: list[LinearCode], tables: list[Array], given: Given) -> LinearC
     raise InputError(f"The matrix may be {' or '.join([*map(_as_table, tables), *map(str, codes)])}. {cure}")
 
 
-def _as_table(rows: Array) -> str:
+def _as_table(rows: Numbers) -> str:
     return "codewords (k = {}, n = {})".format(*code_size(rows))

@@ -6,13 +6,13 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.codebooks.gf2 import lists_a_linear_code
-from mcsim.files.hints import Given, is_bits, is_message_count
-from mcsim.files.source import Array
-from mcsim.link.prior import bit_count
+from mcsim.files.hints import Hints, is_bits, is_message_count
+from mcsim.files.source import Numbers
+from mcsim.link.prior import payload_bits
 from mcsim.scenario import limits
 
 
-def as_matrix(array: Array) -> Array:
+def as_matrix(array: Numbers) -> Numbers:
     """An array without its spare unit axes, and with a last axis of I and Q interleaved."""
     if array.ndim > 2:
         array = array.squeeze()
@@ -23,7 +23,7 @@ def as_matrix(array: Array) -> Array:
     return array.reshape(len(array), -1)
 
 
-def orient(matrix: Array, given: Given) -> tuple[Array, str | None]:
+def orient(matrix: Numbers, given: Hints) -> tuple[Numbers, str | None]:
     """The matrix or its transpose, whichever has a row a message, and any doubt of that. Rows win a tie."""
     if not is_sound(matrix.T, given):
         return matrix, None
@@ -61,18 +61,18 @@ def orient(matrix: Array, given: Given) -> tuple[Array, str | None]:
     return matrix.T, None if lean else doubt
 
 
-def code_size(matrix: Array) -> tuple[int, int]:
+def code_size(matrix: Numbers) -> tuple[int, int]:
     """k and n, were each row a message."""
-    return bit_count(len(matrix)), matrix.shape[1] * (2 if np.iscomplexobj(matrix) else 1)
+    return payload_bits(len(matrix)), matrix.shape[1] * (2 if np.iscomplexobj(matrix) else 1)
 
 
-def is_sound(matrix: Array, given: Given) -> bool:
+def is_sound(matrix: Numbers, given: Hints) -> bool:
     """Whether a row a message is a reading to reckon with."""
     n = code_size(matrix)[1]
     return not shape_fault(matrix) and (n <= limits.MAX_N_UNASKED or n == given.n)
 
 
-def shape_fault(matrix: Array) -> str | None:
+def shape_fault(matrix: Numbers) -> str | None:
     """What is wrong with the shape, were each row a message."""
     k, n = code_size(matrix)
     shape = "The matrix is {} x {}".format(*matrix.shape)
@@ -85,14 +85,14 @@ def shape_fault(matrix: Array) -> str | None:
     return None
 
 
-def has_steady_norms(matrix: Array) -> bool:
+def has_steady_norms(matrix: Numbers) -> bool:
     """Whether all rows have one energy, as far as a file's few digits can show."""
     with np.errstate(all="ignore"):
         norms = (np.abs(matrix.astype(np.complex128)) ** 2).sum(axis=1)
         return bool(np.allclose(norms, norms[0], 5e-3, 0))
 
 
-def _marks(matrix: Array) -> int:
+def _marks(matrix: Numbers) -> int:
     """How many marks of a codeword the rows bear: a steady power, and the look of a linear code."""
     is_real = not np.iscomplexobj(matrix)
     with np.errstate(all="ignore"):
@@ -104,7 +104,7 @@ def _marks(matrix: Array) -> int:
     return int(steady or (is_real and is_bits(matrix))) + int(is_linear)
 
 
-def _is_constellation(matrix: Array) -> bool:
+def _is_constellation(matrix: Numbers) -> bool:
     """Whether the rows are distinct points in I and Q. Two codewords would be far from orthogonal."""
     if np.iscomplexobj(matrix) or matrix.shape[1] != 2 or shape_fault(matrix) or len(matrix) == 2:
         return False

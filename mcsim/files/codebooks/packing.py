@@ -4,16 +4,16 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.codebooks.orientation import has_steady_norms
-from mcsim.files.hints import Given
-from mcsim.files.source import Array, warn
+from mcsim.files.hints import Hints
+from mcsim.files.source import Numbers, warn
 
 
-def fills_packing(numbers: Array, given: Given) -> bool:
+def fills_packing(numbers: Numbers, given: Hints) -> bool:
     """Whether there are just enough numbers for the k and n that were given."""
     return bool(given.k and given.n and numbers.size * (1 + np.iscomplexobj(numbers)) == given.n << given.k)
 
 
-def unpack(numbers: Array, given: Given) -> Array:
+def unpack(numbers: Numbers, given: Hints) -> Numbers:
     """The matrix with a row a message. The points' equal norms show in what order the numbers stand."""
     if not given.k or not given.n:
         missing = " and ".join(key for key in "kn" if not getattr(given, key))

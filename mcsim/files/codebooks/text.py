@@ -14,18 +14,18 @@ from mcsim.files.codebooks.bit_strings import read_bit_strings
 from mcsim.files.codebooks.codewords import to_codebook
 from mcsim.files.codebooks.matrix_form import interpret
 from mcsim.files.codebooks.orientation import as_matrix
-from mcsim.files.hints import Given, is_bits, named_form
-from mcsim.files.source import Array, warn
-from mcsim.files.tabular.cells import Row, stem, to_number
+from mcsim.files.hints import Hints, is_bits, named_form
+from mcsim.files.source import Numbers, warn
+from mcsim.files.tabular.cells import CellRow, stem, to_number
 from mcsim.files.tabular.sheet import Sheet
-from mcsim.files.tabular.table import MAX_ROWS, Table, bounded, too_long
+from mcsim.files.tabular.table import MAX_ROWS, NumberTable, bounded, too_long
 from mcsim.link.codebook import Codebook
 
 _PARTS = (("i", "q"), ("re", "im"), ("real", "imag"))
 _JUDGED_ROWS = 200
 
 
-def from_text(path: Path, given: Given) -> Codebook:
+def from_text(path: Path, given: Hints) -> Codebook:
     """The codebook in a table, strings of bits, an alist or one long column."""
     packed = given.n << given.k if given.k and given.n else 0
     sheet = Sheet(path, TABLE_NAMES, MAX_ROWS + packed)
@@ -43,13 +43,13 @@ def from_text(path: Path, given: Given) -> Codebook:
     return _from_table(_table(body), name, given)
 
 
-def _is_coordinate(row: Row) -> bool:
+def _is_coordinate(row: CellRow) -> bool:
     """Whether a row is one real number, and no string of bits."""
     (cell, *others) = row.cells
     return not others and isinstance(to_number(cell), float) and not re.fullmatch("[01]{2,}", cell)
 
 
-def _long_column(sheet: Sheet, given: Given) -> Array:
+def _long_column(sheet: Sheet, given: Hints) -> Numbers:
     """A packing (numbers, 1), which may have far more lines than a table."""
     lines = 0
     for block in sheet.blocks():
@@ -60,12 +60,12 @@ def _long_column(sheet: Sheet, given: Given) -> Array:
                 )
             missing = " and ".join(key for key in "kn" if not getattr(given, key))
             raise InputError(f"{too_long()} For a packing, give {missing}.")
-    return Table.parse(list(islice(sheet.rows(), sheet.most_rows))).values
+    return NumberTable.parse(list(islice(sheet.rows(), sheet.most_rows))).values
 
 
-def _sections(rows: list[Row]) -> dict[str, list[Row]]:
+def _sections(rows: list[CellRow]) -> dict[str, list[CellRow]]:
     """The rows under each title such as G or H =. Without such titles, all rows under an empty one."""
-    sections: dict[str, list[Row]] = {}
+    sections: dict[str, list[CellRow]] = {}
     name = ""
     for title, row in _titled(rows):
         if title and title in sections:
@@ -80,26 +80,26 @@ def _sections(rows: list[Row]) -> dict[str, list[Row]]:
     return filled if any(filled) else {"": rows}
 
 
-def _titled(rows: list[Row]) -> Iterator[tuple[str, Row]]:
+def _titled(rows: list[CellRow]) -> Iterator[tuple[str, CellRow]]:
     """Each row without the title that it starts with, as in MATLAB's G = [1 0 1, and that title."""
     for row in rows:
         head = " ".join(row.cells) if row.cells[0][:1].isalpha() else ""
         title, _, numbers = (part.strip() for part in head.replace(":", "=", 1).partition("="))
         if named_form(title) and not numbers.strip("01 ") and not (numbers and title[-1].isdecimal()):
-            yield title, Row(row.line, numbers.split())
+            yield title, CellRow(row.line, numbers.split())
         else:
             yield "", row
 
 
-def _table(rows: list[Row]) -> Table:
+def _table(rows: list[CellRow]) -> NumberTable:
     if (bits := read_bit_strings(rows)) is not None:
-        return Table(bits, [])
-    table = Table.parse(rows)
+        return NumberTable(bits, [])
+    table = NumberTable.parse(rows)
     _refuse_bit_strings(table.values)
     return table
 
 
-def _from_table(table: Table, title: str, given: Given) -> Codebook:
+def _from_table(table: NumberTable, title: str, given: Hints) -> Codebook:
     matrix, stems, powers = table.values, np.array([stem(name) for name in table.names], str), None
     is_power = np.isin(stems, POWER_NAMES)
     if is_power.any() and len(set(stems)) <= 3:  # more kinds of name than power, I and Q make a title
@@ -120,7 +120,7 @@ def _from_table(table: Table, title: str, given: Given) -> Codebook:
     return codebook
 
 
-def _refuse_bit_strings(values: Array) -> None:
+def _refuse_bit_strings(values: Numbers) -> None:
     if np.iscomplexobj(values) or not (values.max() >= 10 and (values == values.round()).all()):
         return
     if all(re.match(r"[01.]+(e|$)", f"{value:.15g}") for value in np.unique(values)):
@@ -140,7 +140,7 @@ def _refuse_side_columns(names: list[str]) -> None:
             )
 
 
-def _without_short_index(matrix: Array, n: int | None) -> Array:
+def _without_short_index(matrix: Numbers, n: int | None) -> Numbers:
     """Two rows are too few to tell an index from data, except by the width that is left."""
     if matrix.shape[1] < 2 or len(matrix) != 2 or not is_index(matrix[:, 0]):
         return matrix

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.hints import ENCODER_FORMS, Given, check_k, is_message_count
+from mcsim.files.hints import ENCODER_FORMS, Hints, check_k, is_message_count
 from mcsim.files.onnx.network import Network, open_session
 from mcsim.files.onnx.probe import index_count, takes_one_hot
-from mcsim.files.source import Array, warn
-from mcsim.link.prior import bit_count, message_bits
+from mcsim.files.source import Numbers, warn
+from mcsim.link.prior import message_bits, payload_bits
 from mcsim.scenario.keys import CodebookForm
 
 _RECHECKED = 128  # messages
 
 
-def freeze(path: Path, k: int | None, form: CodebookForm = "auto") -> Array:
+def freeze(path: Path, k: int | None, form: CodebookForm = "auto") -> Numbers:
     """The outputs (2^k, n) of an encoder, in message order. `k` and `form` settle what it takes."""
-    given = Given(k=k, form=form)
+    given = Hints(k=k, form=form)
     given.check_form("an ONNX encoder", ENCODER_FORMS)
     session = open_session(path)
     network, inputs = _by_index(session, given) or _by_vector(session, given)
@@ -28,7 +28,7 @@ def freeze(path: Path, k: int | None, form: CodebookForm = "auto") -> Array:
     return outputs
 
 
-def _by_index(session: Any, given: Given) -> tuple[Network, Array] | None:
+def _by_index(session: Any, given: Hints) -> tuple[Network, Numbers] | None:
     """The network and every message's index (2^k, 1), if that is what it takes."""
     if given.form not in ("auto", "index"):
         return None
@@ -43,10 +43,10 @@ def _by_index(session: Any, given: Given) -> tuple[Network, Array] | None:
             raise InputError("The encoder takes any index. Give k.")
     elif count <= 2:
         return None
-    elif not is_table and network.dtype.kind == "f" and given.k != bit_count(count):
+    elif not is_table and network.dtype.kind == "f" and given.k != payload_bits(count):
         warn(f"The encoder's input is read as one bit. For an index of {count}, give codebook_form = index.")
         return None
-    check_k(bit_count(count))
+    check_k(payload_bits(count))
     if not is_message_count(count):
         raise InputError(
             f"The encoder knows {count} messages, but k bits need 2^k. Export one with that many."
@@ -54,25 +54,25 @@ def _by_index(session: Any, given: Given) -> tuple[Network, Array] | None:
     return network, np.arange(count)[:, None]
 
 
-def _by_vector(session: Any, given: Given) -> tuple[Network, Array]:
+def _by_vector(session: Any, given: Hints) -> tuple[Network, Numbers]:
     """The network, and every message as bits (2^k, k) or one-hot (2^k, 2^k)."""
     is_told = given.form == "one-hot"
     network = Network.of_vectors(session, 2**given.k if is_told and given.k else given.k)
     if is_told or (given.form == "auto" and takes_one_hot(network, given.k)):
         if not is_message_count(network.width):
             raise InputError(f"A one-hot input has 2^k values, not {network.width}. Check codebook_form.")
-        check_k(bit_count(network.width))
+        check_k(payload_bits(network.width))
         return network, np.eye(network.width, dtype=np.uint8)
     check_k(network.width)
     return network, message_bits(network.width)
 
 
-def _check_pure(network: Network, inputs: Array, outputs: Array) -> None:
+def _check_pure(network: Network, inputs: Numbers, outputs: Numbers) -> None:
     """Refuse an encoder whose codeword depends on more than the message."""
     exact = outputs.astype(np.float64)
     tolerance = (1e-2 if outputs.dtype == np.float16 else 1e-4) * np.abs(exact).max()
 
-    def repeats(messages: Array) -> bool:
+    def repeats(messages: Numbers) -> bool:
         again = network.run(inputs[messages])
         return again.shape == exact[messages].shape and np.allclose(again, exact[messages], 0, tolerance)
 

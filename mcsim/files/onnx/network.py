@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.hints import check_n
-from mcsim.files.source import Array, blaming, check_size
+from mcsim.files.source import Numbers, blaming, check_size
 from mcsim.scenario import limits
 
 _FREE_BATCH = 128
@@ -111,7 +111,7 @@ class Network:
             return int(2 ** (np.finfo(self.dtype).nmant + 1))
         return 1 if self.dtype.kind == "b" else int(np.iinfo(self.dtype).max)
 
-    def run(self, inputs: Array) -> Array:
+    def run(self, inputs: Numbers) -> Numbers:
         """Outputs (messages, n) for inputs (messages, width). A short batch is filled with repeats."""
         batches = np.resize(inputs, (math.ceil(len(inputs) / self.batch), self.batch, inputs.shape[1]))
         with blaming(f"The encoder fails on inputs of width {inputs.shape[1]}", _CONTRACT):
@@ -133,7 +133,7 @@ class Network:
             return True
         return False
 
-    def _run(self, inputs: Array) -> Array:
+    def _run(self, inputs: Numbers) -> Numbers:
         sizes = {self._batch_axis: self.batch, self._value_axis: inputs.shape[1]}
         shape = [sizes.get(axis, 1) for axis in range(len(self._axes))]
         (output,) = self._session.run(None, {self.input_name: inputs.reshape(shape).astype(self.dtype)})

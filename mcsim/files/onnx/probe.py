@@ -8,8 +8,8 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.hints import is_bits, is_message_count
 from mcsim.files.onnx.network import Network
-from mcsim.files.source import Array, warn
-from mcsim.link.prior import bit_count, message_bits
+from mcsim.files.source import Numbers, warn
+from mcsim.link.prior import message_bits, payload_bits
 from mcsim.scenario import limits
 
 
@@ -21,11 +21,11 @@ def takes_one_hot(network: Network, k: int | None) -> bool:
     if width > limits.MAX_K:
         return True
     verdict = _one_hot_verdict(network)
-    is_one_hot = k == bit_count(width) or (verdict == "one-hot" and k != width)
-    told = k in (width, bit_count(width))
+    is_one_hot = k == payload_bits(width) or (verdict == "one-hot" and k != width)
+    told = k in (width, payload_bits(width))
     readings = [
         f"{width} bits (codebook_form = bits)",
-        f"one-hot, with k = {bit_count(width)} (codebook_form = one-hot)",
+        f"one-hot, with k = {payload_bits(width)} (codebook_form = one-hot)",
     ]
     if verdict == ("bits" if is_one_hot else "one-hot") or (verdict == "either" and not told):
         warn(f"The encoder's input is read as {readings[is_one_hot]}. It may be {readings[not is_one_hot]}.")
@@ -77,7 +77,7 @@ def _accepts(network: Network, index: int) -> bool:
     return False
 
 
-def _points(outputs: Array) -> Floats:
+def _points(outputs: Numbers) -> Floats:
     return 1 - 2.0 * outputs if is_bits(outputs) else outputs.astype(np.float64)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import islice
 
 from mcsim.errors import InputError
-from mcsim.files.priors.word_counts import DTX, Census, Word
+from mcsim.files.priors.word_counts import DTX, Word, WordCounts
 from mcsim.files.tabular.cells import to_bits
 from mcsim.files.tabular.text import Block
 
@@ -23,9 +23,9 @@ def has_repeated_fields(block: Block) -> bool:
     return len(words) > max(2, len(set(words)))
 
 
-def count_fields(blocks: Iterable[Block]) -> Census:
+def count_fields(blocks: Iterable[Block]) -> WordCounts:
     """The words on PUCCH and PUSCH lines or, if there are none, on any line."""
-    received, others = Census(_word), Census(_word)
+    received, others = WordCounts(_word), WordCounts(_word)
     fault = None
     for block in blocks:
         _count(received, _RECEIVED, block)
@@ -39,7 +39,7 @@ def count_fields(blocks: Iterable[Block]) -> Census:
     return received or others
 
 
-def _count(census: Census, pattern: re.Pattern[str], block: Block) -> None:
+def _count(census: WordCounts, pattern: re.Pattern[str], block: Block) -> None:
     census.add(pattern.findall(block.text), partial(_line_of, pattern, block))
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.hints import check_k, is_bits
-from mcsim.files.source import Array
-from mcsim.files.tabular.cells import Row, counts_up, to_number
+from mcsim.files.source import Numbers
+from mcsim.files.tabular.cells import CellRow, counts_up, to_number
 from mcsim.files.tabular.labels import is_index_name, is_spelt_bit, message_order, to_word, without_notes
 
 
-def read_tally(rows: list[Row], k: int | None) -> Array | None:
+def read_tally(rows: list[CellRow], k: int | None) -> Numbers | None:
     """The weights (2^k,) in pairs of a word and a number. None for other tables."""
     table = [_with_word_joined(row.cells) for row in without_notes(rows)]
     if len(table) > 1 and len(table[-1]) == len(table[-2]) > 2 and all(map(to_word, table[-2])):
@@ -27,7 +27,7 @@ def read_tally(rows: list[Row], k: int | None) -> Array | None:
     return _from_pairs(names, [(first, second) for first, second in body], k)
 
 
-def from_bit_columns(values: Array) -> Array:
+def from_bit_columns(values: Numbers) -> Numbers:
     """The weights (2^k,) in rows (words, k + 1) of a word's bits and its weight. Else the same values."""
     bits, weights = values[:, :-1], values[:, -1]
     if bits.shape[1] < 2 or not is_bits(bits) or is_bits(weights) or len(np.unique(bits, axis=0)) < len(bits):
@@ -67,7 +67,7 @@ def _refuse_lost_weight(line: int, names: list[str], body: list[list[str]]) -> N
                 raise InputError(f"Line {line} has a word, but no plain number for it. Mend it.")
 
 
-def _from_pairs(names: list[str], pairs: list[tuple[str, str]], k: int | None) -> Array | None:
+def _from_pairs(names: list[str], pairs: list[tuple[str, str]], k: int | None) -> Numbers | None:
     columns = [[pair[i] for pair in pairs] for i in (0, 1)]
     is_complete = [message_order(column) is not None for column in columns]
     for i, labels in enumerate(columns):
@@ -84,7 +84,7 @@ def _from_pairs(names: list[str], pairs: list[tuple[str, str]], k: int | None) -
     return None
 
 
-def _from_numbers(labels: list[str], weights: Array, k: int | None) -> Array | None:
+def _from_numbers(labels: list[str], weights: Numbers, k: int | None) -> Numbers | None:
     """Messages by their numbers, which do not show k."""
     if 2 * sum(bool(to_word(label)) and len(label) > 1 for label in labels) >= len(labels):
         return None  # words with a slip in them, or without their leading zeros
@@ -98,7 +98,7 @@ def _from_numbers(labels: list[str], weights: Array, k: int | None) -> Array | N
     return _spread(messages, weights, k)
 
 
-def _spread(messages: list[int], weights: Array, k: int) -> Array:
+def _spread(messages: list[int], weights: Numbers, k: int) -> Numbers:
     spread = np.zeros(2**k, weights.dtype)
     np.add.at(spread, messages, weights)
     return spread

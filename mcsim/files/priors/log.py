@@ -11,16 +11,16 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.hints import is_message_count
-from mcsim.files.priors.word_counts import DTX, Census, Word
-from mcsim.files.tabular.cells import Dialect, Row, check_header, counts_up, stem, to_bits, to_number
+from mcsim.files.priors.word_counts import DTX, Word, WordCounts
+from mcsim.files.tabular.cells import CellRow, Dialect, check_header, counts_up, stem, to_bits, to_number
 from mcsim.files.tabular.text import Block
-from mcsim.link.prior import bit_count, markov, nearest_markov
+from mcsim.link.prior import markov, nearest_markov, payload_bits
 
 _JUDGED_ROWS = 200
 _STRENGTHS = np.logspace(0, 6, 49)
 
 
-def find_words(sample: list[Row]) -> tuple[int, int] | None:
+def find_words(sample: list[CellRow]) -> tuple[int, int] | None:
     """The row and the column at which a log's words start, judged by its first rows. None if it is no log."""
     lower = [row.cells for row in sample[len(sample) // 2 :][-_JUDGED_ROWS:]]
     width = Counter(map(len, lower)).most_common(1)[0][0]
@@ -92,9 +92,9 @@ def _check_names(names: list[str], width: int) -> None:
         )
 
 
-def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, skip: int) -> Census:
+def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, skip: int) -> WordCounts:
     """The words from `first_line` on, in lines whose first `skip` cells are something else."""
-    census = Census(lambda line: _word(cells[skip:]) if (cells := dialect.cells(line)) else None)
+    census = WordCounts(lambda line: _word(cells[skip:]) if (cells := dialect.cells(line)) else None)
     for block in blocks:
         above = max(first_line - block.line, 0)
         lines = dialect.without_stamps(block.text, skip).split("\n")[above:]
@@ -134,7 +134,7 @@ def fit_prior(counts: Floats) -> Floats:
 
     total, seen = counts.sum(), counts > 0
     # One more word, spread evenly, keeps p and rho below 1 and so every word possible.
-    chain = markov(bit_count(len(counts)), *nearest_markov((counts + 1 / len(counts)) / (total + 1)))
+    chain = markov(payload_bits(len(counts)), *nearest_markov((counts + 1 / len(counts)) / (total + 1)))
     shares = _STRENGTHS[:, None] * chain[seen]
     evidence = gammaln(_STRENGTHS) - gammaln(_STRENGTHS + total)
     evidence += (gammaln(shares + counts[seen]) - gammaln(shares)).sum(axis=1)

@@ -12,14 +12,14 @@ from mcsim.files.hints import check_k, is_bits, is_message_count
 from mcsim.files.priors.gnb_log import count_fields, has_repeated_fields
 from mcsim.files.priors.histogram import from_bit_columns, read_tally
 from mcsim.files.priors.log import count_words, find_words, fit_prior
-from mcsim.files.source import AnyPath, Array, naming, reading
+from mcsim.files.source import AnyPath, Numbers, naming, reading
 from mcsim.files.tabular import containers
-from mcsim.files.tabular.cells import Row, to_bits, to_number
+from mcsim.files.tabular.cells import CellRow, to_bits, to_number
 from mcsim.files.tabular.containers import choose, read_arrays
 from mcsim.files.tabular.progress import with_progress
 from mcsim.files.tabular.sheet import Sheet
-from mcsim.files.tabular.table import MAX_ROWS, Table, bounded
-from mcsim.link.prior import bit_count
+from mcsim.files.tabular.table import MAX_ROWS, NumberTable, bounded
+from mcsim.link.prior import payload_bits
 from mcsim.scenario import limits
 from mcsim.scenario.inline import InlineArray
 
@@ -39,8 +39,8 @@ def read_prior(path: AnyPath, *, k: int | None = None) -> Floats:
 
 
 def _of_length(prior: Floats, k: int | None) -> Floats:
-    if k not in (None, bit_count(len(prior))):
-        raise InputError(f"The prior is for {bit_count(len(prior))} bits, but k = {k}. Make them agree.")
+    if k not in (None, payload_bits(len(prior))):
+        raise InputError(f"The prior is for {payload_bits(len(prior))} bits, but k = {k}. Make them agree.")
     return prior
 
 
@@ -60,7 +60,7 @@ def _from_text(sheet: Sheet, k: int | None) -> Floats:
             return _from_log(words.pick(k, from_spreadsheet=True))
     try:
         _refuse_thousands(sample)
-        return _from_table(Table.parse(bounded(sheet.rows())).values, k)
+        return _from_table(NumberTable.parse(bounded(sheet.rows())).values, k)
     except InputError:
         # A base station may write much else before its first report.
         is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) > len(sample)
@@ -69,7 +69,7 @@ def _from_text(sheet: Sheet, k: int | None) -> Floats:
         raise
 
 
-def _refuse_thousands(rows: list[Row]) -> None:
+def _refuse_thousands(rows: list[CellRow]) -> None:
     """Below plain counts, 9,000 may be nine or nine thousand."""
     plain = {i for row in rows[1:] for i, cell in enumerate(row.cells) if re.fullmatch(r"[1-9]\d*", cell)}
     for line, cells in rows:
@@ -78,7 +78,7 @@ def _refuse_thousands(rows: list[Row]) -> None:
                 raise InputError(f"Line {line}: the mark in {cell} may part thousands or decimals. Drop it.")
 
 
-def _from_table(values: Array, k: int | None) -> Floats:
+def _from_table(values: Numbers, k: int | None) -> Floats:
     if values.shape == (2, 2) and values[:, 0].tolist() in ([0, 1], [1, 0], [1, 2]):
         values = values[np.argsort(values[:, 0]), 1]  # an index too short for the table to be sure of
     elif len(values) > 1:
@@ -86,7 +86,7 @@ def _from_table(values: Array, k: int | None) -> Floats:
     return _from_array(values, k)
 
 
-def _narrow(rows: Iterator[Row]) -> Iterator[Row]:
+def _narrow(rows: Iterator[CellRow]) -> Iterator[CellRow]:
     """Stops early at wide rows, which no log has, so that a sample of them stays small."""
     for row in rows:
         yield row
@@ -110,12 +110,12 @@ def _are_weights(rows: list[list[str]], k: int | None) -> bool:
     width = max(map(len, words))
     if width > 1 and k is None and all(re.fullmatch("10*|0", word) for word in words):
         raise InputError(
-            f"It may hold counts (k = {bit_count(len(cells))}), or a log without leading zeros. Give k."
+            f"It may hold counts (k = {payload_bits(len(cells))}), or a log without leading zeros. Give k."
         )
     return width == 1 or (is_told and width != k)
 
 
-def _from_array(array: Array, k: int | None) -> Floats:
+def _from_array(array: Numbers, k: int | None) -> Floats:
     values = _real(np.atleast_1d(array.squeeze()))
     if values.ndim <= 2 and is_bits(values) and not _bits_are_weights(values, k):
         words = values.reshape(len(values), -1)
@@ -131,13 +131,13 @@ def _from_array(array: Array, k: int | None) -> Floats:
     return _from_weights(values)
 
 
-def _real(values: Array) -> Array:
+def _real(values: Numbers) -> Numbers:
     if np.iscomplexobj(values) or not values.size:
         raise InputError("A prior is a list of real numbers. Save 2^k probabilities, or a log of words.")
     return values
 
 
-def _bits_are_weights(values: Array, k: int | None) -> bool:
+def _bits_are_weights(values: Numbers, k: int | None) -> bool:
     """Whether 0s and 1s are a weight for each message, and not a log."""
     count = len(values)
     if values.ndim > 1 or not is_message_count(count) or count > 2**limits.MAX_K:
@@ -145,13 +145,13 @@ def _bits_are_weights(values: Array, k: int | None) -> bool:
     if k is None:
         raise InputError(
             f"Its {count} 0s and 1s may be a log of one-bit words (k = 1), "
-            f"or a weight for each message (k = {bit_count(count)}). Give k."
+            f"or a weight for each message (k = {payload_bits(count)}). Give k."
         )
-    return bit_count(count) == k
+    return payload_bits(count) == k
 
 
-def _from_weights(values: Array) -> Floats:
-    check_k(bit_count(len(values)))
+def _from_weights(values: Numbers) -> Floats:
+    check_k(payload_bits(len(values)))
     if not is_message_count(len(values)):
         raise InputError(
             f"It holds {len(values)} numbers, but k bits need 2^k. Look for a lost or spare one."

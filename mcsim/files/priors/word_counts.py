@@ -26,7 +26,7 @@ class Word(NamedTuple):
 DTX = Word("")
 
 
-class Census:
+class WordCounts:
     """How often each word occurs. `parse` gives a spelling's word, or None to pass over it, or raises."""
 
     def __init__(self, parse: Callable[[str], Word | None]) -> None:

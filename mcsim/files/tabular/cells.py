@@ -21,7 +21,7 @@ _IMAGINARY = r"[\d.,]+(?:[eE][+-]?\d+)?[ij]"
 _BITS = dict.fromkeys(("1", "a", "ack", "true"), "1") | dict.fromkeys(("0", "n", "nack", "nak", "false"), "0")
 
 
-class Row(NamedTuple):
+class CellRow(NamedTuple):
     """The cells of a line, which is counted from 1."""
 
     line: int
@@ -49,15 +49,15 @@ class Dialect:
         """None for a blank line or a comment, and no empty ones at the end."""
         return _split(plain.removeprefix(self.margin), self.delimiter) if (plain := _plain(line)) else []
 
-    def rows(self, blocks: Iterable[Block]) -> Iterator[Row]:
+    def rows(self, blocks: Iterable[Block]) -> Iterator[CellRow]:
         """The rows of a text, without blank lines and comments."""
         above: str | None = ""
         for number, line in _numbered(blocks):
             if cells := self.cells(line):
                 if above and _are_numbered(names := _split(_unadorned(above).lstrip("#% "), self.delimiter)):
-                    yield Row(number - 1, names)  # numpy.savetxt writes its header as a comment
+                    yield CellRow(number - 1, names)  # numpy.savetxt writes its header as a comment
                 above = None
-                yield Row(number, cells)
+                yield CellRow(number, cells)
             elif above is not None:
                 above = line
 

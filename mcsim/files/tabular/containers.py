@@ -11,13 +11,13 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.hints import named_form
-from mcsim.files.source import UNREADABLE, Array, blaming, check_size
+from mcsim.files.source import UNREADABLE, Numbers, blaming, check_size
 from mcsim.files.tabular.matlab import read_mat
 
 SUFFIXES = (".npy", ".npz", ".mat")
 
 
-def read_arrays(path: Path, *, sparse: bool = False) -> dict[str, Array]:
+def read_arrays(path: Path, *, sparse: bool = False) -> dict[str, Numbers]:
     """The arrays of an .npy, .npz or .mat file by name, shaped as their author saw them.
 
     With `sparse`, sparse matrices are filled in, unless the file has a full one that is no G or H.
@@ -29,7 +29,7 @@ def read_arrays(path: Path, *, sparse: bool = False) -> dict[str, Array]:
     return {name: full[name] if name in full else _filled(value) for name, value in values.items()}
 
 
-def _filled(sparse: Any) -> Array:
+def _filled(sparse: Any) -> Numbers:
     check_size(math.prod(sparse.shape) * sparse.dtype.itemsize)
     with blaming("Its sparse matrix is damaged", "Save it again, as a full one."):
         if hasattr(sparse, "check_format"):
@@ -47,7 +47,7 @@ def _read(path: Path) -> dict[str, Any]:
         return read_mat(path)
 
 
-def named(arrays: dict[str, Array], names: Sequence[str]) -> Array | None:
+def named(arrays: dict[str, Numbers], names: Sequence[str]) -> Numbers | None:
     """The numbers under the first of `names` that the file has, in any letter case and any struct."""
     for name in names:
         found = [key for key in arrays if key.lower().rpartition(".")[2] == name]
@@ -60,7 +60,7 @@ def named(arrays: dict[str, Array], names: Sequence[str]) -> Array | None:
     return None
 
 
-def choose(arrays: dict[str, Array], names: Sequence[str], *, axes: int) -> Array:
+def choose(arrays: dict[str, Numbers], names: Sequence[str], *, axes: int) -> Numbers:
     """The array with one of `names`, else the only one, else the only one with `axes` long axes or more."""
     if (array := named(arrays, names)) is not None:
         return array
@@ -75,11 +75,11 @@ def choose(arrays: dict[str, Array], names: Sequence[str], *, axes: int) -> Arra
     return numeric[likely[0]]
 
 
-def is_numeric(array: Array) -> bool:
+def is_numeric(array: Numbers) -> bool:
     return array.dtype.kind in "biufc"
 
 
-def _read_npy(data: bytes) -> Array:
+def _read_npy(data: bytes) -> Numbers:
     file = io.BytesIO(data)
     npy = np.lib.format
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0

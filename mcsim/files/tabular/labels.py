@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.source import Array
-from mcsim.files.tabular.cells import Row, stem, to_bits, to_number
+from mcsim.files.source import Numbers
+from mcsim.files.tabular.cells import CellRow, stem, to_bits, to_number
 
 _INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "unnamed")
 _PREFIX = re.compile(r"^(\w+ ?=|p(r|rob)?[(_]|\d*'b|b')")
@@ -35,7 +35,7 @@ def to_word(label: str) -> str | None:
     return "".join(part or "" for part in parts) if parts and all(parts) else None
 
 
-def message_order(labels: Sequence[str]) -> Array | None:
+def message_order(labels: Sequence[str]) -> Numbers | None:
     """The message (rows,) that each label names. None unless each is named once."""
     labels = [to_word(label) or re.sub(r"^[A-Za-z_ ]+(?=\d+$)", "", label) for label in labels]
     words = [to_bits(label[:64]) for label in labels]
@@ -59,12 +59,12 @@ def are_words(labels: Sequence[str]) -> bool:
     return is_plain and 2 * len(words) >= len(labels)
 
 
-def without_notes(rows: list[Row]) -> list[Row]:
+def without_notes(rows: list[CellRow]) -> list[CellRow]:
     """Rows of three cells or more without their last, if that is plain prose in each."""
     notes = [row.cells[-1] for row in rows if len(row.cells) > 2]
     if 2 * len(notes) < len(rows) or any(to_word(note) or re.search(r"\d", note) for note in notes):
         return rows
-    return [Row(line, cells[:-1] if len(cells) > 2 else cells) for line, cells in rows]
+    return [CellRow(line, cells[:-1] if len(cells) > 2 else cells) for line, cells in rows]
 
 
 def label_fault(labels: Sequence[str], places: Sequence[str]) -> InputError:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.files.source import UNREADABLE, Array, check_size
+from mcsim.files.source import UNREADABLE, Numbers, check_size
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # version 5's last four bytes of header
@@ -109,7 +109,7 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
         return {name.replace("/", "."): value for name, value in values.items()}
 
 
-def _sparse(rows: int, values: Array, places: Array, starts: Array) -> Any:
+def _sparse(rows: int, values: Numbers, places: Numbers, starts: Numbers) -> Any:
     from scipy.sparse import csc_array
 
     return csc_array((values, places.astype(np.int64), starts.astype(np.int64)), (rows, len(starts) - 1))
@@ -120,7 +120,7 @@ def _unpacked_size(dataset: Any) -> int:
     return int(max(dataset.size or 0, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize)
 
 
-def _from_dataset(dataset: Any) -> Array:
+def _from_dataset(dataset: Any) -> Numbers:
     is_text = dataset.attrs.get("MATLAB_class") in (b"char", "char")
     is_elsewhere = dataset.external or dataset.is_virtual or dataset.dtype.hasobject
     if is_text or is_elsewhere or _NOT_PLAIN & {*dataset.attrs, *dataset.parent.attrs}:

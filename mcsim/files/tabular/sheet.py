@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from mcsim.files.tabular import workbook
-from mcsim.files.tabular.cells import Dialect, Row
+from mcsim.files.tabular.cells import CellRow, Dialect
 from mcsim.files.tabular.text import Block, text_blocks
 
 
@@ -27,5 +27,5 @@ class Sheet:
     def dialect(self) -> Dialect:
         return Dialect.of(self.blocks())
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[CellRow]:
         return self.dialect.rows(self.blocks())

@@ -11,8 +11,8 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.hints import is_bits
-from mcsim.files.source import Array, warn
-from mcsim.files.tabular.cells import Row, check_header, counts_up, stem, to_bits, to_number
+from mcsim.files.source import Numbers, warn
+from mcsim.files.tabular.cells import CellRow, check_header, counts_up, stem, to_bits, to_number
 from mcsim.files.tabular.labels import (
     are_words,
     is_index_name,
@@ -22,7 +22,7 @@ from mcsim.files.tabular.labels import (
     message_order,
     to_word,
 )
-from mcsim.link.prior import bit_count, message_bits
+from mcsim.link.prior import message_bits, payload_bits
 from mcsim.scenario import limits
 
 _MARGIN = 200  # room for titles and labels
@@ -30,14 +30,14 @@ MAX_ROWS = 2**limits.MAX_K + _MARGIN
 
 
 @dataclass(frozen=True)
-class Table:
+class NumberTable:
     """Real or complex `values` (rows, columns), and the columns' `names` if there is a header."""
 
-    values: Array
+    values: Numbers
     names: list[str]
 
     @classmethod
-    def parse(cls, rows: list[Row]) -> Self:
+    def parse(cls, rows: list[CellRow]) -> Self:
         """The numbers in rows of cells. Rows or columns labelled by message are put in that order."""
         names, body = split_header(rows)
         _check_widths(body)
@@ -48,13 +48,13 @@ class Table:
         if (order := _row_order(body, labels)) is not None:
             values = values[np.argsort(order)]
         header_line = max((row.line for row in rows if row.line < body[0].line), default=0)
-        if (order := _column_order(Row(header_line, names))) is not None:
+        if (order := _column_order(CellRow(header_line, names))) is not None:
             return cls(values[:, np.argsort(order)], [])
         return cls(values, names)._without_message_bits()
 
     def _without_message_bits(self) -> Self:
         """Drop k leading columns that spell out each row's message, and put the rows in message order."""
-        k = bit_count(len(self.values))
+        k = payload_bits(len(self.values))
         bits, rest = self.values[:, :k], self.values[:, k:]
         if not (k and rest.size and is_bits(bits)):
             return self
@@ -67,7 +67,7 @@ class Table:
         return self
 
 
-def bounded(rows: Iterable[Row]) -> list[Row]:
+def bounded(rows: Iterable[CellRow]) -> list[CellRow]:
     """The rows, without an empty margin, unless there are more than any table has."""
     kept, cells, most_cells = [], 0, MAX_ROWS * (limits.MAX_N_UNASKED + _MARGIN)
     for row in rows:
@@ -77,7 +77,7 @@ def bounded(rows: Iterable[Row]) -> list[Row]:
             raise too_long()
     # A sheet need not start in its first column.
     margin = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in kept[len(kept) // 2 :])
-    return [Row(row.line, row.cells[margin:] or [""]) for row in kept]
+    return [CellRow(row.line, row.cells[margin:] or [""]) for row in kept]
 
 
 def too_long() -> InputError:
@@ -87,7 +87,7 @@ def too_long() -> InputError:
     )
 
 
-def split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
+def split_header(rows: list[CellRow]) -> tuple[list[str], list[CellRow]]:
     """A name for each column, or none, and the rows of numbers."""
     width = max(len(row.cells) for row in rows[len(rows) // 2 :])
     start = next((i for i, row in enumerate(rows) if not _is_words(row.cells, width)), None)
@@ -112,7 +112,7 @@ def _is_words(cells: list[str], width: int) -> bool:
     return 3 * numbers < len(cells) or (to_number(cells[0]) is None and len(cells) != width)
 
 
-def _is_numbered_header(cells: list[str], below: list[Row]) -> bool:
+def _is_numbered_header(cells: list[str], below: list[CellRow]) -> bool:
     """Whether a row numbers the columns, as pandas does, or spells the message of each."""
     if to_number(cells[0]) is None:
         labelled_alike = bool(cells[0]) and to_number(below[0].cells[0]) is None
@@ -123,7 +123,7 @@ def _is_numbered_header(cells: list[str], below: list[Row]) -> bool:
     return cells in (["0"], ["0", "1"]) and len(below) % 2 == 0  # else it is data
 
 
-def _check_widths(body: list[Row]) -> None:
+def _check_widths(body: list[CellRow]) -> None:
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     for line, cells in body:
         if len(cells) != usual:
@@ -133,16 +133,18 @@ def _check_widths(body: list[Row]) -> None:
             )
 
 
-def _join_words(names: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+def _join_words(names: list[str], body: list[CellRow]) -> tuple[list[str], list[CellRow]]:
     """Make one label of leading columns that hold an ACK or a NACK each."""
     columns = ({row.cells[column] for row in body} for column in range(len(body[0].cells) - 1))
     count = len(list(takewhile(lambda cells: all(map(is_spelt_bit, cells)), columns)))
     if count < 2:
         return names, body
-    return names[count - 1 :], [Row(line, [" ".join(cells[:count]), *cells[count:]]) for line, cells in body]
+    return names[count - 1 :], [
+        CellRow(line, [" ".join(cells[:count]), *cells[count:]]) for line, cells in body
+    ]
 
 
-def _label_columns(body: list[Row], names: list[str]) -> list[int]:
+def _label_columns(body: list[CellRow], names: list[str]) -> list[int]:
     """The columns that name the rows or hold notes. One column at least is left for the numbers."""
     width = len(body[0].cells)
     labels: list[int] = []
@@ -154,7 +156,7 @@ def _label_columns(body: list[Row], names: list[str]) -> list[int]:
     return labels
 
 
-def _is_label(body: list[Row], column: int, is_named: bool) -> bool:
+def _is_label(body: list[CellRow], column: int, is_named: bool) -> bool:
     cells = [row.cells[column] for row in body]
     is_text = all(to_number(cell) is None for cell in cells)
     if message_order(cells) is not None:
@@ -167,7 +169,7 @@ def _is_label(body: list[Row], column: int, is_named: bool) -> bool:
     return is_text and not (column and any(re.match(r"[(+-.]*\d", cell) for cell in cells))
 
 
-def _check_index(body: list[Row]) -> None:
+def _check_index(body: list[CellRow]) -> None:
     """Refuse a first column that numbers nearly all of the rows, lest it pass for a symbol."""
     for first in (0, 1):
         slips = [row for i, row in enumerate(body, first) if to_number(row.cells[0]) != i]
@@ -176,7 +178,7 @@ def _check_index(body: list[Row]) -> None:
             raise InputError(f"Line {line}: the index {cells[0][:30]!r} is out of step. Mend it.")
 
 
-def _row_order(body: list[Row], labels: list[int]) -> Array | None:
+def _row_order(body: list[CellRow], labels: list[int]) -> Numbers | None:
     """The message of each row. Of two labels the last wins: an index before it only counts the rows."""
     columns = [[row.cells[column] for row in body] for column in labels]
     known = [(cells, order) for cells in columns if (order := message_order(cells)) is not None]
@@ -189,7 +191,7 @@ def _row_order(body: list[Row], labels: list[int]) -> Array | None:
     return known[-1][1] if known else None
 
 
-def _column_order(header: Row) -> Array | None:
+def _column_order(header: CellRow) -> Numbers | None:
     """The message of each column, if the header names them."""
     names = header.cells
     if len(names) < 2:
@@ -201,7 +203,7 @@ def _column_order(header: Row) -> Array | None:
     return order
 
 
-def _numbers(body: list[Row], columns: list[int]) -> Array:
+def _numbers(body: list[CellRow], columns: list[int]) -> Numbers:
     values, marks = [], set()
     for line, cells in body:
         numbers = [to_number(cells[column]) for column in columns]

@@ -13,7 +13,7 @@ from mcsim.link.link import Link
 from mcsim.link.model import MOST_PAIRED_VALUES
 from mcsim.link.prior import marginals
 from mcsim.link.receiver import is_optimal, true_likelihood
-from mcsim.link.rule import adds_likelihoods, believed, surprise
+from mcsim.link.rule import adds_likelihoods, believed, prior_mismatch
 from mcsim.samplers.exhaustive.importance.chernoff import SEARCH_STEPS
 from mcsim.samplers.exhaustive.metrics.correlation import generator_columns
 from mcsim.samplers.exhaustive.packing import by_message
@@ -71,10 +71,14 @@ def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
         if wanted == "auto" and not _midpoint_pays(tables, need):
             return "count"  # the own test's tables would take longer still
         right_prior = np.array_equal(believed(link)[1], link.prior)
-        loose = wanted == "auto" and not right_prior and tables.ungated.midpoint.total >= _WORTHWHILE_TOTAL
+        loose = (
+            wanted == "auto"
+            and not right_prior
+            and tables.receiver_tables.midpoint.total >= _WORTHWHILE_TOTAL
+        )
         if not loose and not (_misses_are_deep(tables) and affordable(tables)):
             return "tilted"
-    return "own-test" if wanted == "tilted" or _own_test_pays(tables, need) else "count"
+    return "own-test" if wanted == "tilted" or _chernoff_pays(tables, need) else "count"
 
 
 def affordable(tables: LinkTables) -> bool:
@@ -82,10 +86,10 @@ def affordable(tables: LinkTables) -> bool:
     count, channel = len(tables.link.prior), tables.channel_tables
     fit = _rows(tables.link) * count <= _MOST_PAIRS
     if not isinstance(channel, AwgnTables):  # the full count builds large tables, so a lower bound goes first
-        model = channel.projected.form.model
+        model = channel.projection_route.form.model
         least = 2 * count * len(model.modes) * model.values * _MAC_NANOSECONDS
         fit &= model.values <= MOST_PAIRED_VALUES and least <= _MOST_NANOSECONDS
-    return fit and _own_test_nanoseconds(tables)[0] <= _MOST_NANOSECONDS
+    return fit and _chernoff_nanoseconds(tables)[0] <= _MOST_NANOSECONDS
 
 
 def trial_nanoseconds(link: Link) -> float:
@@ -111,7 +115,7 @@ def _sent_reals(link: Link) -> int:
 
 
 def _midpoint_serves(link: Link) -> bool:
-    return (link.is_awgn or link.channel.specular is None) and surprise(link) <= _RULED_OUT
+    return (link.is_awgn or link.channel.specular is None) and prior_mismatch(link) <= _RULED_OUT
 
 
 def _midpoint_suits(link: Link) -> bool:
@@ -131,15 +135,15 @@ def _misses_are_deep(tables: LinkTables) -> bool:
     """Whether DTX misses lie so much nearer to silence than the midpoints that few draws would find them."""
     if tables.level is None or not true_likelihood(tables.link):
         return False
-    midpoint, level = tables.ungated.midpoint, tables.level.value
+    midpoint, level = tables.receiver_tables.midpoint, tables.level.value
     bounds = [midpoint.miss_bound(level, t) + midpoint.total for t in (0.5, 0.65, 0.8, 0.95)]
     return bool(bounds[0] > 4 * min(bounds))
 
 
-def _own_test_pays(tables: LinkTables, need: Need) -> bool:
+def _chernoff_pays(tables: LinkTables, need: Need) -> bool:
     if not affordable(tables):
         return False
-    building, trial = _own_test_nanoseconds(tables)
+    building, trial = _chernoff_nanoseconds(tables)
     whole = building + (trial + _plain_nanoseconds(tables)[0]) * _SCATTER / need.rel_error**2
     return _beats_counting(tables, need, whole) and bool(
         min(tables.experiment("own-test").heaviest[:2]) < NO_GAIN
@@ -169,7 +173,7 @@ def _rows(link: Link) -> int:
     return len(link.prior) * ((link.k if s.combining == "per-antenna" else 2) + (s.dtx is not None))
 
 
-def _own_test_nanoseconds(tables: LinkTables) -> tuple[float, float]:
+def _chernoff_nanoseconds(tables: LinkTables) -> tuple[float, float]:
     """Of its tables, and of what a trial adds to the receiver's work."""
     link, pairs = tables.link, tables.channel_tables.pairs
     versions, count = 1 + adds_likelihoods(link.scenario), len(link.prior)

@@ -14,7 +14,7 @@ from mcsim.engine.stream import stream_key
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.kernels.metrics.blocks import BLOCK
 from mcsim.kernels.metrics.correlation import Code
-from mcsim.kernels.metrics.projection import Smoother
+from mcsim.kernels.metrics.projection import ChannelEstimator
 from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
@@ -32,18 +32,20 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
     """As `mcsim complexity --json` prints it. The SNR sets how many of the channel's modes are kept."""
     s, count, rx = link.scenario, len(link.prior), link.rx
     n = link.n if link.is_awgn else 2 * link.grid.data
-    ungated = _tables(link, snr_db).ungated
-    tables, log_prior = ungated.channel_tables, rule(ungated.link).log_prior
+    receiver_tables = _tables(link, snr_db).receiver_tables
+    tables, log_prior = receiver_tables.channel_tables, rule(receiver_tables.link).log_prior
     if isinstance(tables, AwgnTables):
-        receiver = ungated.receiver
+        receiver = receiver_tables.receiver
         plain, structured = count * n + count, correlation_macs(tables.code) + count
     else:
-        receiver = ungated.with_likelihood(tables.projected.likelihood(log_prior))
-        any_code = dense(real_rows(tables.span.classes), tables.projected.dtype)
-        plain, structured = tables.projected.macs_with(any_code), tables.route.macs
+        receiver = receiver_tables.with_likelihood(tables.projection_route.likelihood(log_prior))
+        any_code = dense(real_rows(tables.span.classes), tables.projection_route.dtype)
+        plain, structured = tables.projection_route.macs_with(any_code), tables.route.macs
     passes = 1 if receiver.prior_llr is None else rx
     rule_macs, exponentials, comparisons = _rule(receiver.rule, link.k)
-    rest = _noise_estimate(receiver.smoother, rx) + passes * rule_macs + (passes > 1) * passes * link.k
+    rest = (
+        _noise_estimate(receiver.channel_estimator, rx) + passes * rule_macs + (passes > 1) * passes * link.k
+    )
     macs = passes * plain + rest
 
     ml, ml_combined = count * (2 * n * rx + 1), 2 * n * rx + count * n
@@ -106,8 +108,12 @@ def _plain(link: Link) -> Link:
     return replace(link, scenario=link.scenario.replace(**keys))
 
 
-def _noise_estimate(smoother: Smoother | None, antennas: int) -> int:
-    return 0 if smoother is None else antennas * (8 * smoother.analysis.size + 4 * len(smoother.pilots))
+def _noise_estimate(channel_estimator: ChannelEstimator | None, antennas: int) -> int:
+    return (
+        0
+        if channel_estimator is None
+        else antennas * (8 * channel_estimator.analysis.size + 4 * len(channel_estimator.pilots))
+    )
 
 
 def _rule(rule: str, k: int) -> tuple[int, int, int]:

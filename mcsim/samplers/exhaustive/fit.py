@@ -100,7 +100,7 @@ class _Model:
         modelled = replace(link, scenario=link.scenario.model_copy(update=keys))
         tables = FadingTables(modelled, snr, dtype, every_dimension=True, precise=False)
         self._likelihood = tables.likelihood(flat)
-        self._log_det, self._modes = -self._likelihood.bias, link.rx * tables.projected.form.model.rank
+        self._log_det, self._modes = -self._likelihood.bias, link.rx * tables.projection_route.form.model.rank
 
     def fit(self, samples: Floats) -> _Fit:
         parts = []

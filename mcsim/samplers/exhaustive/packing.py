@@ -10,13 +10,13 @@ from mcsim.arrays import Floats, Ints
 from mcsim.kernels.signals.rng import Alias
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
-from mcsim.link.prior import bit_count, message_bits
+from mcsim.link.prior import message_bits, payload_bits
 
 
 @cache
 def bit_reversal(messages: int) -> Ints:
     """Maps message indices (b0 on top) to kernel indices (b0 at the bottom), and back."""
-    k = bit_count(messages)
+    k = payload_bits(messages)
     return np.asarray(message_bits(k) @ (1 << np.arange(k)))
 
 

@@ -19,7 +19,7 @@ from mcsim.link.forced_errors import forced_errors
 from mcsim.link.link import Link
 from mcsim.link.rule import rule
 from mcsim.samplers.exhaustive.decisions.dtx import Calibration, Level, calibrate
-from mcsim.samplers.exhaustive.decisions.receivers import Ungated
+from mcsim.samplers.exhaustive.decisions.receivers import ReceiverTables
 from mcsim.samplers.exhaustive.packing import alias, by_message, table
 from mcsim.samplers.exhaustive.signals.awgn import MANY, AwgnTables
 
@@ -39,7 +39,7 @@ class Prepared(NamedTuple):
 class LinkTables:
     """Builds each experiment when it is first needed.
 
-    `calibration` sets the DTX level. `options` are those of `Ungated`, which several levels can share.
+    `calibration` sets the DTX level. `options` are those of `ReceiverTables`, which several levels can share.
     """
 
     def __init__(
@@ -48,28 +48,28 @@ class LinkTables:
         snr_db: float,
         *,
         calibration: Calibration | None = None,
-        ungated: Ungated | None = None,
+        receiver_tables: ReceiverTables | None = None,
         **options: bool,
     ) -> None:
-        self.ungated, self._calibration = (
-            ungated or Ungated(link, snr_db, **options),
+        self.receiver_tables, self._calibration = (
+            receiver_tables or ReceiverTables(link, snr_db, **options),
             calibration or Calibration(),
         )
         self.link, self.snr_db = link, snr_db
-        self.dtype, self.channel_tables = self.ungated.dtype, self.ungated.channel_tables
+        self.dtype, self.channel_tables = self.receiver_tables.dtype, self.receiver_tables.channel_tables
 
     @cached_property
     def level(self) -> Level | None:
         if (rate := self.link.scenario.dtx) is None:
             return None
         return calibrate(
-            lambda level: self._false_acks(self.ungated.receiver, level), rate, self._calibration
+            lambda level: self._false_acks(self.receiver_tables.receiver, level), rate, self._calibration
         )
 
     @cached_property
     def receiver(self) -> Receiver:
         level = self.level
-        return self.ungated.receiver._replace(
+        return self.receiver_tables.receiver._replace(
             dtx_level=None if level is None else self.dtype.type(level.value)
         )
 
@@ -77,7 +77,7 @@ class LinkTables:
         """By `count`, `tilted` (at the midpoints) or `own-test`."""
         if method == "count":
             return Prepared(self.counting)
-        return self._by_midpoint if method == "tilted" else self._by_own_test
+        return self._by_midpoint if method == "tilted" else self._by_chernoff
 
     def without_short_cuts(self, method: str) -> Experiment:
         """The same trials, with LLRs that hold at any ratio and weights that hold for any message."""
@@ -111,9 +111,9 @@ class LinkTables:
         if len(link.prior) < MANY:
             return self.receiver
         rough = tables.rough_likelihood(rule(link).log_prior)
-        if self.ungated.kernel_rule != "log-sum-exp" or isinstance(rough, Factored):
-            return self.ungated.with_likelihood(rough)
-        return self.ungated.with_likelihood(Screened(rough, np.float32(_DEPTH + self._reach)))
+        if self.receiver_tables.kernel_rule != "log-sum-exp" or isinstance(rough, Factored):
+            return self.receiver_tables.with_likelihood(rough)
+        return self.receiver_tables.with_likelihood(Screened(rough, np.float32(_DEPTH + self._reach)))
 
     @property
     def _takes_short_cuts(self) -> bool:
@@ -130,7 +130,7 @@ class LinkTables:
             return None
         return FirstPass(
             tables.shortlist_route.shortlist(rule(link).log_prior),
-            tables.smoother(),
+            tables.channel_estimator(),
             odds=real(2 ** -(self._reach + _MARGIN)),
             evidence=real(-np.inf if self.level is None else self.level.band[1] + _MARGIN),
         )
@@ -141,7 +141,7 @@ class LinkTables:
 
     @cached_property
     def _by_midpoint(self) -> Prepared:
-        estimator, heaviest, union = self.ungated.midpoint.errors(self.level and self.level.value)
+        estimator, heaviest, union = self.receiver_tables.midpoint.errors(self.level and self.level.value)
         if self._takes_short_cuts and estimator.matched and len(self.link.prior) >= MANY:
             # At a low SNR a rare bit's errors lie as deep as its prior odds, wherever the thresholds are.
             reach = max(self._reach, np.abs(rule(self.link).prior_llr).max() * LOG2_E)
@@ -149,8 +149,8 @@ class LinkTables:
         return self._tilted(estimator, heaviest, union, peaks=heaviest)
 
     @cached_property
-    def _by_own_test(self) -> Prepared:
-        weighed = self.ungated.own_test.errors(self.level and self.level.value)
+    def _by_chernoff(self) -> Prepared:
+        weighed = self.receiver_tables.chernoff.errors(self.level and self.level.value)
         is_sampled = weighed.estimator.passes > 1  # then its heaviest trial is only an estimate
         peaks = np.full(2, np.inf) if is_sampled else weighed.heaviest
         return self._tilted(weighed.estimator, weighed.heaviest, weighed.union, peaks=peaks)
@@ -173,7 +173,9 @@ class LinkTables:
         return self._false_acks(self.receiver, self.level.value)._replace(dtx_band=self._band)
 
     def _false_acks(self, receiver: Receiver, level: float) -> Experiment:
-        return Experiment(self.channel_tables.channel, self.ungated.own_test.false_acks(level), receiver)
+        return Experiment(
+            self.channel_tables.channel, self.receiver_tables.chernoff.false_acks(level), receiver
+        )
 
 
 @lru_cache(8)

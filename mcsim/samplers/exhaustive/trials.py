@@ -11,7 +11,7 @@ from mcsim.kernels.trials import Experiment, Trace, record, tally
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.samplers.exhaustive.packing import from_lanes
 
-Trials = dict[str, NDArray[Any]]  # fields of a Trace, each as (trials, rows), in the kernels' order and units
+Traced = dict[str, NDArray[Any]]  # fields of a Trace, each as (trials, rows), in the kernels' order and units
 _SLICE_VALUES = 2**19
 
 
@@ -26,7 +26,7 @@ def sums(experiment: Experiment, key: NDArray[np.uint32], first: int, count: int
 
 def trials(
     experiment: Experiment, key: NDArray[np.uint32], first: int, count: int, fields: Collection[str]
-) -> Iterator[Trials]:
+) -> Iterator[Traced]:
     """The named fields of `count` trials, in slices of a few megabytes."""
     channel = experiment.channel
     messages, real = channel.signals.shape[-1], channel.signals.dtype

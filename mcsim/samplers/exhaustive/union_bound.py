@@ -11,6 +11,6 @@ def union_bound(link: Link, snr_db: float) -> dict[str, float] | None:
     tables = LinkTables(link, snr_db)
     if not affordable(tables):
         return None
-    errors = tables.ungated.own_test.errors(tables.level and tables.level.band[1]).union
+    errors = tables.receiver_tables.chernoff.errors(tables.level and tables.level.band[1]).union
     ack, nack = (errors / marginals(link.prior).sum(axis=1)[::-1].clip(1e-300)).clip(1e-300, 1).tolist()
     return {"ack": ack, "nack": nack}

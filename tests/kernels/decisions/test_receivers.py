@@ -215,7 +215,9 @@ def test_coherent_and_noncoherent_agree_with_each_other_and_with_full_matrices(s
         link = link_of(**FADING, receiver=receiver, rule="max-log")
         tables = check(link, snr_db, atol=1e-6, rtol=1e-9, count=32, precise=True)
         # The cheapest route may be the same for both. By projections, each takes its own steps.
-        own = tables.ungated.with_likelihood(tables.channel_tables.projected.likelihood(rule(link).log_prior))
+        own = tables.receiver_tables.with_likelihood(
+            tables.channel_tables.projection_route.likelihood(rule(link).log_prior)
+        )
         llrs += [
             traced(tables.counting._replace(receiver=one), 32, "llr")["llr"] for one in (tables.receiver, own)
         ]

@@ -132,7 +132,7 @@ def test_no_trial_outweighs_the_bound_and_samples_follow_the_density_that_weighs
         np.abs(tilted.mean(0) - counted.mean(0)) < 4 * np.hypot(stats.sem(tilted), stats.sem(counted))
     )
     by_kind = tilted.reshape(len(tilted), 2, -1).sum(axis=2)[:, ::-1]
-    weighed = tables.ungated.own_test.errors(tables.level and tables.level.value)
+    weighed = tables.receiver_tables.chernoff.errors(tables.level and tables.level.value)
     assert np.all(by_kind.max(axis=0) <= weighed.heaviest * 1.001)
     assert np.all(by_kind.mean(axis=0) < np.minimum(weighed.union, marginals(link.prior).sum(axis=1)[::-1]))
 

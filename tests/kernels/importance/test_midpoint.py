@@ -75,7 +75,10 @@ def test_tilted_weights_match_their_twin(keys):
     error = 2e-4 if link.is_awgn else 1e-2  # fading drops weak modes
     expected = twin.pair_weights(link, 10**0.1, weights)
     np.testing.assert_allclose(
-        tables.ungated.midpoint.weights(), expected, rtol=error, atol=1e-6 * expected.sum(axis=1).max()
+        tables.receiver_tables.midpoint.weights(),
+        expected,
+        rtol=error,
+        atol=1e-6 * expected.sum(axis=1).max(),
     )
 
     got = traced(experiment := tables.experiment("tilted").trials, 64, "samples", "posterior", "masses")

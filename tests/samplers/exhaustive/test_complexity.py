@@ -117,17 +117,19 @@ class Counting:
             return reduce(self.add, legs)
         return (self.transform(legs).T[..., None] * [1, -1]).ravel()
 
-    def precision(self, smoother, y):
-        if smoother is None:
+    def precision(self, channel_estimator, y):
+        if channel_estimator is None:
             return 1.0
-        pilots = y[:, len(smoother.data) :]
-        residual = self.add(pilots, -self.apply(smoother.pilots, self.apply(smoother.analysis, pilots)))
+        pilots = y[:, len(channel_estimator.data) :]
+        residual = self.add(
+            pilots, -self.apply(channel_estimator.pilots, self.apply(channel_estimator.analysis, pilots))
+        )
         return pilots.size / self.dot(residual, residual).sum()
 
     def metrics(self, model, y, precision):
         if isinstance(model, projection.Correlator):
-            size, smoother = len(model.smoother.data), model.smoother
-            h = self.apply(smoother.data, self.apply(smoother.analysis, y[:, size:]))
+            size, channel_estimator = len(model.channel_estimator.data), model.channel_estimator
+            h = self.apply(channel_estimator.data, self.apply(channel_estimator.analysis, y[:, size:]))
             combined, power = self.mul(h.conj(), y[:, :size]).sum(axis=0), self.dot(h.T, h.T)
             score = self.mul(model.gain, self.correlate(model.code, combined.view(float)))
             score += self.apply(
@@ -222,7 +224,7 @@ class Counting:
         return self.add(nack, -ack)
 
     def decode(self, receiver, y):
-        precision = self.precision(receiver.smoother, y)
+        precision = self.precision(receiver.channel_estimator, y)
         if receiver.prior_llr is None:
             llr = self.llr(receiver.rule, self.metrics(receiver.likelihood, y, precision))
         else:
@@ -261,7 +263,7 @@ def test_counts_match_an_instrumented_twin(keys, structured):
     y = link.symbols[3] + noise / np.sqrt(2)
     receiver = tables.receiver
     if not link.is_awgn:
-        route = tables.channel_tables.route if structured else tables.channel_tables.projected
+        route = tables.channel_tables.route if structured else tables.channel_tables.projection_route
         receiver = receiver._replace(likelihood=route.likelihood(rule(link).log_prior))
     np.testing.assert_allclose(counter.decode(receiver, y[0]), twin.receive(link, y, 1.0)[0][0], atol=0.05)
     found = complexity(link, 0)

@@ -19,8 +19,8 @@ from mcsim.scenario.sweeps import expand
 from mcsim.studies.simulate import plan
 from tests.helpers import FADING, assert_agree, link_of
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "reference_floors.json").read_text())
-FORMATS = json.loads((Path(__file__).parents[1] / "reference_formats.json").read_text())
+REFERENCE = json.loads((Path(__file__).parents[2] / "reference_floors.json").read_text())
+FORMATS = json.loads((Path(__file__).parents[2] / "reference_formats.json").read_text())
 CHEAP = FADING | {"receiver": "low-complexity", "rule": "max-log"}
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from mcsim.kernels.decisions.receivers import Exact, Likelihood, Receiver
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
-from mcsim.link.rule import adds_likelihoods, rule, surprise
-from mcsim.samplers.exhaustive.importance.chernoff import OwnTestTables
+from mcsim.link.rule import adds_likelihoods, prior_mismatch, rule
+from mcsim.samplers.exhaustive.importance.chernoff import ChernoffTables
 from mcsim.samplers.exhaustive.importance.midpoint import MidpointTables
 from mcsim.samplers.exhaustive.packing import table
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
@@ -22,7 +22,7 @@ _FLOAT32_THRESHOLD = 40.0  # nats; float32's likelihoods level off at 76
 _LARGEST_THRESHOLD = 600.0  # and float64's at 693
 
 
-class Ungated:
+class ReceiverTables:
     """Builds each table when it is first needed.
 
     Samples that enter or leave the kernels need `every_dimension`, not just those that the receiver reads.
@@ -41,7 +41,9 @@ class Ungated:
         snr = 10 ** (snr_db / 10)
         low, high = _FLOAT32_ENERGIES
         fits = low < snr * link.rx * link.energies.max() < high
-        fits &= not link.duplicates and surprise(link) < 1e4  # ties, and priors that span too wide a range
+        fits &= (
+            not link.duplicates and prior_mismatch(link) < 1e4
+        )  # ties, and priors that span too wide a range
         fits &= link.prior.max() < _NEAR_CERTAINTY
         fits &= np.abs(rule(link).thresholds).max() < _FLOAT32_THRESHOLD
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
@@ -57,10 +59,10 @@ class Ungated:
         return MidpointTables(self.link, self.channel_tables)
 
     @cached_property
-    def own_test(self) -> OwnTestTables:
+    def chernoff(self) -> ChernoffTables:
         likelihood = self.receiver.likelihood
         assert isinstance(likelihood, Exact)
-        return OwnTestTables(self.link, 10 ** (self.snr_db / 10), self.channel_tables.pairs, likelihood.bias)
+        return ChernoffTables(self.link, 10 ** (self.snr_db / 10), self.channel_tables.pairs, likelihood.bias)
 
     @cached_property
     def receiver(self) -> Receiver:
@@ -73,7 +75,7 @@ class Ungated:
             likelihood=likelihood,
             rule=self.kernel_rule,
             thresholds=table([believed.thresholds * LOG2_E, odds], self.dtype),
-            smoother=self.channel_tables.smoother(),
+            channel_estimator=self.channel_tables.channel_estimator(),
             prior_llr=table(believed.prior_llr * LOG2_E, self.dtype)
             if s.combining == "per-antenna"
             else None,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mcsim.arrays import Floats, Ints
 from mcsim.engine.stream import stream_key
-from mcsim.kernels.importance.chernoff import OwnTest, Search, Tests, sample_bounds, weigh_pairs
+from mcsim.kernels.importance.chernoff import Chernoff, GoldenSection, Tests, sample_bounds, weigh_pairs
 from mcsim.kernels.importance.pairs import FadingPairs, Pairs
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
@@ -27,7 +27,7 @@ _SAMPLED_BATCHES = 256
 
 
 class Rows(NamedTuple):
-    """Rows of `OwnTest`, in kernel order."""
+    """Rows of `Chernoff`, in kernel order."""
 
     masks: Ints
     offsets: Floats
@@ -40,12 +40,12 @@ class Rows(NamedTuple):
 class Weighed(NamedTuple):
     """An estimator, with bounds on the ACK and the NACK errors: of one trial, and of their mean."""
 
-    estimator: OwnTest
+    estimator: Chernoff
     heaviest: Floats
     union: Floats
 
 
-class OwnTestTables:
+class ChernoffTables:
     """One link at one SNR. `bias` (2^k,) is that of the receiver's metrics, in kernel order and units."""
 
     def __init__(self, link: Link, snr: float, pairs: Pairs, bias: NDArray[Any]) -> None:
@@ -89,7 +89,7 @@ class OwnTestTables:
         sampled = terms.mean(axis=1) + 4 * terms.std(axis=1) / np.sqrt(picked.size)
         return Weighed(estimator, np.maximum(terms.max(axis=1), heaviest), np.where(drawn, sampled, union))
 
-    def false_acks(self, level: float) -> OwnTest:
+    def false_acks(self, level: float) -> Chernoff:
         """For the ACKs that noise alone gives past a level. They count as NACK errors."""
         tests = self._tests(1)  # less would swamp the evidence of a weak signal
         if isinstance(tests.pairs, FadingPairs):
@@ -115,10 +115,12 @@ class OwnTestTables:
             slack = np.append(by_message(np.minimum(-logs, 80), np.float64), 0)
         return Tests(self._pairs, self._bias, np.where(self._bias < -_HUGE, 3, 1) * self._bias, slack)
 
-    def _estimator(self, tests: Tests, rows: Rows, weights: Floats, first_miss: int, bits: Floats) -> OwnTest:
+    def _estimator(
+        self, tests: Tests, rows: Rows, weights: Floats, first_miss: int, bits: Floats
+    ) -> Chernoff:
         if self._passes > 1 and isinstance(tests.pairs, FadingPairs):
             tests = tests._replace(pairs=rival_by_antenna(tests.pairs))
-        return OwnTest(
+        return Chernoff(
             tests,
             None,
             table(rows.masks, np.int32),
@@ -140,7 +142,9 @@ class OwnTestTables:
             (*masks.shape, 1 if miss else -(-len(self._messages) // LANES), LANES),
         )
         low, high = self._range
-        search = Search(low, high, np.int64(SEARCH_STEPS), np.int32(miss * count), self._passes, silent)
+        search = GoldenSection(
+            low, high, np.int64(SEARCH_STEPS), np.int32(miss * count), self._passes, silent
+        )
         all_strengths, all_moments = np.zeros(shape, np.float32), np.empty(shape, np.float32)
         weigh_pairs(tests, search, offsets, all_strengths, all_moments)
         masks, width = masks.ravel(), 1 if miss else count
@@ -171,7 +175,7 @@ class OwnTestTables:
         )
 
     def _multiplicities(self, masks: Ints, *, silent: bool) -> NDArray[np.uint8]:
-        """(rows, 2^k), as `OwnTest` counts them."""
+        """(rows, 2^k), as `Chernoff` counts them."""
         messages = self._messages.astype(np.uint16)
         if silent:
             return np.bitwise_count(messages * (self._passes == 1)).clip(1)[None]

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 from mcsim.arrays import Floats, Ints
 from mcsim.kernels.metrics.correlation import Binary, Code, Dense, Dense16, Fold, Hadamard
 from mcsim.kernels.vectors.vector import LANES
-from mcsim.link.prior import bit_count
+from mcsim.link.prior import payload_bits
 from mcsim.samplers.exhaustive.packing import table
 
 _TILE = 8
@@ -38,7 +38,7 @@ class _Signs(NamedTuple):
         for d in np.flatnonzero(matrix[0]).tolist():
             sets[flips[d].tobytes(), np.float32(abs(matrix[0, d]))].append(d)
         flips, count = flips[[same[0] for same in sets.values()]], len(matrix)
-        bits = 1 << np.arange(bit_count(count))
+        bits = 1 << np.arange(payload_bits(count))
         columns = flips[:, bits] @ bits
         parities = (
             np.bitwise_count(columns.astype(np.uint16)[:, None] & np.arange(count, dtype=np.uint16)) & 1

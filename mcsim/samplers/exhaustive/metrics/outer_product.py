@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mcsim.arrays import Complexes, Floats
-from mcsim.kernels.metrics.outer_product import Outer, outer_length
+from mcsim.kernels.metrics.outer_product import OuterProduct, outer_length
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.forms import Form
 from mcsim.link.model import Model
@@ -41,7 +41,7 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class OuterRoute:
+class OuterProductRoute:
     """If `rough`, the product is on 16-bit integers."""
 
     form: Form
@@ -55,12 +55,12 @@ class OuterRoute:
         reading, count = Reading.of(self.form.model), len(self.form.model.link.prior)
         return reading.macs(self.antennas) + count * outer_length(reading.size) // (1 + self.rough) + count
 
-    def likelihood(self, log_prior: Floats) -> Outer:
+    def likelihood(self, log_prior: Floats) -> OuterProduct:
         reading = Reading.of(self.form.model)
         matrix = by_message(self._matrix(reading), np.float64)
         code, unit = dense16(matrix, 1) if self.rough else (dense(matrix, self.dtype), 1)
         bias = in_bits(log_prior - self.antennas * self.form.log_det(), self.dtype)
-        return Outer(reading.table(self.dtype), code, self.dtype.type(unit * LOG2_E), bias)
+        return OuterProduct(reading.table(self.dtype), code, self.dtype.type(unit * LOG2_E), bias)
 
     def _matrix(self, reading: Reading) -> Floats:
         """Each message's form (2^k, entries)."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim.arrays import Floats, Ints
 from mcsim.kernels.metrics.correlation import Code, Fold
-from mcsim.kernels.metrics.projection import Coherent, Correlator, Noncoherent, Projector, Smoother
+from mcsim.kernels.metrics.projection import ChannelEstimator, Coherent, Correlator, Noncoherent, Projector
 from mcsim.link.forms import Conditional, Form, Marginal, PlugIn
 from mcsim.link.model import Model, whitening
 from mcsim.link.span import Span
@@ -17,7 +17,7 @@ from mcsim.samplers.exhaustive.packing import by_message, in_bits, table
 
 
 @dataclass(frozen=True, eq=False)
-class ProjectedRoute:
+class ProjectionRoute:
     """`gains` are the amplitudes of the antennas that one pass adds up."""
 
     form: Form
@@ -100,7 +100,7 @@ class ProjectedRoute:
         moduli = np.ones((1, 1)) if span.link.has_constant_modulus else span.moduli[:, span.starts[:-1]]
         parts = 2 * np.sqrt(boost), -boost[:, None] * moduli, log_prior
         return Correlator(
-            smoother(form, self.dtype),
+            channel_estimator(form, self.dtype),
             self.code,
             _starts(span),
             *(in_bits(part, self.dtype) for part in parts),
@@ -116,6 +116,6 @@ def _starts(span: Span) -> Ints | None:
     return None if len(span.starts) > span.data else table(span.starts, np.int64)
 
 
-def smoother(form: PlugIn, dtype: np.dtype[Any]) -> Smoother:
+def channel_estimator(form: PlugIn, dtype: np.dtype[Any]) -> ChannelEstimator:
     parts = form.analysis, form.model.data_modes, form.model.pilot_modes
-    return Smoother(*(table(part, dtype) for part in parts))
+    return ChannelEstimator(*(table(part, dtype) for part in parts))

@@ -12,7 +12,7 @@ from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.forms import Conditional, Marginal
 from mcsim.link.model import Model
 from mcsim.samplers.exhaustive.metrics.outer_product import flat_forms
-from mcsim.samplers.exhaustive.metrics.projection import ProjectedRoute
+from mcsim.samplers.exhaustive.metrics.projection import ProjectionRoute
 from mcsim.samplers.exhaustive.metrics.walsh import WalshRoute
 from mcsim.samplers.exhaustive.packing import by_message, in_bits, table
 
@@ -26,7 +26,7 @@ class ShortlistRoute:
     averaged: WalshRoute  # of the same model, with every message on the mean Gram matrix
 
     @classmethod
-    def of(cls, full: ProjectedRoute) -> Self | None:
+    def of(cls, full: ProjectionRoute) -> Self | None:
         """None unless the receiver's forms are those of `Marginal`, and the code is linear."""
         form, model = full.form, full.form.model
         is_marginal = isinstance(form, Marginal) or (isinstance(form, Conditional) and form.dmrs_term)

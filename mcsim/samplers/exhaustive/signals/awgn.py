@@ -61,7 +61,7 @@ class AwgnTables:
             return Factored(linear, prior, np.float32(self._energies[0] * LOG2_E), all_ack)
         return linear
 
-    def smoother(self) -> None:
+    def channel_estimator(self) -> None:
         """The noise variance is known."""
 
     def overlap(self, log_prior: Floats) -> AwgnOverlap:

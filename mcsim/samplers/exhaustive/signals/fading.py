@@ -10,7 +10,7 @@ from mcsim.arrays import Complexes, Floats, Ints
 from mcsim.kernels.decisions.receivers import Exact
 from mcsim.kernels.importance.overlap import FadingOverlap
 from mcsim.kernels.importance.pairs import FadingPairs
-from mcsim.kernels.metrics.projection import Smoother
+from mcsim.kernels.metrics.projection import ChannelEstimator
 from mcsim.kernels.signals.fading import Fading
 from mcsim.link.forms import Marginal
 from mcsim.link.link import Link
@@ -19,15 +19,15 @@ from mcsim.link.receiver import noise_estimator, receiver_form
 from mcsim.link.span import Span
 from mcsim.samplers.exhaustive.importance.overlap import fading_overlap, overlap_steps
 from mcsim.samplers.exhaustive.importance.pairs import fading_pairs
-from mcsim.samplers.exhaustive.metrics.outer_product import MOST_MACS, OuterRoute
-from mcsim.samplers.exhaustive.metrics.projection import ProjectedRoute, smoother
+from mcsim.samplers.exhaustive.metrics.outer_product import MOST_MACS, OuterProductRoute
+from mcsim.samplers.exhaustive.metrics.projection import ProjectionRoute, channel_estimator
 from mcsim.samplers.exhaustive.metrics.shortlist import ShortlistRoute
 from mcsim.samplers.exhaustive.metrics.span_code import span_code
 from mcsim.samplers.exhaustive.metrics.walsh import WalshRoute
 from mcsim.samplers.exhaustive.packing import by_message, table
 from mcsim.samplers.exhaustive.signals.awgn import MANY
 
-Route = ProjectedRoute | WalshRoute | OuterRoute
+Route = ProjectionRoute | WalshRoute | OuterProductRoute
 _NORMAL_STEPS = 45  # of a complex normal number
 
 
@@ -57,7 +57,7 @@ class FadingTables:
             self._gains, self._mixing = np.sqrt(values.clip(0)), vectors * np.copysign(1, vectors[0])
         antennas = 1 if link.scenario.combining == "per-antenna" else link.rx
         self.code = span_code(span.classes, dtype)
-        self.projected = ProjectedRoute(self._form, np.ones(antennas), self.code, dtype)
+        self.projection_route = ProjectionRoute(self._form, np.ones(antennas), self.code, dtype)
 
     @cached_property
     def channel(self) -> Fading:
@@ -78,12 +78,12 @@ class FadingTables:
     @cached_property
     def route(self) -> Route:
         """The cheapest way to the receiver's metrics: of all antennas, or of one if it adds their LLRs."""
-        return _cheapest(self.projected)
+        return _cheapest(self.projection_route)
 
     @property
     def rough_route(self) -> Route:
         """The same, or one on 16-bit integers if that is cheaper."""
-        rough = OuterRoute(self._form, len(self.projected.gains), self._dtype, rough=True)
+        rough = OuterProductRoute(self._form, len(self.projection_route.gains), self._dtype, rough=True)
         return rough if rough.macs < min(self.route.macs, MOST_MACS) else self.route
 
     @cached_property
@@ -91,7 +91,7 @@ class FadingTables:
         """If there is one that takes under half the MACs of the receiver's route."""
         if len(self._link.prior) < MANY or self._link.scenario.combining == "per-antenna":
             return None
-        found = ShortlistRoute.of(self.projected)
+        found = ShortlistRoute.of(self.projection_route)
         return found if found and 2 * found.macs < self.rough_route.macs else None
 
     @cached_property
@@ -99,7 +99,9 @@ class FadingTables:
         """The vector instructions of a plain trial, roughly."""
         link, (size, rank) = self._link, self._truth.modes.shape
         drawing = link.rx * ((size + rank) * _NORMAL_STEPS + 4 * (len(self._sites()) * rank + size))
-        return int(drawing) + link.rx // len(self.projected.gains) * (self.route.macs + 8 * len(link.prior))
+        return int(drawing) + link.rx // len(self.projection_route.gains) * (
+            self.route.macs + 8 * len(link.prior)
+        )
 
     @property
     def counted_steps(self) -> int:
@@ -108,18 +110,20 @@ class FadingTables:
         return self.trial_steps - (0 if first is None else int(0.9 * self.route.macs) - first.macs)
 
     def likelihood(self, log_prior: Floats) -> Exact:
-        return (self.projected if _is_cheap(self.projected) else self.route).likelihood(log_prior)
+        return (self.projection_route if _is_cheap(self.projection_route) else self.route).likelihood(
+            log_prior
+        )
 
     def rough_likelihood(self, log_prior: Floats) -> Exact:
         return self.rough_route.likelihood(log_prior)
 
     def true_likelihood(self, log_prior: Floats) -> Exact:
-        projected = ProjectedRoute(Marginal(self._truth), self._gains, self.code, self._dtype)
+        projected = ProjectionRoute(Marginal(self._truth), self._gains, self.code, self._dtype)
         return (projected if _is_cheap(projected) else _cheapest(projected)).likelihood(log_prior)
 
-    def smoother(self) -> Smoother | None:
+    def channel_estimator(self) -> ChannelEstimator | None:
         """What estimates the noise variance, unless a genie gives it."""
-        return None if self._noise is None else smoother(self._noise, self._dtype)
+        return None if self._noise is None else channel_estimator(self._noise, self._dtype)
 
     def overlap(self, log_prior: Floats) -> FadingOverlap:
         return fading_overlap(self._truth, self._distinct_gains, self.channel, self.code, log_prior)
@@ -163,16 +167,16 @@ class FadingTables:
         return np.asarray(np.linalg.eigvalsh(np.add(*self._truth.grams())).clip(0), np.float64)
 
 
-def _is_cheap(projected: ProjectedRoute) -> bool:
+def _is_cheap(projected: ProjectionRoute) -> bool:
     """Whether looking for another route would take longer than a short run could save."""
     return projected.macs < 2**12
 
 
-def _cheapest(projected: ProjectedRoute) -> Route:
+def _cheapest(projected: ProjectionRoute) -> Route:
     routes: list[Route] = [projected]
     if np.all(projected.gains == 1):  # or the antennas' forms differ, and they cannot be added up first
         form, antennas, dtype = projected.form, len(projected.gains), projected.dtype
-        if (outer := OuterRoute(form, antennas, dtype)).macs < MOST_MACS:
+        if (outer := OuterProductRoute(form, antennas, dtype)).macs < MOST_MACS:
             routes.append(outer)
         if walsh := WalshRoute.of(form, antennas, dtype):
             routes.append(walsh)
