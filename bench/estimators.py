@@ -7,6 +7,7 @@ from bench.kernels import count
 from bench.timing import report, side_by_side
 from mcsim import Scenario, simulate, threshold
 from mcsim.files.resolve import resolve
+from mcsim.samplers.registry import sampler_of
 from mcsim.scenario.requests import Run
 from mcsim.studies.simulate import measure, plan
 
@@ -20,7 +21,7 @@ _CASES = {
 
 def _nack_to_one_percent(scenario: Scenario, snr_db: float, estimator: str) -> int:
     """The trials that it took. Tables are built anew, so their cost is counted."""
-    (point,) = plan(resolve(scenario), [snr_db], Run.of({"rel_error": 0.01, "estimator": estimator}))
+    (point,) = plan(sampler_of(scenario), [snr_db], Run.of({"rel_error": 0.01, "estimator": estimator}))
     point.goal = replace(point.goal, metrics=("nack",))
     return measure([point], jobs=1)[0].trials
 

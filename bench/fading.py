@@ -12,6 +12,7 @@ from mcsim import Scenario
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.link.link import Link
+from mcsim.samplers.exhaustive.cost_model import drawing_steps
 from mcsim.samplers.exhaustive.signals.awgn import MANY
 from mcsim.samplers.exhaustive.tables import LinkTables
 
@@ -33,8 +34,7 @@ _CASES = {  # keys, and an SNR near SNR_th
 def steps(link: Link, snr_db: float) -> float:
     """The vector instructions that a trial needs of the multipliers; with a first pass, in that alone."""
     tables = LinkTables(link, snr_db)
-    (sites, rank), size = tables.counting.channel.modes.shape, len(tables.counting.channel.signals)
-    drawing = PHILOX + link.rx * ((size + rank) * NORMAL_PAIR + 4 * (sites * rank + size))
+    drawing = PHILOX + drawing_steps(tables.channel_tables, NORMAL_PAIR)
     route = tables.channel_tables.rough_route if len(link.prior) >= MANY else tables.channel_tables.route
     if first_pass := tables.channel_tables.shortlist_route:
         return drawing + first_pass.macs

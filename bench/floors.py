@@ -12,10 +12,11 @@ from mcsim import Rate, Scenario, threshold
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Threads
+from mcsim.engine.sampler import Method
 from mcsim.engine.scheduler import run_point
 from mcsim.files.resolve import resolve
 from mcsim.reports.text import keys_text
-from mcsim.samplers.exhaustive.choice import Method
+from mcsim.samplers.registry import sampler_of
 
 _ROWS = json.loads((Path(__file__).parents[1] / "tests/reference_floors.json").read_text())
 _ELEVEN = {"k": 11, "channel": "TDL-C", "shaping": "entropy", "receiver": "low-complexity", "rule": "max-log"}
@@ -24,7 +25,9 @@ _MATCHED = [({"k": 11, "shaping": "entropy"}, -1.25), ({"k": 4}, -2.2), ({"k": 4
 
 def nack(scenario: Scenario, snr_db: float, rel_error: float, method: Method = "auto") -> Rate | None:
     """The NACK rate. Tables are built anew, so their cost is counted."""
-    point = Point(resolve(scenario), snr_db, Goal(rel_error=rel_error, metrics=("nack",)), Progress(method))
+    point = Point(
+        sampler_of(scenario), snr_db, Goal(rel_error=rel_error, metrics=("nack",)), Progress(method)
+    )
     with Threads(1) as pool:
         run_point(pool, point)
     return point.result().nack

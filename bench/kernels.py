@@ -20,6 +20,7 @@ from mcsim.kernels.vectors.vector import LANES, fma
 from mcsim.link.codebook import Codebook
 from mcsim.link.link import Link
 from mcsim.link.nr import qpsk
+from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.scenario.requests import Run
 from mcsim.studies.simulate import measure, plan
 
@@ -66,7 +67,7 @@ def cases() -> list[Case]:
 
 def count(link: Link, snr_db: float, trials: int, jobs: int = 1) -> tuple[float, float]:
     """ACK and NACK error rates through the whole engine, tables and threads included."""
-    (result,) = measure(plan(link, [snr_db], Run(trials=trials, estimator="count")), jobs)
+    (result,) = measure(plan(ExhaustiveSampler(link), [snr_db], Run(trials=trials, estimator="count")), jobs)
     assert result.ack
     assert result.nack
     return result.ack.rate, result.nack.rate

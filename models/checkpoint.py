@@ -7,8 +7,8 @@ from typing import Any
 import torch
 
 from mcsim.errors import InputError
-from mcsim.files.output import replacing
 from mcsim.files.source import blaming, reading
+from mcsim.output import replacing
 
 _START_AFRESH = "Delete it to start afresh."
 

@@ -10,7 +10,6 @@ import torch
 from torch import Tensor
 
 from mcsim.errors import InputError, ScenarioWarning
-from mcsim.files.output import check_writable
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.link.prior import marginals
@@ -22,6 +21,7 @@ from mcsim.models.search import FlipSearch
 from mcsim.models.settings import Design
 from mcsim.models.source import MessageSource, blank_link
 from mcsim.models.table import TableLearner
+from mcsim.output import check_writable
 from mcsim.scenario.keys import Scenario
 
 _ROUNDS = 8

@@ -11,11 +11,11 @@ import torch
 from mcsim.errors import InputError
 from mcsim.files.codebooks.codebook import FORMAT_VERSION
 from mcsim.files.onnx.encoder import freeze
-from mcsim.files.output import replacing
 from mcsim.link.codebook import Codebook
 from mcsim.link.prior import message_bits
 from mcsim.models.encoder import Encoder
 from mcsim.models.lookup import Layout
+from mcsim.output import replacing
 
 _OPSET = 18
 

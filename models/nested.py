@@ -15,7 +15,6 @@ from scipy.special import ndtr
 from mcsim.arrays import Floats, Ints
 from mcsim.errors import InputError
 from mcsim.files.codebooks.codebook import write_generator
-from mcsim.files.output import check_writable
 from mcsim.files.resolve import resolve
 from mcsim.link import nr
 from mcsim.link.codebook import Codebook
@@ -25,6 +24,8 @@ from mcsim.models.anneal import sweep
 from mcsim.models.fit import Observer
 from mcsim.models.run import FINE_DB, checkpoint_path, record
 from mcsim.models.settings import Design
+from mcsim.output import check_writable
+from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.scenario import limits
 from mcsim.scenario.keys import Scenario
 from mcsim.studies.threshold import find_threshold
@@ -79,7 +80,7 @@ def design_nested(scenario: Scenario, settings: Design, output: Path, observer: 
     generator = state.best >> np.arange(k)[:, None] & 1
     link = resolve(Scenario(**_LINK), Codebook.from_bits(message_bits(k) @ generator % 2))
     search = {"block_target": _TARGET, "tolerance_db": FINE_DB, "seed": settings.seed}
-    found = find_threshold(link, jobs=torch.get_num_threads(), **search)
+    found = find_threshold(ExhaustiveSampler(link), jobs=torch.get_num_threads(), **search)
     about = record(found, settings, scenario, state.cpu_seconds)
     write_generator(output, generator, about)
     path.unlink(missing_ok=True)

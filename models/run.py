@@ -13,6 +13,7 @@ from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.models.fit import Fit, Observer
 from mcsim.models.settings import Settings
+from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.scenario.keys import Scenario
 from mcsim.studies.threshold import find_threshold
 from mcsim.version import __version__
@@ -78,4 +79,6 @@ def _measure(fit: Fit, codebook: Codebook, tolerance_db: float) -> Threshold:
     if "ratio" in scenario.to_dict() and "ratio" not in scenario.model_fields_set:
         scenario = scenario.replace(ratio="auto")
     link, jobs = resolve(scenario, codebook), torch.get_num_threads()
-    return find_threshold(link, tolerance_db=tolerance_db, seed=fit.settings.seed, jobs=jobs)
+    return find_threshold(
+        ExhaustiveSampler(link), tolerance_db=tolerance_db, seed=fit.settings.seed, jobs=jobs
+    )

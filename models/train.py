@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.errors import InputError
-from mcsim.files.output import check_writable
 from mcsim.link.prior import FAMILY_P, FAMILY_RHO
 from mcsim.models.encoder import Encoder
 from mcsim.models.export import write_lookup, write_onnx
@@ -15,6 +14,7 @@ from mcsim.models.lookup import Layout
 from mcsim.models.run import checkpoint_path, optimise, publish, seeded
 from mcsim.models.settings import Training
 from mcsim.models.source import MessageSource, blank_link
+from mcsim.output import check_writable
 from mcsim.scenario.keys import Scenario
 
 _TOKEN_BITS = 3  # at most, by default: that gives the paper's A at k = 4 and at k = 11

@@ -17,6 +17,7 @@ from mcsim.engine.point import Point
 from mcsim.files.resolve import resolve
 from mcsim.link.receiver import is_optimal
 from mcsim.samplers.exhaustive.decisions import receivers
+from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.scenario.keys import choices
 from mcsim.scenario.sweeps import expand
 from mcsim.studies.simulate import measure
@@ -127,7 +128,7 @@ def measured(scenario, snr_db):
 
 def _point(scenario, snr_db, method):
     goal = Goal(TRIALS[method], 0.02 if method == "auto" else None)
-    point = Point(_link(scenario), snr_db, goal, Progress(method))
+    point = Point(ExhaustiveSampler(_link(scenario)), snr_db, goal, Progress(method))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScenarioWarning)  # a failed audit is read from the point
         measure([point], jobs=1)

@@ -14,6 +14,7 @@ from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.link.nr import qpsk
 from mcsim.samplers.exhaustive.packing import bit_reversal
+from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.samplers.exhaustive.trials import trials
 
 FADING = {"k": 4, "channel": "TDL-C", "shaping": "step"}
@@ -32,6 +33,10 @@ def random_codebook(kind, k, n):
 def link_of(kind=None, **keys):
     """The link of a scenario, with a random codebook of some kind if asked."""
     return resolve(Scenario(**keys), kind and random_codebook(kind, keys["k"], keys.get("n", 32)))
+
+
+def sampler_of(kind=None, **keys):
+    return ExhaustiveSampler(link_of(kind, **keys))
 
 
 def traced(experiment, count, *fields, first=0):

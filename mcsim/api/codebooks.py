@@ -62,13 +62,13 @@ def inspect(
     if levels and len(levels.values) > 1:
         raise InputError(f"This takes one {levels.axis}, not a list. Call it once for each.")
 
-    from mcsim.files.resolve import resolve
+    from mcsim.samplers.registry import sampler_of
     from mcsim.studies import inspect, watch
 
-    link = resolve(scenario)
+    sampler = sampler_of(scenario)
     with meter(progress) as shown:
-        snr = levels.snrs(link.scenario)[0] if levels else None
-        found = inspect.inspect(link, snr, run, jobs, watch.PointWatch(shown))
+        snr = levels.snrs(sampler.scenario)[0] if levels else None
+        found = inspect.inspect(sampler, snr, run, jobs, watch.PointWatch(shown))
     return NamedRecord(found, found | {"axis": levels.axis} if levels else None)
 
 

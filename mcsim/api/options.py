@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from mcsim.arrays import Complexes
 from mcsim.errors import InputError
-from mcsim.files.output import check_writable
+from mcsim.output import check_writable
 from mcsim.studies.scenarios import Source, Sources
 
 

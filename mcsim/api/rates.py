@@ -1,5 +1,6 @@
 """The functions that measure scenarios: sweep, simulate, threshold and complexity."""
 
+import warnings
 from dataclasses import replace
 from typing import Annotated, Any, overload
 
@@ -20,7 +21,7 @@ from mcsim.api.options import (
     Trials,
 )
 from mcsim.engine.result import Interrupted, Result, Threshold
-from mcsim.errors import InputError
+from mcsim.errors import InputError, ScenarioWarning
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results
 from mcsim.scenario.constraints import ON_DMRS, has_dmrs
@@ -79,15 +80,15 @@ def simulate(
         raise InputError("No SNR is given. Add snr_db or ebn0_db, as in --snr-db -3:0.5:2.")
     run, scenarios = Run.of(given.among(Run.model_fields)), given.scenarios(len(levels.values))
 
-    from mcsim.files.resolve import resolve
+    from mcsim.samplers.registry import sampler_of
     from mcsim.studies.simulate import measure, plan
     from mcsim.studies.watch import PointWatch
 
     def on_axis(results: list[Result]) -> Results[Result]:
         return Results(replace(result, axis=levels.axis) for result in results)
 
-    links = [resolve(one, decoder=decoder) for one in scenarios]
-    points = [point for link in links for point in plan(link, levels.snrs(link.scenario), run)]
+    samplers = [sampler_of(one, decoder=decoder) for one in scenarios]
+    points = [point for sampler in samplers for point in plan(sampler, levels.snrs(sampler.scenario), run)]
     try:
         with meter(progress) as shown:
             return on_axis(measure(points, jobs, PointWatch(shown, points) if progress else None))
@@ -146,13 +147,13 @@ def threshold(
     given = Given.of(scenario, keys, tolerance_db=tolerance_db, estimator=estimator, seed=seed, **targets)
     scenarios, request = given.scenarios(), Search.of(given.options)
 
-    from mcsim.files.resolve import resolve
+    from mcsim.samplers.registry import sampler_of
     from mcsim.studies.threshold import search_all
 
-    links = [resolve(one, decoder=decoder) for one in scenarios]
+    samplers = [sampler_of(one, decoder=decoder) for one in scenarios]
     try:
         with meter(progress) as shown:
-            found = Results(search_all(links, request, jobs, shown))
+            found = Results(search_all(samplers, request, jobs, shown))
     except Interrupted as interrupted:
         raise Interrupted(Results(interrupted.results)) from None
     return found if given.listed or given.swept else found[0]
@@ -185,24 +186,29 @@ def complexity(
     levels = Levels.of(given.options) or Levels("snr_db", [0.0])
     request = Search.of({"tolerance_db": 0.05} | given.among(Search.model_fields))
 
-    from mcsim.files.resolve import resolve
-    from mcsim.samplers.exhaustive import complexity
+    from mcsim.samplers.registry import sampler_of
     from mcsim.studies import gains, search
 
-    links, snrs = [], []
-    for one, link in zip(scenarios, list(map(resolve, scenarios)), strict=True):
-        snr = max(levels.snrs(link.scenario))  # the highest needs the most modes
-        if one.receiver == "robust" and one not in named and not complexity.window_fits(link, snr):
+    samplers, snrs = [], []
+    for one, sampler in zip(scenarios, list(map(sampler_of, scenarios)), strict=True):
+        snr = max(levels.snrs(sampler.scenario))  # the highest needs the most modes
+        try:
+            gains.check_costable(sampler, snr)
+        except InputError as error:
+            if one.receiver != "robust" or one in named:
+                raise
+            warnings.warn(f"Receiver robust is left out: {error}", ScenarioWarning, stacklevel=2)
             continue
-        complexity.check_countable(link, snr)
         if measure:
-            search.check_search(link, request)
-        links.append(link)
+            search.check_search(sampler, request)
+        samplers.append(sampler)
         snrs.append(snr)
-    records = list(map(complexity.complexity, links, snrs))  # only now that none is refused
+    records = [
+        sampler.cost(snr) for sampler, snr in zip(samplers, snrs, strict=True)
+    ]  # now that none is refused
     if measure:
         with meter(progress) as shown:
-            measured = gains.over_ml(links, snrs, request, jobs, shown)
+            measured = gains.over_ml(samplers, snrs, request, jobs, shown)
         records = [record | more for record, more in zip(records, measured, strict=True)]
     return Results(map(NamedRecord, records))
 

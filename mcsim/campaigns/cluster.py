@@ -1,18 +1,17 @@
-"""Chunks on Dask workers. A job carries its whole link, so no file system is shared."""
+"""Chunks on Dask workers. A job carries its whole sampler, so no file system is shared."""
 
 import logging
 import pickle
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any, Self
 
 from mcsim.engine.chunk import Chunk, ChunkResult, run_chunks
+from mcsim.engine.sampler import Sampler
 from mcsim.engine.stream import STREAM_VERSION
 from mcsim.errors import InputError
-from mcsim.link.link import Link
 from mcsim.version import __version__
 
 _CONNECT_SECONDS = 4
@@ -54,9 +53,9 @@ class Cluster:
             self._threads, self._counted = threads, time.monotonic()
         return 2 * max(self._threads, 1)
 
-    def submit(self, link: Link, chunks: Sequence[Chunk]) -> "_Job":
-        # As bytes, so that Dask does not search it for tasks, and a worker knows a link it has seen.
-        payload = _versions(), _packed(link), pickle.dumps(chunks)
+    def submit(self, sampler: Sampler, chunks: Sequence[Chunk]) -> "_Job":
+        # As bytes, so that Dask does not search it for tasks, and a worker knows a sampler it has seen.
+        payload = _versions(), _packed(sampler), pickle.dumps(chunks)
         return _Job(self._ask(lambda: self._client.submit(_work, *payload, pure=False)), self._ask)
 
     def _ask(self, call: Callable[[], Any]) -> Any:
@@ -97,21 +96,21 @@ def _versions() -> str:
 
 
 @lru_cache(16)
-def _packed(link: Link) -> bytes:
-    return pickle.dumps(replace(link))  # a copy, without the tables that it has cached
+def _packed(sampler: Sampler) -> bytes:
+    return pickle.dumps(sampler)
 
 
 # These bytes come from this same program, over the channel by which Dask already ships it code.
-_unpacked: Callable[[bytes], Link] = lru_cache(16)(pickle.loads)
+_unpacked: Callable[[bytes], Sampler] = lru_cache(16)(pickle.loads)
 
 
-def _work(versions: str, link: bytes, chunks: bytes) -> list[ChunkResult]:
+def _work(versions: str, sampler: bytes, chunks: bytes) -> list[ChunkResult]:
     if versions != _versions():
         raise InputError(
             f"A worker has mcsim {_versions()}, and this is {versions}. Install the same on all."
         )
     _one_blas_thread()
-    return run_chunks(_unpacked(link), pickle.loads(chunks))
+    return run_chunks(_unpacked(sampler), pickle.loads(chunks))
 
 
 @lru_cache(1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.campaigns.results import Row, labelled
-from mcsim.files.output import replacing
+from mcsim.output import replacing
 from mcsim.reports.results import flat
 
 SUFFIXES = (".csv", ".json", ".mat")

@@ -12,7 +12,7 @@ import numpy as np
 from mcsim.campaigns import results
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.outcomes import Forecast
-from mcsim.campaigns.runner import link_of
+from mcsim.campaigns.runner import entry_sampler
 from mcsim.campaigns.store import open_store
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
@@ -57,19 +57,19 @@ def _core_seconds(entries: Sequence[Entry], spent: Sequence[float]) -> float:
 
 
 def _pilot(pool: Pool, entry: Entry) -> float:
-    link, request = link_of(entry), entry.request
+    sampler, request = entry_sampler(entry), entry.request
     if isinstance(request, Search):
         rough = request.model_copy(update={"tolerance_db": max(request.tolerance_db, _ROUGH_DB)})
-        search(link, rough.model_copy(update={"tolerance_db": 1.0}), partial(run_point, pool))  # compiles
+        search(sampler, rough.model_copy(update={"tolerance_db": 1.0}), partial(run_point, pool))  # compiles
         # About a third of a rough search goes on the last points, whose cost grows with the precision.
         growth = (2 + (rough.tolerance_db / request.tolerance_db) ** 2) / 3
-        return growth * search(link, rough, partial(run_point, pool)).seconds
+        return growth * search(sampler, rough, partial(run_point, pool)).seconds
     assert entry.snr_db is not None
     goal = Goal(*request.stop_rules())
     for snr_db in (entry.snr_db + 1e-6, entry.snr_db):  # one compiles, and one times the making of tables
-        first = Point(link, snr_db, goal, Progress(request.estimator), pause_at=1)
+        first = Point(sampler, snr_db, goal, Progress(request.estimator), pause_at=1)
         run_point(pool, first)
-    point = Point(link, entry.snr_db, replace(goal, seconds=_PILOT_SECONDS), Progress(request.estimator))
+    point = Point(sampler, entry.snr_db, replace(goal, seconds=_PILOT_SECONDS), Progress(request.estimator))
     run_point(pool, point)
     tally = point.progress.tally
     return first.progress.tally.seconds + tally.seconds * max(

@@ -9,17 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcsim.campaigns.campaign import with_names, written_name
-from mcsim.campaigns.entry import Entry, content_hash
+from mcsim.campaigns.entry import Entry
 from mcsim.errors import InputError, ScenarioWarning, suggest
-from mcsim.files.resolve import resolve
 from mcsim.link.rule import fixed_ratio
-from mcsim.samplers.exhaustive.complexity import check_countable, complexity
-from mcsim.samplers.exhaustive.sizes import check_runnable
+from mcsim.samplers.registry import sampler_of
 from mcsim.scenario import limits, ranges
 from mcsim.scenario.keys import Scenario, refuse_idle
 from mcsim.scenario.requests import AXES, Levels, Limits, Run, Search, overridden
 from mcsim.scenario.sweeps import count, expand
-from mcsim.studies.search import check_search, first_snr_db
+from mcsim.studies.gains import check_costable
+from mcsim.studies.search import check_search
 
 _SHARED = ("estimator", "seed")
 _POINT_KEYS = (*AXES, "trials", "rel_error", "max_ack", "max_nack", "max_block")
@@ -119,26 +118,26 @@ def _refuse(idle: set[str]) -> None:
 
 
 def _check(sweep: _Sweep, scenario: Scenario) -> None:
-    link = resolve(scenario)
+    sampler = sampler_of(scenario)
     if sweep.levels:
         fixed_ratio(scenario)
         for estimator in sorted({request.estimator for request in sweep.requests}):
-            check_runnable(link, max(sweep.levels.snrs(link.scenario)), estimator)
+            sampler.check(max(sweep.levels.snrs(sampler.scenario)), estimator)
     for request in sweep.requests:
         if isinstance(request, Search):
-            check_search(link, request)
-    check_countable(link, first_snr_db(link))
+            check_search(sampler, request)
+    check_costable(sampler, sampler.first_snr_db)
 
 
 def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator[Entry]:
-    """Of a scenario that has been checked. Its link is made again, since all would not fit in memory."""
+    """Of a scenario that has been checked. Its sampler is made again, since all would not fit in memory."""
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # the check gave them
-        link = resolve(scenario)
-    snrs = sweep.levels.snrs(link.scenario) if sweep.levels else []
-    content = content_hash(link)
-    counts = complexity(link, first_snr_db(link))
-    cost = {key: counts[key] for key in _COSTS}
-    named = with_names(link.scenario, lambda name: written_name(name, folder))
+        sampler = sampler_of(scenario)
+    snrs = sweep.levels.snrs(sampler.scenario) if sweep.levels else []
+    content = sampler.digest
+    counts = sampler.cost(sampler.first_snr_db)
+    cost = {key: counts[key] for key in _COSTS if key in counts}
+    named = with_names(sampler.scenario, lambda name: written_name(name, folder))
     subjects: list[float | None] = [*snrs] or [None]
     for request, snr_db in product(sweep.requests, subjects):
-        yield Entry(named, content, snr_db, request, sweep.limits, cost, link.scenario)
+        yield Entry(named, content, snr_db, request, sweep.limits, cost, sampler.scenario)

@@ -136,7 +136,7 @@ def _gain(found: Record, reference: Record | None) -> str:
 
 def _distinct_costs(rows: Sequence[Row]) -> list[Record]:
     costs = {}
-    for row in rows:
+    for row in (row for row in rows if row.entry.cost):
         keys = {key: value for key, value in row.record["scenario"].items() if key in _COSTLY}
         costs[repr((keys, row.entry.cost))] = {"scenario": keys, **row.entry.cost}
     return list(costs.values())

@@ -7,23 +7,24 @@ import platform
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import lru_cache
 from importlib.metadata import version
 from typing import Any
 
-from mcsim.campaigns.entry import Entry, content_hash, digest
+from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.results import measurement, row
 from mcsim.campaigns.store import Store, StoredThreshold
 from mcsim.engine.measurement import Measurement
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Pool
+from mcsim.engine.sampler import Sampler
 from mcsim.engine.scheduler import run_point, run_points
 from mcsim.engine.stream import STREAM_VERSION
 from mcsim.errors import InputError
-from mcsim.files.resolve import resolve
-from mcsim.link.link import Link
+from mcsim.link.digest import digest
+from mcsim.samplers.registry import sampler_of
 from mcsim.scenario.keys import Scenario
 from mcsim.scenario.requests import Search
 from mcsim.studies.search import search
@@ -84,24 +85,24 @@ def register(store: Store, campaign: Mapping[str, Any], entries: Sequence[Entry]
     store.commit(wait=False)
 
 
-def link_of(entry: Entry) -> Link:
-    return _link(entry.source or entry.scenario, entry.content, entry.padded)
+def entry_sampler(entry: Entry) -> Sampler:
+    return _sampler(entry.source or entry.scenario, entry.content, entry.shared_kernel)
 
 
 @lru_cache(16)
-def _link(scenario: Scenario, content: str, padded: bool) -> Link:
-    """Links are made again when their turn comes, since 100,000 of them would not fit in memory."""
-    link = replace(resolve(scenario), padded=padded)
-    if content_hash(link) != content:
+def _sampler(scenario: Scenario, content: str, shared_kernel: bool) -> Sampler:
+    """Samplers are made again when their turn comes, since 100,000 of them would not fit in memory."""
+    sampler = sampler_of(scenario)
+    if sampler.digest != content:
         raise InputError(
             f"{scenario.codebook} or the prior file changed during the run. Run again to use the new one."
         )
-    return link
+    return sampler.with_shared_kernel() if shared_kernel else sampler
 
 
 def point_of(entry: Entry, state: Measurement) -> Point:
     return Point(
-        link_of(entry),
+        entry_sampler(entry),
         state.snr_db,
         state.goal,
         state.progress,
@@ -206,7 +207,7 @@ class _Runner:
                 point.stream,
                 point.snr_db,
                 repr(point.goal),
-                point.link.scenario.ratio,
+                point.sampler.scenario.ratio,
             )
             point.progress = self._store.progress(identity) or point.progress
             self._begin(point, identity)
@@ -214,7 +215,7 @@ class _Runner:
             self._end(point)
 
         if row(self._store, entry).due:
-            figures = search(link_of(entry), request, probe).to_dict()
+            figures = search(entry_sampler(entry), request, probe).to_dict()
             del figures["scenario"]
             self._store.put_threshold(entry.identity, StoredThreshold(request.tolerance_db, figures))
         self._finish(entry.identity)

@@ -15,12 +15,13 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numpy.typing import ArrayLike
 
-from mcsim.campaigns.entry import Entry, digest
+from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.locks import PATIENCE_SECONDS, check_locks, is_busy, try_to_begin
 from mcsim.engine.curve import Curve
 from mcsim.engine.measurement import Progress
 from mcsim.engine.tally import Tally
 from mcsim.errors import InputError
+from mcsim.link.digest import digest
 from mcsim.link.receiver import is_optimal
 from mcsim.reports.meter import say
 from mcsim.scenario.keys import Scenario

@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from mcsim.engine.bounds import Bounds
 from mcsim.engine.tally import METRICS, NEGLIGIBLE, Sums, Tally
 
-TILTED_PER_COUNTED = 16  # trials: the audit's count then takes a few percent of a point's time
+_TILTED_PER_COUNTED = 16  # trials: the audit's count then takes a few percent of a point's time
 _TAIL = 1e-6  # the chance that a sound count falls outside its range, on one side and at one look
 _REACH = 5  # standard errors, to either side of a tilted mean
 _UNSEEN = 14  # heaviest trials that the draws may have missed; the chance of more is under the tail
@@ -15,11 +14,25 @@ _ROUNDING = 1.25  # by which short cuts and ties may take a trial past its bound
 _NAMES = {"ack": "ACK", "nack": "NACK", "block": "block"}
 
 
+class Bounds(NamedTuple):
+    """In errors of one trial. Pairs are of ACK and then NACK errors, and infinite where nothing is known."""
+
+    least: tuple[float, ...]  # on the means of the ACK errors, of all bit errors and of the block errors
+    most: tuple[float, ...]  # Chernoff's, on the means
+    peaks: tuple[float, ...]  # on any single trial
+
+
 class _Range(NamedTuple):
     """Where the mean errors of a trial lie, all but surely."""
 
     low: float
     high: float
+
+
+def audited_trials(first: int, count: int) -> tuple[int, int]:
+    """The first number and the count of the plain trials that go with these tilted ones."""
+    start = first // _TILTED_PER_COUNTED
+    return start, (first + count) // _TILTED_PER_COUNTED - start
 
 
 def fault(tally: Tally, heaviest: tuple[float, ...], bounds: Bounds, k: int) -> str:

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass, field
 
 from mcsim.engine.result import Result
+from mcsim.engine.sampler import PLAIN_SHARE, Method
 from mcsim.engine.tally import METRICS, NEGLIGIBLE, NEGLIGIBLE_ERRORS, Z_95, Rate, Sums, Tally, widened
 from mcsim.link.receiver import is_optimal
-from mcsim.samplers.exhaustive.choice import Method
-from mcsim.samplers.exhaustive.importance.midpoint import PLAIN_SHARE
 from mcsim.scenario import limits
 from mcsim.scenario.keys import Scenario
 

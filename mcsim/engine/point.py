@@ -7,15 +7,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mcsim.engine import audit
-from mcsim.engine.chunk import Chunk, ChunkResult, Observer, chunk_size, largest_chunk
+from mcsim.engine.chunk import Chunk, ChunkResult, chunk_size
 from mcsim.engine.measurement import LEVEL_SHARE, Goal, Measurement, Progress
 from mcsim.engine.result import Result
-from mcsim.engine.tally import METRICS, Tally
+from mcsim.engine.sampler import NO_GAIN, USUAL_CALIBRATION, Detail, Method, Need, Sampler, Setting
+from mcsim.engine.tally import METRICS, NEGLIGIBLE_ERRORS, Tally
 from mcsim.errors import ScenarioWarning
-from mcsim.link.link import Link
 from mcsim.reports.text import brief_text
-from mcsim.samplers.exhaustive.choice import NO_GAIN, Method, Need
-from mcsim.samplers.exhaustive.decisions.dtx import Calibration
 from mcsim.scenario import limits
 
 _PATIENCE = 2**17  # tilted trials that weights get to earn trust; unbounded ones get a few seconds' worth
@@ -26,25 +24,23 @@ _SHORTEST_CALIBRATION, _LONGEST_CALIBRATION = 2**11, 2**22
 
 @dataclass(eq=False)
 class Point:
-    link: Link
+    sampler: Sampler
     snr_db: float
     goal: Goal
     progress: Progress
     seed: int = 0
     stream: str = ""
-    observer: Observer | None = None
+    detail: Detail | None = None
     started: float | None = None  # when its first chunk came back, on the monotonic clock
     timed_out: bool = False
     pause_at: int = limits.MAX_TRIALS  # trials at which to give other points a turn
     wanted: Method = "auto"  # the estimator to start over with, if a stored tally cannot be extended
-    need: Need | None = (
-        None  # given by a search, which knows the rates it is near and wants no DTX-to-ACK rate
-    )
+    need: Need | None = None  # as in `Setting`
 
     @property
     def measurement(self) -> Measurement:
         return Measurement(
-            self.link.scenario, self.snr_db, self.goal, self.progress, self.link.decoder is not None
+            self.sampler.scenario, self.snr_db, self.goal, self.progress, self.sampler.unbounded
         )
 
     @property
@@ -54,11 +50,10 @@ class Point:
 
     def chunk(self, first: int) -> Chunk:
         """The chunk that starts at a trial."""
-        method, calibration = self.progress.estimator, self.progress.calibration or self._first_calibration
-        count = min(chunk_size(self.link, first, method), self.goal.trials - first)
-        return Chunk(
-            self.snr_db, self.seed, self.stream, method, first, count, self.observer, calibration, self.need
-        )
+        method = self.progress.estimator
+        calibration = self.progress.calibration or self._first_calibration
+        setting = Setting(self.snr_db, self.seed, self.stream, method, calibration, self.need, self.detail)
+        return Chunk(setting, first, min(chunk_size(self.sampler, first, method), self.goal.trials - first))
 
     def add(self, outcome: ChunkResult) -> None:
         """Take in the next chunk."""
@@ -67,14 +62,16 @@ class Point:
         self.progress = Progress(
             outcome.estimator,
             before.tally + outcome.tally,
-            outcome.negligible,
+            bool(outcome.heaviest) and outcome.heaviest[METRICS.index("block")] < NEGLIGIBLE_ERRORS,
             before.abandoned,
             outcome.calibration,
             outcome.heaviest or before.heaviest,
             before.fault,
         )
         tally = self.progress.tally
-        if outcome.bounds and (fault := audit.fault(tally, outcome.heaviest, outcome.bounds, self.link.k)):
+        if outcome.bounds and (
+            fault := audit.fault(tally, outcome.heaviest, outcome.bounds, self.measurement.burst("ack"))
+        ):
             self._warn_of(fault)
             self._start_over(self._safer, fault=fault, negligible=False, heaviest=(), abandoned=0)
         self.review()
@@ -103,7 +100,7 @@ class Point:
         self.progress = replace(self.progress, estimator=estimator, tally=afresh, **changes)
 
     def _warn_of(self, fault: str) -> None:
-        subject = f"{self.snr_db:g} dB for {brief_text(self.link.scenario.to_dict())}"
+        subject = f"{self.snr_db:g} dB for {brief_text(self.sampler.scenario.to_dict())}"
         message = (
             f"The tilted estimate at {subject} failed its audit: {fault}. "
             "It is measured again by a safer method. Please report this."
@@ -117,13 +114,13 @@ class Point:
     def _is_outdated(self) -> bool:
         """Whether the tally is from a store of format 1, by a method that this link no longer gets."""
         progress = self.progress
-        if self.link.scenario.dtx is not None:
+        if self.sampler.scenario.dtx is not None:
             return not progress.calibration
         return not progress.heaviest and (progress.abandoned > 0 or not self.measurement.bounded)
 
     def _gains_nothing(self) -> bool:
         now, progress = self.measurement, self.progress
-        patience = _PATIENCE if now.bounded else max(_PATIENCE, 8 * largest_chunk(self.link))
+        patience = _PATIENCE if now.bounded else max(_PATIENCE, 8 * self.sampler.largest_chunk())
         if not (patience <= progress.tally.trials and progress.heaviest):
             return False
         return any(progress.heaviest[METRICS.index(name)] >= NO_GAIN for name in now.untrusted)
@@ -137,11 +134,11 @@ class Point:
 
     @property
     def _first_calibration(self) -> int:
-        if self.link.scenario.dtx is None:
+        if self.sampler.scenario.dtx is None:
             return 0
         if self.goal.rel_error:
             return _calibration(6 / self.goal.rel_error**2)
-        return min(Calibration().trials, 2**8 * largest_chunk(self.link))  # a huge grid's trials are dear
+        return min(USUAL_CALIBRATION, 2**8 * self.sampler.largest_chunk())  # a huge grid's trials are dear
 
     def _longer_calibration(self) -> int | None:
         """The trials that the DTX level needs, once it is clear that its error stands in the goal's way."""

@@ -9,8 +9,8 @@ from typing import Any, Protocol, Self
 from joblib import Parallel, cpu_count, delayed
 
 from mcsim.engine.chunk import Chunk, ChunkResult, run_chunks
+from mcsim.engine.sampler import Sampler
 from mcsim.errors import InputError
-from mcsim.link.link import Link
 from mcsim.scenario.ranges import plain
 
 _MOST_JOBS = 1024
@@ -31,7 +31,7 @@ class Pool(Protocol):
     def width(self) -> int:
         """How many jobs keep the workers busy, with some in line so that none waits for the next."""
 
-    def submit(self, link: Link, chunks: Sequence[Chunk]) -> Job: ...
+    def submit(self, sampler: Sampler, chunks: Sequence[Chunk]) -> Job: ...
 
 
 def thread_count(jobs: int | None) -> int:
@@ -50,7 +50,7 @@ class Threads:
 
     def __init__(self, jobs: int | None) -> None:
         self.jobs = thread_count(jobs)
-        self._line: SimpleQueue[tuple[Future[list[ChunkResult]], Link, Sequence[Chunk]] | None] = (
+        self._line: SimpleQueue[tuple[Future[list[ChunkResult]], Sampler, Sequence[Chunk]] | None] = (
             SimpleQueue()
         )
         self._open: set[Future[list[ChunkResult]]] = set()
@@ -58,11 +58,11 @@ class Threads:
     def width(self) -> int:
         return self.jobs + (self.jobs + 1) // 2
 
-    def submit(self, link: Link, chunks: Sequence[Chunk]) -> Job:
+    def submit(self, sampler: Sampler, chunks: Sequence[Chunk]) -> Job:
         future: Future[list[ChunkResult]] = Future()
         self._open.add(future)
         future.add_done_callback(self._open.discard)
-        self._line.put((future, link, chunks))
+        self._line.put((future, sampler, chunks))
         return future
 
     def __enter__(self) -> Self:
@@ -81,9 +81,9 @@ class Threads:
 
     def _serve(self) -> None:
         while item := self._line.get():
-            future, link, chunks = item
+            future, sampler, chunks = item
             if future.set_running_or_notify_cancel():
                 try:
-                    future.set_result(run_chunks(link, chunks))
+                    future.set_result(run_chunks(sampler, chunks))
                 except BaseException as error:  # raised again where the result is read
                     future.set_exception(error)

@@ -3,6 +3,10 @@
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.arrays import Floats
 from mcsim.engine.rate import Rate
 from mcsim.reports import summaries
 from mcsim.reports.results import Printable
@@ -105,3 +109,10 @@ class Interrupted(KeyboardInterrupt):
 
 def rate_dict(rate: Rate | None) -> dict[str, float | None]:
     return asdict(rate) if rate else dict.fromkeys(part.name for part in fields(Rate))
+
+
+@dataclass(frozen=True, eq=False)
+class Decoded:
+    bits: NDArray[np.uint8]  # (..., k): 1 for ACK
+    llr: Floats  # (..., k): ln(S_0 / S_1), positive for NACK, with the prior in it unless the rule is ml
+    detected: NDArray[np.bool_]  # (...): False where the DTX test found nothing; the bits are then all NACK

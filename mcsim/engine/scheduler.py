@@ -9,7 +9,7 @@ from typing import Any
 from mcsim.engine.chunk import Chunk
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Job, Pool
-from mcsim.samplers.exhaustive.choice import UNDECIDED
+from mcsim.engine.sampler import UNDECIDED
 
 Watcher = Callable[[Point], None]
 _HEARTBEAT = 0.1  # seconds
@@ -28,7 +28,7 @@ class _Turn:
         point, tally = self.point, self.point.progress.tally
         if point.over or (self.jobs and point.progress.estimator in UNDECIDED):
             return []
-        first = self.jobs[-1][0][-1].first + self.jobs[-1][0][-1].count if self.jobs else tally.trials
+        first = self.jobs[-1][0][-1].first + self.jobs[-1][0][-1].trials if self.jobs else tally.trials
         expected = point.measurement.expected_trials
         if self.jobs and first >= expected:
             return []
@@ -36,7 +36,7 @@ class _Turn:
         chunks, end = [], min(first + max(more, 1), point.goal.trials, point.pause_at)
         while first < end:
             chunks.append(point.chunk(first))
-            first += chunks[-1].count
+            first += chunks[-1].trials
         return chunks
 
     def collect(self) -> None:
@@ -66,7 +66,7 @@ def run_points(
 
     def submit(turn: _Turn) -> bool:
         if chunks := turn.next_chunks(pool.grain):
-            turn.jobs.append((chunks, job := pool.submit(turn.point.link, chunks)))
+            turn.jobs.append((chunks, job := pool.submit(turn.point.sampler, chunks)))
             job.add_done_callback(returned.put)
         return bool(chunks)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from mcsim.arrays import Floats
@@ -117,6 +118,16 @@ class Tally:
     # `Sums` (3, 6) of the short count that audits a tilt. None for a count, and for release 0.1.0's tallies.
     counted: Floats | None = None
 
+    @classmethod
+    def of_bits(cls, sent: NDArray[np.bool_], decided: NDArray[np.bool_]) -> Self:
+        """Of plain trials, from their bits (trials, k), which are True for ACK."""
+        wrong = sent != decided
+        errors = [(wrong & sent).sum(axis=1), (wrong & ~sent).sum(axis=1), wrong.any(axis=1)]
+        chances = [sent.sum(axis=1), (~sent).sum(axis=1), np.ones(len(sent))]
+        tally = cls(len(sent))
+        tally.sums[:3] = sums_of(np.array(errors, float).T, np.array(chances, float).T)
+        return tally
+
     def __add__(self, other: Self) -> "Tally":
         detail = other.detail if self.detail is None else self.detail + other.detail
         sums, seconds = add_sums(self.sums, other.sums), self.seconds + other.seconds
@@ -127,3 +138,10 @@ class Tally:
 
     def __getitem__(self, metric: str) -> Sums:
         return Sums(*self.sums[METRICS.index(metric)].tolist())
+
+
+def sums_of(e: Floats, n: Floats) -> Floats:
+    """`Sums` (..., 6) over the first axis of e; n is the same in every trial if it lacks that axis."""
+    n = np.broadcast_to(n, e.shape)
+    ee, en, nn = (np.einsum("t...,t...->...", a, b) for a, b in ((e, e), (e, n), (n, n)))
+    return np.stack([e.sum(axis=0), ee, en, n.sum(axis=0), nn, e.max(axis=0)], axis=-1)

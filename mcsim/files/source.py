@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.errors import InputError, ScenarioWarning
+from mcsim.output import AnyPath
 from mcsim.scenario import limits
 from mcsim.scenario.inline import is_array_name
 
-AnyPath = str | os.PathLike[str]
 Numbers = NDArray[Any]
 
 # Stands for a pickle, a cell array and the like: a fault only if it is the array that is wanted.

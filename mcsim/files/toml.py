@@ -8,8 +8,9 @@ from typing import Any
 
 from mcsim.errors import InputError
 from mcsim.files.codebooks.shipped import shipped_file
-from mcsim.files.source import AnyPath, blaming, reading
+from mcsim.files.source import blaming, reading
 from mcsim.files.tabular.text import read_text
+from mcsim.output import AnyPath
 
 
 def read_toml(path: AnyPath) -> dict[str, Any]:

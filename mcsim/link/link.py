@@ -1,8 +1,9 @@
 """A scenario with its files read and its defaults filled in: contents in place of names."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +30,10 @@ class Link:
     prior: Floats  # (2^k,), the true one
     assumed: Floats  # (2^k,), the one that the receiver believes
     decoder: Decoder | None = None  # the user's own, in place of the scenario's receiver and rule
-    padded: bool = False  # on AWGN, take slower kernels that serve many codebooks, to save compiling
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle leaves out the arrays that are cached."""
+        return Link, tuple(getattr(self, field.name) for field in fields(self))
 
     @property
     def k(self) -> int:

@@ -14,6 +14,7 @@ from mcsim.errors import InputError
 from mcsim.link.link import Link, two_mixes
 from mcsim.link.modes import low_rank
 from mcsim.link.span import Span
+from mcsim.scenario.constraints import fewer_modes
 
 MOST_VALUES = 2**25  # in the messages' Gram matrices: the tables then take about 2 GB
 MOST_PAIRED_VALUES = 2**24  # the same where pairs of messages are weighed, for DTX or the own test
@@ -64,9 +65,10 @@ class Model:
     def check_size(self, most: int) -> None:
         if self.values > most:
             use = " for dtx or the tilted estimator" * (self.values <= MOST_VALUES)
+            room = math.isqrt(most // len(self.link.prior))
             raise InputError(
                 f"{self.rank} channel modes are too many at k = {self.link.k}{use}. "
-                f"{fewer_modes(self.link)} The tables hold {math.isqrt(most // len(self.link.prior))}."
+                f"{fewer_modes(self.link.scenario)} The tables hold {room}."
             )
 
     def slices(self, count: int) -> list[slice]:
@@ -142,13 +144,6 @@ class Model:
         """U^H diag(|x_m|^2) U (2^k, r, r), over the data and over the DMRS."""
         powers, pilots = self.amplitudes[messages, :, None, None] ** 2, self.pilot_modes
         return powers[:, 0] * self.data_grams[messages], powers[:, 1] * (pilots.conj().T @ pilots)
-
-
-def fewer_modes(link: Link) -> str:
-    """The cure for too many, as a sentence."""
-    robust = link.scenario.receiver == "robust"
-    keys = "assumed_delay_ns or assumed_doppler_hz" if robust else "delay_spread_ns or doppler_hz"
-    return f"Use fewer prbs or symbols, or a smaller {keys}."
 
 
 def whitening(gram: NDArray[Any]) -> tuple[NDArray[Any], Floats]:

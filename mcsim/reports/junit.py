@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
-from mcsim.files.output import replacing
+from mcsim.output import replacing
 from mcsim.reports.text import Record
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from mcsim.files.output import replacing
+from mcsim.output import replacing
 from mcsim.reports import html
 from mcsim.reports.plots import save
 from mcsim.reports.tables import Table

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mcsim.files.output import replacing
+from mcsim.output import replacing
 from mcsim.reports.fonts import as_typed
 from mcsim.reports.text import AXIS_NAMES, Record, axis_of, split_keys, targets_text
 

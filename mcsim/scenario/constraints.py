@@ -147,3 +147,10 @@ CLASHES: list[Condition] = [
         "{s.symbols} symbols from symbol {s.first_symbol} overrun the slot of 14. Lower first_symbol.",
     ),
 ]
+
+
+def fewer_modes(s: Scenario) -> str:
+    """The cure for too many channel modes, as a sentence."""
+    robust = s.receiver == "robust"
+    keys = "assumed_delay_ns or assumed_doppler_hz" if robust else "delay_spread_ns or doppler_hz"
+    return f"Use fewer prbs or symbols, or a smaller {keys}."

@@ -81,7 +81,9 @@ class Search(_Request):
     nack_target: TargetRate | None = None
     block_target: TargetRate | None = None
     tolerance_db: Annotated[float, Field(ge=MIN_TOLERANCE_DB, le=1)] = 0.02
-    padded: Literal[True] | None = None  # set by a comparison, as `Link.padded`
+    padded: Literal[True] | None = (
+        None  # set by a comparison, for `Sampler.with_shared_kernel`; stores hold this name
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from mcsim.engine.result import Threshold
-from mcsim.files.resolve import resolve
 from mcsim.reports.meter import Meter
+from mcsim.samplers.registry import sampler_of
 from mcsim.scenario.requests import Search
 from mcsim.studies.requirements import Requirement
 from mcsim.studies.threshold import search_each
@@ -16,10 +16,10 @@ def margins(
 ) -> list[dict[str, Any]]:
     """As `mcsim conformance --json` prints them. Without hopping, carriers of any width share a search."""
     distinct = {(one.scenario, one.metric): one for one in wanted if one.scenario}
-    links = {scenario: resolve(scenario) for scenario, _ in distinct}
+    samplers = {scenario: sampler_of(scenario) for scenario, _ in distinct}
     searches = [
         (
-            links[scenario],
+            samplers[scenario],
             request.model_copy(
                 update={"ack_target": None, "nack_target": None, f"{metric}_target": one.target}
             ),

@@ -1,12 +1,10 @@
-"""What receivers gain over the ML decoder, and how long they take."""
+"""What receivers cost, what they gain over the ML decoder, and how long they take."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-from mcsim.link.link import Link
+from mcsim.engine.sampler import Sampler
 from mcsim.reports.meter import Meter
-from mcsim.samplers.exhaustive.complexity import decode_nanoseconds
 from mcsim.scenario.constraints import has_dmrs
 from mcsim.scenario.keys import Scenario
 from mcsim.scenario.requests import Search
@@ -14,20 +12,25 @@ from mcsim.studies.compare import gain
 from mcsim.studies.threshold import search_all
 
 
+def check_costable(sampler: Sampler, snr_db: float) -> None:
+    """Refuse a receiver whose tables are too large to be built and counted. DTX adds nothing to its cost."""
+    sampler.with_receiver(sampler.scenario.replace(dtx=None)).check(snr_db)
+
+
 def over_ml(
-    links: Sequence[Link], snrs: Sequence[float], request: Search, jobs: int | None, meter: Meter
+    samplers: Sequence[Sampler], snrs: Sequence[float], request: Search, jobs: int | None, meter: Meter
 ) -> list[dict[str, Any]]:
-    """For each link, timed at its SNR in dB, the keys that `mcsim complexity --measure` adds."""
-    references = [replace(link, scenario=_ml_decoder(link.scenario)) for link in links]
-    distinct = {link.scenario: link for link in (*links, *references)}
+    """For each sampler, timed at its SNR in dB, the keys that `mcsim complexity --measure` adds."""
+    references = [sampler.with_receiver(_ml_decoder(sampler.scenario)) for sampler in samplers]
+    distinct = {sampler.scenario: sampler for sampler in (*samplers, *references)}
     found = dict(zip(distinct, search_all(list(distinct.values()), request, jobs, meter), strict=True))
     records = []
-    for link, snr_db, reference in zip(links, snrs, references, strict=True):
-        ours = found[link.scenario]
+    for sampler, snr_db, reference in zip(samplers, snrs, references, strict=True):
+        ours = found[sampler.scenario]
         gain_db, reach_db = gain(ours.to_dict(), found[reference.scenario].to_dict()) or (None, None)
         records.append(
             {
-                "decode_ns": decode_nanoseconds(link, snr_db),
+                "decode_ns": sampler.decode_nanoseconds(snr_db),
                 "snr_th_db": ours.snr_th_db,
                 "threshold": ours.to_dict(),
                 "gain_db": gain_db,

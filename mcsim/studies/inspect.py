@@ -4,36 +4,36 @@ from dataclasses import replace
 from typing import Any
 
 from mcsim.engine.result import rate_dict
+from mcsim.engine.sampler import Sampler
 from mcsim.engine.scheduler import Watcher
 from mcsim.link.geometry import geometry
-from mcsim.link.link import Link
-from mcsim.samplers.exhaustive.union_bound import union_bound
 from mcsim.scenario.requests import Run
-from mcsim.studies import breakdown, tradeoff
+from mcsim.studies import breakdown
 from mcsim.studies.simulate import measure, plan
 
 _PAIRS = 20
 
 
 def inspect(
-    link: Link, snr_db: float | None, run: Run, jobs: int | None, watch: Watcher | None
+    sampler: Sampler, snr_db: float | None, run: Run, jobs: int | None, watch: Watcher | None
 ) -> dict[str, Any]:
     """As `mcsim inspect --json` prints it. Without an SNR, the geometry alone."""
-    planned = [] if snr_db is None else plan(link, [snr_db], run)  # first, since it may refuse the link
+    link = sampler.listed()
+    planned = [] if snr_db is None else plan(sampler, [snr_db], run)  # first, since it may refuse the link
     found = {"scenario": link.scenario.to_dict()} | geometry(link)
     if snr_db is None:
         return found
-    points = [replace(point, observer=breakdown.observe) for point in planned]
+    points = [replace(point, detail="breakdown") for point in planned]
     if "ratio" in found["scenario"]:
-        points.append(replace(points[0], observer=tradeoff.observe))
+        points.append(replace(points[0], detail="curve"))
     result, *_ = measure(points, jobs, watch)
     words = [format(m, f"0{link.k}b") for m in range(len(link.prior))]
-    curve = [row for point in points[1:] for row in tradeoff.rates(point)]
+    curve = [row for point in points[1:] for row in breakdown.per_ratio(point)]
     return (
         found
         | result.to_dict()
         | {
-            "union_bound": union_bound(link, snr_db),
+            "union_bound": sampler.union_bound(snr_db),
             "bits": [{"ack": rate_dict(a), "nack": rate_dict(n)} for a, n in breakdown.per_bit(points[0])],
             "messages": [
                 {"sent": word, "prior": prior, "block": rate_dict(rate)}

@@ -1,34 +1,26 @@
 """The search for SNR_th and for the best decision ratio."""
 
-import math
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from mcsim.engine.chunk import Observer
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
 from mcsim.engine.result import Threshold
+from mcsim.engine.sampler import Detail, Need, Sampler
 from mcsim.errors import InputError, ScenarioWarning
-from mcsim.link.link import Link
-from mcsim.link.model import fewer_modes
-from mcsim.link.prior import marginals
-from mcsim.link.receiver import true_likelihood
-from mcsim.link.rule import believed
 from mcsim.reports.text import brief_text, caveat_text, threshold_text
-from mcsim.samplers.exhaustive.choice import Need
-from mcsim.samplers.exhaustive.sizes import check_runnable, highest_snr_db
 from mcsim.scenario import limits
+from mcsim.scenario.constraints import fewer_modes
 from mcsim.scenario.keys import MAX_RATIO, MIN_RATIO
 from mcsim.scenario.requests import Search
-from mcsim.studies import tradeoff, window
+from mcsim.studies import window
 from mcsim.studies.crossing import Crossing, Walk, climb
 from mcsim.studies.survey import Survey, near_targets
 
-Runner = Callable[[Point], None]  # takes a point to its goal
-_HUGE = 384  # data symbols
+RunPoint = Callable[[Point], None]  # takes a point to its goal
 _ROUGH_DB = 0.2
 _MOST_TRIALS = 10**9  # on a floor or a ratio
 _CLIMB_BYTES = 2**30  # where size limits a search, it spares larger tables than these
@@ -41,37 +33,25 @@ class _Found(NamedTuple):
     crossings: dict[str, Crossing]  # under that
 
 
-def search(link: Link, request: Search, run: Runner) -> Threshold:
+def search(sampler: Sampler, request: Search, run: RunPoint) -> Threshold:
     """The search itself. Its points follow from the earlier ones' tallies alone, so it can be replayed."""
-    return _Search(link, request, run).finish()
+    return _Search(sampler, request, run).finish()
 
 
-def check_search(link: Link, request: Search) -> None:
+def check_search(sampler: Sampler, request: Search) -> None:
     """Refuse a search that cannot be made."""
-    check_runnable(link, first_snr_db(link), request.estimator)
-    if link.scenario.ratio == "auto" and request.block_target:
+    sampler.check(sampler.first_snr_db, request.estimator)
+    if sampler.scenario.ratio == "auto" and request.block_target:
         raise InputError(
             "ratio = auto balances the ACK and NACK targets, and cannot weigh a block target. "
             "Give a ratio, or drop block_target."
         )
 
 
-def first_snr_db(link: Link) -> float:
-    """Where a search starts. A huge grid needs far less than 0 dB, and would have many more modes there."""
-    size = link.data_size
-    return 0.0 if size <= _HUGE else float(round(10 * math.log10(24 / size)))
-
-
-def _errors_vanish(link: Link) -> bool:
-    """Whether they must as the SNR grows: the likelihoods are true, and tell apart all that is sent."""
-    ruled_out = (believed(link)[1][link.prior > 0] == 0).any()
-    return true_likelihood(link) and not link.duplicates and not ruled_out
-
-
-def _warn(found: Threshold, link: Link) -> None:
+def _warn(found: Threshold) -> None:
     record = found.to_dict()
     if found.status == "too-large":
-        what = f"the search found no SNR_th, and is {threshold_text(record)}. {fewer_modes(link)}"
+        what = f"the search found no SNR_th, and is {threshold_text(record)}. {fewer_modes(found.scenario)}"
     elif found.holds_to_db is not None:
         what = f"errors rise again above SNR_th, which {caveat_text(record)}. Try another receiver or ratio."
     else:
@@ -80,18 +60,20 @@ def _warn(found: Threshold, link: Link) -> None:
 
 
 class _Search:
-    def __init__(self, link: Link, request: Search, run: Runner) -> None:
-        self._given, self._request, self._run = link, request, run
+    def __init__(self, sampler: Sampler, request: Search, run: RunPoint) -> None:
+        self._given, self._request, self._run = sampler, request, run
         self._targets = request.targets
-        self._link = link
+        self._sampler = sampler
         self._points: dict[str, list[Point]] = {"search": [], "window": []}  # by stream
-        self._top_db = highest_snr_db(link, request.estimator)
+        self._top_db = sampler.highest_snr_db(request.estimator)
         self._cheap_db = self._top_db  # a climb that can end in a floor is worth its tables
         if self._top_db < limits.MAX_SNR_DB:
-            self._cheap_db = highest_snr_db(link, request.estimator, _CLIMB_BYTES)
+            self._cheap_db = sampler.highest_snr_db(request.estimator, _CLIMB_BYTES)
 
     def finish(self) -> Threshold:
-        start_db = self._tune_ratio() if self._link.scenario.ratio == "auto" else first_snr_db(self._link)
+        start_db = (
+            self._tune_ratio() if self._sampler.scenario.ratio == "auto" else self._sampler.first_snr_db
+        )
         survey, met_db, crossings = self._find(start_db, self._request.tolerance_db)
         if met_db is None:
             status = "floor" if max(survey) == limits.MAX_SNR_DB else "too-large"
@@ -102,11 +84,11 @@ class _Search:
         found = replace(
             Threshold.unfinished(self._given.scenario, self._request, ""),
             **figures,
-            ratio=self._link.scenario.to_dict().get("ratio"),
+            ratio=self._sampler.scenario.to_dict().get("ratio"),
             trials=sum(point.progress.tally.trials for point in points),
             seconds=sum(point.progress.tally.seconds for point in points),
         )
-        _warn(found, self._given)
+        _warn(found)
         return found
 
     def _figures(self, found: dict[str, Crossing]) -> dict[str, Any]:
@@ -120,15 +102,15 @@ class _Search:
             "snr_th_db": snr,
             "low_db": low,
             "high_db": high,
-            "p_max_db": snr + self._link.peak_power_db,
+            "p_max_db": snr + self._sampler.peak_power_db,
             **{f"snr_{metric}_db": crossing.snr_db for metric, crossing in found.items()},
         }
 
     def _above(self, survey: Survey, met_db: float, crossings: dict[str, Crossing]) -> dict[str, Any]:
         """How far the targets hold."""
         aside = self._aside(survey)
-        vanishing = _errors_vanish(self._link)
-        top_db = max(highest_snr_db(self._link, self._request.estimator, _LOOK_BYTES), *survey)
+        vanishing = self._sampler.errors_vanish
+        top_db = max(self._sampler.highest_snr_db(self._request.estimator, _LOOK_BYTES), *survey)
         window.look_above(aside, met_db, top_db, vanishing=vanishing)
         if (end_db := window.window_end(aside, met_db)) is None:
             return {} if vanishing or top_db == limits.MAX_SNR_DB else {"limit_db": top_db}
@@ -165,7 +147,7 @@ class _Search:
 
     def _tune_ratio(self) -> float:
         """Set the ratio that balances the two rates where they meet their targets, and return that SNR."""
-        snr_db = first_snr_db(self._link)
+        snr_db = self._sampler.first_snr_db
         self._use_ratio(self._targets["nack"] / self._targets["ack"])  # the paper's rule
         final_error = min(max(self._request.tolerance_db / 2, 0.005), 0.12)
         for error in (max(final_error, 0.06), final_error):
@@ -174,10 +156,10 @@ class _Search:
                 break
             # The balanced crossing lies between the two unbalanced ones.
             snr_db = sum(one.snr_db for one in found.values()) / len(found) if found else max(survey)
-            point = self._probe(snr_db, near_targets(self._targets, error, _MOST_TRIALS), tradeoff.observe)
+            point = self._probe(snr_db, near_targets(self._targets, error, _MOST_TRIALS), "curve")
             self._use_ratio(point.progress.tally.detail.balance(*self._targets.values()))
-            snr_db = snr_db + 0.5 if found else first_snr_db(self._link)
-        if (ratio := self._link.scenario.ratio) in (MIN_RATIO, MAX_RATIO):
+            snr_db = snr_db + 0.5 if found else self._sampler.first_snr_db
+        if (ratio := self._sampler.scenario.ratio) in (MIN_RATIO, MAX_RATIO):
             message = (
                 f"ratio = auto stopped at its limit of {ratio:g}, so one target is met with room to spare."
             )
@@ -186,26 +168,25 @@ class _Search:
 
     def _use_ratio(self, ratio: float) -> None:
         ratio = float(f"{min(max(ratio, MIN_RATIO), MAX_RATIO):.3g}")
-        self._link = replace(self._given, scenario=self._given.scenario.replace(ratio=ratio))
+        self._sampler = self._given.with_receiver(self._given.scenario.replace(ratio=ratio))
 
     def _probe(
         self,
         snr_db: float,
         goal: Goal,
-        observer: Observer | None = None,
+        detail: Detail | None = None,
         *,
         deep: bool = False,
         stream: str = "search",
     ) -> Point:
         """Unless it is `deep`, a probe needs precision only for rates near their targets."""
         assert goal.rel_error
-        nacks, acks = marginals(self._link.prior).sum(axis=1).tolist()
-        chances = {"ack": acks, "nack": nacks, "block": 1}  # in a trial
+        chances = self._sampler.chances
         errors = None if deep else min(self._targets[metric] * chances[metric] for metric in goal.metrics)
         request = self._request
         name = f"{stream} {len(self._points[stream])}"
         point = Point(
-            self._link, round(snr_db, 6), goal, Progress(request.estimator), request.seed, name, observer
+            self._sampler, round(snr_db, 6), goal, Progress(request.estimator), request.seed, name, detail
         )
         point.wanted, point.need = request.estimator, Need(goal.rel_error, errors)
         self._run(point)

@@ -6,19 +6,18 @@ from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Threads
 from mcsim.engine.result import Interrupted, Result
+from mcsim.engine.sampler import Sampler
 from mcsim.engine.scheduler import Watcher, run_point
-from mcsim.link.link import Link
 from mcsim.link.rule import fixed_ratio
-from mcsim.samplers.exhaustive.sizes import check_runnable
 from mcsim.scenario.requests import Run
 
 
-def plan(link: Link, snrs: Sequence[float], run: Run) -> list[Point]:
-    """Points ready to run, once the request is known to suit the link."""
-    fixed_ratio(link.scenario)
-    check_runnable(link, max(snrs, default=0), run.estimator)
+def plan(sampler: Sampler, snrs: Sequence[float], run: Run) -> list[Point]:
+    """Points ready to run, once the request is known to suit the sampler."""
+    fixed_ratio(sampler.scenario)
+    sampler.check(max(snrs, default=0), run.estimator)
     return [
-        Point(link, snr_db, Goal(*run.stop_rules()), Progress(run.estimator), run.seed) for snr_db in snrs
+        Point(sampler, snr_db, Goal(*run.stop_rules()), Progress(run.estimator), run.seed) for snr_db in snrs
     ]
 
 

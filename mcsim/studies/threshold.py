@@ -7,39 +7,39 @@ from typing import Any
 
 from mcsim.engine.pool import Threads
 from mcsim.engine.result import Interrupted, Threshold
+from mcsim.engine.sampler import Sampler
 from mcsim.engine.scheduler import run_point
-from mcsim.link.link import Link
 from mcsim.reports.meter import Meter
 from mcsim.scenario.requests import Search
 from mcsim.studies.search import check_search, search
 from mcsim.studies.watch import SearchWatch
 
 
-def find_threshold(link: Link, *, jobs: int | None = None, **keys: Any) -> Threshold:
-    """SNR_th of one link, such as one whose codebook is not in a file."""
-    return search_all([link], Search.of(keys), jobs)[0]
+def find_threshold(sampler: Sampler, *, jobs: int | None = None, **keys: Any) -> Threshold:
+    """SNR_th of one sampler, such as one whose codebook is not in a file."""
+    return search_all([sampler], Search.of(keys), jobs)[0]
 
 
 def search_all(
-    links: Sequence[Link], request: Search, jobs: int | None, meter: Meter | None = None
+    samplers: Sequence[Sampler], request: Search, jobs: int | None, meter: Meter | None = None
 ) -> list[Threshold]:
-    return search_each([(link, request) for link in links], jobs, meter)
+    return search_each([(sampler, request) for sampler in samplers], jobs, meter)
 
 
 def search_each(
-    searches: Sequence[tuple[Link, Search]], jobs: int | None, meter: Meter | None
+    searches: Sequence[tuple[Sampler, Search]], jobs: int | None, meter: Meter | None
 ) -> list[Threshold]:
     """One search after another."""
-    for link, request in searches:
-        check_search(link, request)
-    found = [Threshold.unfinished(link.scenario, request, "not-run") for link, request in searches]
+    for sampler, request in searches:
+        check_search(sampler, request)
+    found = [Threshold.unfinished(sampler.scenario, request, "not-run") for sampler, request in searches]
     start = time.monotonic()
     try:
         with Threads(jobs) as pool:
-            for place, (link, request) in enumerate(searches):
-                found[place] = Threshold.unfinished(link.scenario, request, "interrupted")
+            for place, (sampler, request) in enumerate(searches):
+                found[place] = Threshold.unfinished(sampler.scenario, request, "interrupted")
                 watch = SearchWatch(meter, request.tolerance_db, place, len(found), start) if meter else None
-                found[place] = search(link, request, partial(run_point, pool, watch=watch))
+                found[place] = search(sampler, request, partial(run_point, pool, watch=watch))
     except KeyboardInterrupt:
         raise Interrupted(found) from None
     return found

@@ -70,5 +70,5 @@ class SearchWatch:
 
 
 def _doing(point: Point) -> str:
-    stage = ", calibrating DTX" if point.link.scenario.dtx else ", preparing"
+    stage = ", calibrating DTX" if point.sampler.scenario.dtx else ", preparing"
     return f"SNR {point.snr_db:.4g} dB{'' if point.progress.tally.trials else stage}"

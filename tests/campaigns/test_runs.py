@@ -12,8 +12,8 @@ from scipy.io import loadmat
 
 import mcsim
 from mcsim.campaigns.store import FORMAT_VERSION, open_store
-from mcsim.engine import chunk
 from mcsim.link import nr
+from mcsim.samplers.exhaustive import runner
 from mcsim.scenario.requests import duration
 from tests.helpers import timeless
 
@@ -216,9 +216,9 @@ def test_doubt_from_few_trials_does_not_outlast_them(cli):
 
 
 def test_points_that_take_turns_keep_their_tables(cli, monkeypatch):
-    made, make = [], chunk.LinkTables
+    made, make = [], runner.LinkTables
     monkeypatch.setattr(
-        chunk, "LinkTables", lambda *where, **more: made.append(where) or make(*where, **more)
+        runner, "LinkTables", lambda *where, **more: made.append(where) or make(*where, **more)
     )
     run(cli, 'k = 4\nsnr_db = [-3, -2, -1]\ntrials = 3e6\nestimator = "count"', flags="--jobs 1")
     assert len(made) == 3

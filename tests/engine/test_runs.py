@@ -13,7 +13,7 @@ from scipy import stats
 from mcsim import InputError, Scenario, simulate
 from mcsim.engine.chunk import chunk_size
 from mcsim.engine.tally import Sums
-from tests.helpers import FADING, link_of
+from tests.helpers import FADING, sampler_of
 
 SMALL = Scenario(k=4)
 
@@ -85,15 +85,15 @@ def test_single_bits_get_clopper_and_pearsons_interval(wrong, right):
 @pytest.mark.parametrize("keys", [{"k": 4}, {"k": 9, "channel": "TDL-C", "prbs": 16}], ids=str)
 @given(first=st.integers(0, 10**12), estimator=st.sampled_from(["count", "tilted"]))
 def test_a_resumed_run_returns_to_the_same_chunk_boundaries(keys, first, estimator):
-    link = link_of(**keys)
-    end = first + chunk_size(link, first, estimator)
+    sampler = sampler_of(**keys)
+    end = first + chunk_size(sampler, first, estimator)
     assert end > first
-    assert chunk_size(link, end - 1, estimator) == 1
+    assert chunk_size(sampler, end - 1, estimator) == 1
 
 
 def test_counts_take_longer_chunks_where_a_transform_makes_them_quick():
     wide = {"k": 9, "channel": "TDL-C", "prbs": 16}
-    linear, dense = link_of(**wide), link_of("real", n=512, **wide)
+    linear, dense = sampler_of(**wide), sampler_of("real", n=512, **wide)
     assert chunk_size(linear, 2**30, "count") >= 8 * chunk_size(linear, 2**30, "tilted")
     assert chunk_size(dense, 2**30, "count") == chunk_size(dense, 2**30, "tilted")
     assert chunk_size(linear, 0, "count") == chunk_size(linear, 0, "auto")

@@ -15,7 +15,7 @@ from mcsim.link.span import Span
 from mcsim.scenario.requests import Run
 from mcsim.studies.simulate import plan
 from tests import twin
-from tests.helpers import link_of
+from tests.helpers import link_of, sampler_of
 
 ONE = {"channel": "TDLC300", "rx": 1}
 
@@ -125,7 +125,7 @@ def test_a_window_of_too_many_modes_is_refused_with_the_receivers_form(keys, mes
 def test_a_window_is_checked_at_the_highest_snr_before_any_trial():
     keys = {"channel": "TDL-C", "format": 3, "k": 11, "hopping": True, "prbs": 4, "receiver": "robust"}
     with pytest.raises(InputError, match="too many"):
-        plan(link_of(**keys), [0, 100], Run())
+        plan(sampler_of(**keys), [0, 100], Run())
     with pytest.raises(InputError, match="too many"):
         entries(keys | {"snr_db": [0, 100]})
 

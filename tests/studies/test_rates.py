@@ -9,6 +9,7 @@ import pytest
 
 import mcsim
 from mcsim import Scenario, ScenarioWarning, simulate
+from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.scenario.requests import Run
 from mcsim.studies.simulate import measure, plan
 from tests.helpers import FADING, assert_agree, link_of
@@ -140,7 +141,8 @@ def test_short_cuts_on_the_codebooks_own_span_change_no_rate(keys):
     """Counting takes them, and the tilted estimator does not."""
     link = link_of(**keys)
     counted, tilted = (
-        measure(plan(link, [-3], Run(rel_error=0.01, estimator=way)), None)[0] for way in ("count", "tilted")
+        measure(plan(ExhaustiveSampler(link), [-3], Run(rel_error=0.01, estimator=way)), None)[0]
+        for way in ("count", "tilted")
     )
     for metric in ("ack", "nack", "block"):
         assert_agree(getattr(tilted, metric), getattr(counted, metric).rate, getattr(counted, metric).se)

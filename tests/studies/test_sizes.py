@@ -137,7 +137,9 @@ def test_running_out_of_memory_is_explained_and_keeps_the_work(cli, monkeypatch,
     Path("c.toml").write_text("k = 4\nsnr_db = [0, 1]\ntrials = 1000\nestimator = 'count'")
     run = chunk._run
     with monkeypatch.context() as patch:
-        patch.setattr(chunk, "_run", lambda link, one: exhaust() if one.snr_db else run(link, one))
+        patch.setattr(
+            chunk, "_run", lambda sampler, one: exhaust() if one.setting.snr_db else run(sampler, one)
+        )
         said = " ".join(cli("run c.toml --store a.db --jobs 1", status=71).split())
     assert f"Out of memory: another {size} could not be had. Allow more memory" in said
     assert "saved in a.db" in said

@@ -19,12 +19,12 @@ from mcsim.files.codebooks.shipped import shipped_file, shipped_names
 from mcsim.files.codebooks.text import from_text
 from mcsim.files.hints import Hints
 from mcsim.files.onnx.encoder import freeze
-from mcsim.files.output import check_writable, replacing
-from mcsim.files.source import AnyPath, Numbers, blaming, naming, reading, refuse_lost_array
+from mcsim.files.source import Numbers, blaming, naming, reading, refuse_lost_array
 from mcsim.files.tabular import containers, workbook
 from mcsim.files.tabular.containers import choose, named, read_arrays
 from mcsim.link.codebook import Codebook
 from mcsim.link.prior import ack_padded
+from mcsim.output import AnyPath, check_writable, replacing
 from mcsim.scenario.inline import InlineArray
 from mcsim.scenario.keys import CodebookForm
 

@@ -12,7 +12,7 @@ from mcsim.files.hints import check_k, is_bits, is_message_count
 from mcsim.files.priors.gnb_log import count_fields, has_repeated_fields
 from mcsim.files.priors.histogram import from_bit_columns, read_tally
 from mcsim.files.priors.log import count_words, find_words, fit_prior
-from mcsim.files.source import AnyPath, Numbers, naming, reading
+from mcsim.files.source import Numbers, naming, reading
 from mcsim.files.tabular import containers
 from mcsim.files.tabular.cells import CellRow, to_bits, to_number
 from mcsim.files.tabular.containers import choose, read_arrays
@@ -20,6 +20,7 @@ from mcsim.files.tabular.progress import with_progress
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.table import MAX_ROWS, NumberTable, bounded
 from mcsim.link.prior import payload_bits
+from mcsim.output import AnyPath
 from mcsim.scenario import limits
 from mcsim.scenario.inline import InlineArray
 

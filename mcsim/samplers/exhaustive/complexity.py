@@ -4,14 +4,12 @@ A complex product is 4 MACs, and a lone addition or product is 1. The counts fol
 """
 
 import time
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mcsim.engine.stream import stream_key
-from mcsim.errors import InputError, ScenarioWarning
 from mcsim.kernels.metrics.blocks import BLOCK
 from mcsim.kernels.metrics.correlation import Code
 from mcsim.kernels.metrics.projection import ChannelEstimator
@@ -23,7 +21,6 @@ from mcsim.samplers.exhaustive.metrics.correlation import dense
 from mcsim.samplers.exhaustive.metrics.span_code import correlation_macs, real_rows
 from mcsim.samplers.exhaustive.packing import to_lanes
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
-from mcsim.samplers.exhaustive.sizes import check_runnable
 from mcsim.samplers.exhaustive.tables import LinkTables
 from mcsim.samplers.exhaustive.trials import trials
 
@@ -65,21 +62,6 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
         "vs_ml": macs / ml,
         "vs_ml_combined": macs / ml_combined,
     }
-
-
-def check_countable(link: Link, snr_db: float) -> None:
-    """Refuse a link whose tables are too large to be built and counted."""
-    check_runnable(_plain(link), snr_db)
-
-
-def window_fits(link: Link, snr_db: float) -> bool:
-    """Whether robust has few enough modes to be listed. If not, a warning says so."""
-    try:
-        check_countable(link, snr_db)
-    except InputError as error:
-        warnings.warn(f"Receiver robust is left out: {error}", ScenarioWarning, stacklevel=3)
-        return False
-    return True
 
 
 def decode_nanoseconds(link: Link, snr_db: float) -> float:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.engine.bounds import Bounds
+from mcsim.engine.audit import Bounds
 from mcsim.kernels.decisions.receivers import AnyReceiver, FirstPass, PeakSearch, Receiver, Screened
 from mcsim.kernels.importance.midpoint import Midpoint
 from mcsim.kernels.metrics.correlation import Hadamard

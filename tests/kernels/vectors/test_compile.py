@@ -22,7 +22,7 @@ from mcsim.request import Run
 from tests.helpers import FADING, link_of
 for keys in [{"kind": "real", "k": 8}, {"rule": "ml"}, {"k": 8}, FADING]:
     estimator = "tilted" if keys == FADING else "count"
-    (point,) = measure(plan(link_of(**keys), [-3], Run(trials=30000, estimator=estimator)), 1)
+    (point,) = measure(plan(sampler_of(**keys), [-3], Run(trials=30000, estimator=estimator)), 1)
     print(point.ack.rate, point.nack.rate)
 """
 CROSS = """

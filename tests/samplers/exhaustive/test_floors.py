@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from scipy.special import ndtr, ndtri
 
 from mcsim import InputError, Scenario, simulate, threshold
-from mcsim.samplers.exhaustive.choice import Need, choose
+from mcsim.engine.sampler import Need
+from mcsim.samplers.exhaustive.choice import choose
+from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.samplers.exhaustive.tables import LinkTables
 from mcsim.samplers.exhaustive.union_bound import union_bound
 from mcsim.scenario.keys import choices
@@ -89,7 +91,7 @@ def test_auto_counts_where_errors_are_common_or_pairs_too_many():
     assert simulate(Scenario(**CHEAP, p=0.5, ratio=1), -15, trials=100)[0].estimator == "count"
     link = link_of("real", k=12, channel="flat", combining="per-antenna")
     with pytest.raises(InputError, match="Use auto or count"):
-        plan(link, [0], Run(estimator="tilted"))
+        plan(ExhaustiveSampler(link), [0], Run(estimator="tilted"))
 
 
 def test_auto_builds_dear_midpoint_tables_only_for_rare_errors():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.engine.sampler import USUAL_CALIBRATION
 from mcsim.engine.stream import stream_key
 from mcsim.kernels.trials import Experiment
 from mcsim.samplers.exhaustive.trials import trials
@@ -19,7 +20,7 @@ _BAND = 1.25  # the DTX-to-ACK rate is this many times higher and lower at the b
 class Calibration(NamedTuple):
     """The trials that set a level."""
 
-    trials: int = 2**17
+    trials: int = USUAL_CALIBRATION
     stream: tuple[int | float | str, ...] = ()
 
 

@@ -17,6 +17,7 @@ from mcsim.samplers.exhaustive.signals.fading import FadingTables
 
 # float32 serves while the strongest signal's energy, in noise variances, keeps metrics good to 1e-3.
 _FLOAT32_ENERGIES = (1e-2, 4e3)
+_FEW_VALUES = 2**21  # in the Gram matrices: all the tables then take about 130 MB
 _NEAR_CERTAINTY = 0.9995  # beside a likelier message, the others' sum would drown in float32's rounding
 _FLOAT32_THRESHOLD = 40.0  # nats; float32's likelihoods level off at 76
 _LARGEST_THRESHOLD = 600.0  # and float64's at 693
@@ -27,10 +28,17 @@ class ReceiverTables:
 
     Samples that enter or leave the kernels need `every_dimension`, not just those that the receiver reads.
     `precise` adds float64, LLRs of any size, and a receiver that keeps all the channel's modes.
+    On AWGN, `shared_kernel` takes slower kernels that serve many codebooks.
     """
 
     def __init__(
-        self, link: Link, snr_db: float, *, every_dimension: bool = False, precise: bool = False
+        self,
+        link: Link,
+        snr_db: float,
+        *,
+        every_dimension: bool = False,
+        precise: bool = False,
+        shared_kernel: bool = False,
     ) -> None:
         self.link, self.snr_db = link, snr_db
         self.kernel_rule = "argmax" if link.scenario.rule == "ml" else "max-log"
@@ -49,10 +57,16 @@ class ReceiverTables:
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
         whole = every_dimension or precise
         self.channel_tables: AwgnTables | FadingTables = (
-            AwgnTables(link, snr, self.dtype, every_dimension=whole)
+            AwgnTables(link, snr, self.dtype, every_dimension=whole, shared_kernel=shared_kernel)
             if link.is_awgn
             else FadingTables(link, snr, self.dtype, every_dimension=whole, precise=precise)
         )
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it may be kept in memory for later."""
+        channel = self.channel_tables
+        return isinstance(channel, AwgnTables) or channel.projection_route.form.model.values < _FEW_VALUES
 
     @cached_property
     def midpoint(self) -> MidpointTables:

@@ -16,6 +16,7 @@ from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 from mcsim.link.rule import adds_likelihoods, rule
 from mcsim.samplers.exhaustive.importance.pairs import in_silence, rival_by_antenna
+from mcsim.samplers.exhaustive.importance.tilt import Tilt
 from mcsim.samplers.exhaustive.packing import alias, by_message, table
 
 SMALLEST_BOUND = 1e-120  # under it the squares of the weights would leave float64
@@ -37,12 +38,9 @@ class Rows(NamedTuple):
     factors: Floats  # from the sum of the row's terms to its bound; 0 where the row is not tilted
 
 
-class Weighed(NamedTuple):
-    """An estimator, with bounds on the ACK and the NACK errors: of one trial, and of their mean."""
-
-    estimator: Chernoff
-    heaviest: Floats
-    union: Floats
+def row_count(link: Link) -> int:
+    s = link.scenario
+    return len(link.prior) * ((link.k if s.combining == "per-antenna" else 2) + (s.dtx is not None))
 
 
 class ChernoffTables:
@@ -58,7 +56,7 @@ class ChernoffTables:
             [0.01 / max(energies.max(), 1), 100 / np.sqrt(np.clip(energies.mean(), 1e-9, 1))]
         )
 
-    def errors(self, level: float | None) -> Weighed:
+    def errors(self, level: float | None) -> Tilt[Chernoff]:
         """For the link's errors. `level` is that of its DTX test, in the kernels' units."""
         count, rows, tests = len(self._messages), self._bit_rows, self._tests(_SPARE)
         first_miss = len(rows.masks)
@@ -80,14 +78,14 @@ class ChernoffTables:
         bits = marginals(self._link.prior).sum(axis=1)[::-1]
         estimator = self._estimator(tests, rows, weights, first_miss, bits)._replace(rows=alias(padded))
         if self._passes == 1:
-            return Weighed(estimator, heaviest, union)
+            return Tilt(estimator, heaviest, union)
         # A mix of rivals is not in the tables, and there are too many to list, so they are sampled.
         picked, scales = np.empty((_SAMPLED_BATCHES, LANES), np.int32), np.empty((_SAMPLED_BATCHES, LANES))
         sample_bounds(estimator, stream_key("union bound"), picked, scales)
         terms = np.where(rows.factors[picked], scales * rows.factors[picked], (weights * rows.bounds)[picked])
         terms = np.array([terms * (of_nacks[picked] == kind) for kind in (0, 1)]).reshape(2, -1)
         sampled = terms.mean(axis=1) + 4 * terms.std(axis=1) / np.sqrt(picked.size)
-        return Weighed(estimator, np.maximum(terms.max(axis=1), heaviest), np.where(drawn, sampled, union))
+        return Tilt(estimator, np.maximum(terms.max(axis=1), heaviest), np.where(drawn, sampled, union))
 
     def false_acks(self, level: float) -> Chernoff:
         """For the ACKs that noise alone gives past a level. They count as NACK errors."""

@@ -1,11 +1,10 @@
 """Tables for the midpoint tilt."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from mcsim.arrays import Floats
+from mcsim.engine.sampler import PLAIN_SHARE
 from mcsim.kernels.importance.midpoint import Midpoint, Misses
 from mcsim.kernels.importance.overlap import pair_weights
 from mcsim.kernels.vectors.functions import LOG2_E
@@ -14,22 +13,16 @@ from mcsim.link.link import Link
 from mcsim.link.prior import marginals, message_bits
 from mcsim.link.receiver import true_likelihood
 from mcsim.link.rule import rule, safe_log
+from mcsim.samplers.exhaustive.importance.tilt import Tilt
 from mcsim.samplers.exhaustive.packing import alias, bit_reversal, by_message, table
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.signals.fading import FadingTables
 
-PLAIN_SHARE = 0.25  # of the trials of a user's decoder, which may err anywhere
 _MISS_SHARES = 1 / 64, 1 / 4  # the least and the most of the trials that are drawn towards silence
 _NO_PAIRS = 1e-200  # a total under which no pair is drawn: its density could leave float64
 _FLOAT32_SPREAD = 2.0**50  # the heaviest trial over the total, up to which float32's floor moves no weight
 _LOWEST_LEVEL = -1e30  # stands for a gate that never shuts
 _LARGEST_LOG = 200  # of a bound that is of no use long before
-
-
-class Weighed(NamedTuple):
-    estimator: Midpoint
-    heaviest: Floats  # the most ACK and NACK errors that one trial can be worth
-    union: Floats  # bounds on their means
 
 
 class MidpointTables:
@@ -65,7 +58,7 @@ class MidpointTables:
         log_bound = t * max(level / LOG2_E, _LOWEST_LEVEL) + logsumexp(self._log_miss_weights(t))
         return float(np.exp(min(log_bound, _LARGEST_LOG)))
 
-    def errors(self, level: float | None) -> Weighed:
+    def errors(self, level: float | None) -> Tilt[Midpoint]:
         """For the link's errors. `level` is that of its DTX test, in the kernels' units."""
         link, s, bounded = self._link, self._link.scenario, true_likelihood(self._link)
         miss_bound = 0.0 if level is None else self.miss_bound(level)
@@ -97,7 +90,7 @@ class MidpointTables:
             matched=same_sums and bounded and np.array_equal(link.assumed, link.prior),
             double=double,
         )
-        return Weighed(estimator, heaviest, union)
+        return Tilt(estimator, heaviest, union)
 
     def _other_shares(self, miss_bound: float | None) -> tuple[float, float]:
         """The shares of the trials that are plain, and that are drawn towards silence."""

@@ -10,7 +10,6 @@ from mcsim.kernels.metrics.correlation import Code
 from mcsim.kernels.signals.fading import Fading
 from mcsim.link.model import Model
 from mcsim.samplers.exhaustive.metrics.projection import projector
-from mcsim.samplers.exhaustive.metrics.span_code import correlation_macs
 from mcsim.samplers.exhaustive.packing import by_message, in_bits, table
 
 
@@ -35,10 +34,3 @@ def fading_overlap(
         of_u=in_bits(log_det / 2 - halved, dtype),
         of_v=in_bits((log_det + log_prior) / 2, dtype),
     )
-
-
-def overlap_steps(truth: Model, gains: Floats, code: Code) -> int:
-    """The vector instructions that it takes to weigh all pairs, roughly."""
-    (size, rank), count = truth.modes.shape, len(truth.link.prior)
-    row = rank**2 * (8 * size + correlation_macs(code, 2)) + count * (6 * rank**3 + 40 * rank)
-    return int(len(gains) * count * row)

@@ -23,9 +23,17 @@ MANY = 128  # codewords, from which a short cut with a higher fixed cost pays
 class AwgnTables:
     """One link at one SNR. Samples span only the codewords' own dimensions, unless `every_dimension`."""
 
-    def __init__(self, link: Link, snr: float, dtype: np.dtype[Any], *, every_dimension: bool) -> None:
+    def __init__(
+        self,
+        link: Link,
+        snr: float,
+        dtype: np.dtype[Any],
+        *,
+        every_dimension: bool,
+        shared_kernel: bool = False,
+    ) -> None:
         self._link, self._dtype = link, dtype
-        self._directions, self.code = _directions(link, dtype, every_dimension)
+        self._directions, self.code = _directions(link, dtype, every_dimension, shared_kernel)
         self._amplitudes = np.sqrt(snr * link.powers)
         self._energies = snr * link.powers * link.n / 2
         gains, (count, dimensions) = by_message(self._amplitudes, np.float64), self._directions.shape
@@ -82,10 +90,12 @@ class AwgnTables:
 
 
 @lru_cache(8)
-def _directions(link: Link, dtype: np.dtype[Any], every_dimension: bool) -> tuple[Floats, Code]:
+def _directions(
+    link: Link, dtype: np.dtype[Any], every_dimension: bool, shared_kernel: bool
+) -> tuple[Floats, Code]:
     matrix = by_message(link.codewords, np.float64).view(np.float64)
     matrix = matrix if every_dimension else compact(matrix)
-    if link.padded:
+    if shared_kernel:
         matrix = padded(matrix)
         return matrix, dense(matrix, dtype)
     return matrix, correlator(matrix, dtype)

@@ -17,7 +17,7 @@ from mcsim.link.link import Link
 from mcsim.link.model import channel_model
 from mcsim.link.receiver import noise_estimator, receiver_form
 from mcsim.link.span import Span
-from mcsim.samplers.exhaustive.importance.overlap import fading_overlap, overlap_steps
+from mcsim.samplers.exhaustive.importance.overlap import fading_overlap
 from mcsim.samplers.exhaustive.importance.pairs import fading_pairs
 from mcsim.samplers.exhaustive.metrics.outer_product import MOST_MACS, OuterProductRoute
 from mcsim.samplers.exhaustive.metrics.projection import ProjectionRoute, channel_estimator
@@ -28,7 +28,6 @@ from mcsim.samplers.exhaustive.packing import by_message, table
 from mcsim.samplers.exhaustive.signals.awgn import MANY
 
 Route = ProjectionRoute | WalshRoute | OuterProductRoute
-_NORMAL_STEPS = 45  # of a complex normal number
 
 
 class FadingTables:
@@ -50,7 +49,7 @@ class FadingTables:
         )
         self._form = replace(form, model=form.model.on(span))
         self._noise = noise and replace(noise, model=noise.model.on(span))
-        self._truth = channel_model(link, link.channel.scattered, snr).on(span)
+        self.truth = channel_model(link, link.channel.scattered, snr).on(span)
         self._gains, self._mixing = np.ones(link.rx), None
         if link.scenario.correlation != "low":
             values, vectors = np.linalg.eigh(link.channel.antennas)
@@ -61,11 +60,11 @@ class FadingTables:
 
     @cached_property
     def channel(self) -> Fading:
-        dtype, sites, x = self._dtype, self._sites(), np.sqrt(self._snr) * self.span.symbols.T
+        dtype, sites, x = self._dtype, self.sites, np.sqrt(self._snr) * self.span.symbols.T
         return Fading(
             signals=by_message(np.stack([x.real, x.imag], axis=1), dtype, axis=2),
             sites=table(sites, np.int32),
-            modes=table(self._truth.modes[sites[:, 0]], dtype),
+            modes=table(self.truth.modes[sites[:, 0]], dtype),
             gains=table(self._gains, dtype),
             mixing=None if self._mixing is None else table(self._mixing, dtype),
             specular=None if self._specular is None else table(self._specular[:, sites[:, 0]], dtype),
@@ -94,21 +93,6 @@ class FadingTables:
         found = ShortlistRoute.of(self.projection_route)
         return found if found and 2 * found.macs < self.rough_route.macs else None
 
-    @cached_property
-    def trial_steps(self) -> int:
-        """The vector instructions of a plain trial, roughly."""
-        link, (size, rank) = self._link, self._truth.modes.shape
-        drawing = link.rx * ((size + rank) * _NORMAL_STEPS + 4 * (len(self._sites()) * rank + size))
-        return int(drawing) + link.rx // len(self.projection_route.gains) * (
-            self.route.macs + 8 * len(link.prior)
-        )
-
-    @property
-    def counted_steps(self) -> int:
-        """The same with a first pass, which as a rule leaves the receiver one trial in ten."""
-        first = self.shortlist_route
-        return self.trial_steps - (0 if first is None else int(0.9 * self.route.macs) - first.macs)
-
     def likelihood(self, log_prior: Floats) -> Exact:
         return (self.projection_route if _is_cheap(self.projection_route) else self.route).likelihood(
             log_prior
@@ -118,7 +102,7 @@ class FadingTables:
         return self.rough_route.likelihood(log_prior)
 
     def true_likelihood(self, log_prior: Floats) -> Exact:
-        projected = ProjectionRoute(Marginal(self._truth), self._gains, self.code, self._dtype)
+        projected = ProjectionRoute(Marginal(self.truth), self._gains, self.code, self._dtype)
         return (projected if _is_cheap(projected) else _cheapest(projected)).likelihood(log_prior)
 
     def channel_estimator(self) -> ChannelEstimator | None:
@@ -126,14 +110,10 @@ class FadingTables:
         return None if self._noise is None else channel_estimator(self._noise, self._dtype)
 
     def overlap(self, log_prior: Floats) -> FadingOverlap:
-        return fading_overlap(self._truth, self._distinct_gains, self.channel, self.code, log_prior)
+        return fading_overlap(self.truth, self.distinct_gains, self.channel, self.code, log_prior)
 
     @property
-    def overlap_steps(self) -> int:
-        return overlap_steps(self._truth, self._distinct_gains, self.code)
-
-    @property
-    def _distinct_gains(self) -> Floats:
+    def distinct_gains(self) -> Floats:
         return self._gains[:1] if self._mixing is None else self._gains
 
     def log_silence_overlap(self, t: float) -> Floats:
@@ -143,13 +123,14 @@ class FadingTables:
 
     @cached_property
     def pairs(self) -> FadingPairs:
-        return fading_pairs(self._truth, self._specular, self.channel, self._form, self._noise)
+        return fading_pairs(self.truth, self._specular, self.channel, self._form, self._noise)
 
-    def _sites(self) -> Ints:
+    @cached_property
+    def sites(self) -> Ints:
         """Dimensions (sites, repeats) that see the same channel."""
         s, subcarrier = self._link.scenario, self._link.grid.subcarrier
         if self.span.projection is not None:
-            return np.arange(len(self._truth.modes))[:, None]
+            return np.arange(len(self.truth.modes))[:, None]
         still = s.doppler_hz == s.frequency_offset_hz == 0
         repeats = np.gcd.reduce(np.bincount(subcarrier)) if still else 1
         return np.argsort(subcarrier, kind="stable").reshape(-1, repeats)
@@ -164,7 +145,7 @@ class FadingTables:
 
     @cached_property
     def _eigenvalues(self) -> Floats:
-        return np.asarray(np.linalg.eigvalsh(np.add(*self._truth.grams())).clip(0), np.float64)
+        return np.asarray(np.linalg.eigvalsh(np.add(*self.truth.grams())).clip(0), np.float64)
 
 
 def _is_cheap(projected: ProjectionRoute) -> bool:

@@ -1,16 +1,14 @@
-"""ACK against NACK errors at every decision ratio, from one run."""
+"""The `Curve` of a chunk: its ACK and NACK errors at every decision ratio."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Floats, Ints
 from mcsim.engine.curve import RATIOS, Curve
-from mcsim.engine.point import Point
-from mcsim.engine.tally import Rate, Sums
+from mcsim.engine.sampler import Method
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.prior import marginals
 from mcsim.link.rule import rule
-from mcsim.samplers.exhaustive.choice import Method
 from mcsim.samplers.exhaustive.tables import LinkTables
 from mcsim.samplers.exhaustive.trials import Traced, trials
 
@@ -22,15 +20,6 @@ def observe(tables: LinkTables, estimator: Method, key: NDArray[np.uint32], firs
     for part in trials(experiment, key, first, count, ("llr", "masses", "evidence")):
         total += Curve(_sums(tables, part, estimator))
     return total
-
-
-def rates(point: Point) -> list[tuple[float, Rate | None, Rate | None]]:
-    """Each ratio with its ACK and NACK rates; None where tilted weights cannot be trusted that far out."""
-    ack, nack = (
-        [point.measurement.estimate(Sums(*row), point.link.k) for row in rows]
-        for rows in point.progress.tally.detail.sums.tolist()
-    )
-    return list(zip(RATIOS.tolist(), ack, nack, strict=True))
 
 
 def _sums(tables: LinkTables, part: Traced, estimator: Method) -> Floats:

@@ -4,7 +4,7 @@ import os
 import pytest
 
 from mcsim.errors import InputError
-from mcsim.files.output import check_writable, replacing
+from mcsim.output import check_writable, replacing
 
 
 def test_the_target_changes_only_at_the_end_and_keeps_its_mode(save, tmp_path):

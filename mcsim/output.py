@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mcsim.errors import InputError
-from mcsim.files.source import AnyPath
 
+AnyPath = str | os.PathLike[str]
 _CURES: dict[int | None, str] = {
     errno.ENOENT: "Make its folder first.",
     errno.ENOSPC: "Free some space, or choose another disk.",

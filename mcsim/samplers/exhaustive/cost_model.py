@@ -1,0 +1,122 @@
+"""What trials and tables cost. It is counted from sizes and never timed, so every machine chooses alike.
+
+A step is one vector instruction. The routes count their own MACs, beside the tables that they build.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.kernels.importance.pairs import FadingPairs
+from mcsim.link.link import Link
+from mcsim.link.rule import adds_likelihoods
+from mcsim.samplers.exhaustive.importance.chernoff import SEARCH_STEPS, row_count
+from mcsim.samplers.exhaustive.metrics.correlation import generator_columns
+from mcsim.samplers.exhaustive.metrics.span_code import correlation_macs
+from mcsim.samplers.exhaustive.packing import by_message
+from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
+from mcsim.samplers.exhaustive.signals.fading import FadingTables
+from mcsim.samplers.exhaustive.tables import LinkTables
+
+NORMAL_STEPS = 45  # of a complex normal number
+_RULE_STEPS = 8  # of a message, in a rule
+_SETTLED_SHARE = 0.9  # of the trials, by a first pass, as a rule
+_STEP_NANOSECONDS = 0.025  # of a step in float32, in one lane
+_MAC_NANOSECONDS = 0.15  # of a complex product in float64, in one lane
+# The size of a chunk follows from these three, so a change to them needs a new STREAM_VERSION.
+_DENSE_MACS_A_NANOSECOND = 60
+_MESSAGE_MACS = 16  # what a message costs beside its correlation
+_TRANSFORM_NANOSECONDS = 0.8  # of a message, in a Hadamard transform and the rule
+
+
+class Cost(NamedTuple):
+    """Of a tilt, in nanoseconds."""
+
+    tables: float
+    trial: float  # the receiver's work included
+
+
+def trial_nanoseconds(link: Link) -> float:
+    """A counted trial's, from the link's size alone. It errs on the long side, and sets chunk boundaries."""
+    reals = _sent_reals(link)
+    nanoseconds = len(link.prior) * (reals + _MESSAGE_MACS) / _DENSE_MACS_A_NANOSECOND + reals
+    return nanoseconds if link.is_awgn else nanoseconds * link.rx * _usual_modes(link)
+
+
+def counted_nanoseconds(link: Link) -> float:
+    """The same, unless a Hadamard transform serves: its cost does not grow with the grid."""
+    if link.is_awgn or not (link.has_constant_modulus and _is_linear(link)):
+        return trial_nanoseconds(link)
+    return link.rx * (_TRANSFORM_NANOSECONDS * len(link.prior) + _sent_reals(link) * _usual_modes(link))
+
+
+def plain_nanoseconds(tables: LinkTables, *, first_pass: bool = False) -> float:
+    """Of a plain trial, by the route that it will take."""
+    if isinstance(channel := tables.channel_tables, AwgnTables):
+        return trial_nanoseconds(tables.link) / 2
+    link = tables.link
+    passes = link.rx // len(channel.projection_route.gains)
+    steps = drawing_steps(channel) + passes * (channel.route.macs + _RULE_STEPS * len(link.prior))
+    if first_pass and channel.shortlist_route:
+        steps += channel.shortlist_route.macs - int(_SETTLED_SHARE * channel.route.macs)
+    return steps * _STEP_NANOSECONDS
+
+
+def drawing_steps(channel: FadingTables, normal_steps: float = NORMAL_STEPS) -> float:
+    """Of a plain trial's samples."""
+    size, rank = channel.truth.modes.shape
+    antenna: float = (size + rank) * normal_steps + 4 * (len(channel.sites) * rank + size)
+    return channel.truth.link.rx * antenna
+
+
+def midpoint_cost(tables: LinkTables, channel: FadingTables) -> Cost:
+    """On AWGN its tables are always quick."""
+    size, rank = channel.truth.modes.shape
+    count = len(tables.link.prior)
+    projecting = rank**2 * (8 * size + correlation_macs(channel.code, 2))
+    determinants = count * (6 * rank**3 + 40 * rank)
+    steps = len(channel.distinct_gains) * count * (projecting + determinants)
+    return Cost(steps * _STEP_NANOSECONDS, 2 * plain_nanoseconds(tables))
+
+
+def least_chernoff_nanoseconds(channel: FadingTables) -> float:
+    """A lower bound on its tables' cost, which takes none of the large tables that the full count does."""
+    model = channel.projection_route.form.model
+    return 2 * len(model.link.prior) * len(model.modes) * model.values * _MAC_NANOSECONDS
+
+
+def chernoff_cost(tables: LinkTables) -> Cost:
+    """Each pair is described once, and its covariance eliminated at each step of the search for t."""
+    link, pairs = tables.link, tables.channel_tables.pairs
+    count = len(link.prior)
+    versions = 1 + adds_likelihoods(link.scenario)
+    describing = float(link.n)
+    eliminating = 15.0 * versions
+    drawing = 0.0
+    if isinstance(pairs, FadingPairs):
+        size, rank = pairs.modes.shape
+        blocks = len(pairs.coupling)
+        squares = len(pairs.form.added) + len(pairs.form.taken)
+        terms = 2 * squares + (0 if pairs.noise is None else len(pairs.noise.basis))
+        passes = link.rx if link.scenario.combining == "per-antenna" else 1
+        describing = size * (blocks * terms**2 / 2 + terms * rank + squares * pairs.form.modes.shape[1])
+        eliminating += blocks * (terms**3 / 6 + terms**2) * (1 if pairs.noise is None else versions)
+        drawing = passes * describing + link.rx * size * (2 * terms + 2 * rank + 10)
+        drawing += eliminating * (2 if passes == 1 else 5 * passes * blocks)
+    building = count * (count * describing + row_count(link) * SEARCH_STEPS * eliminating)
+    weighing = (drawing + 10 * count * versions) * _MAC_NANOSECONDS
+    return Cost(building * _MAC_NANOSECONDS, weighing + plain_nanoseconds(tables))
+
+
+@lru_cache(8)
+def _is_linear(link: Link) -> bool:
+    return generator_columns(by_message(link.codewords, np.float64).view(np.float64)) is not None
+
+
+def _sent_reals(link: Link) -> int:
+    return link.n if link.is_awgn else 2 * link.grid.data
+
+
+def _usual_modes(link: Link) -> int:
+    return 2 + link.scenario.prbs

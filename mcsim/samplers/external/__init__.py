@@ -1,0 +1,1 @@
+"""The sampler whose receiver is the user's own."""
