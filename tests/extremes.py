@@ -119,7 +119,7 @@ def measured(scenario, snr_db):
     if is_optimal(scenario):
         methods.append("tilted")
     points = {method: _point(scenario, snr_db, method) for method in methods}
-    if receivers.Ungated(_link(scenario), snr_db).dtype == np.float32:
+    if receivers.ReceiverTables(_link(scenario), snr_db).dtype == np.float32:
         with mock.patch.object(receivers, "_FLOAT32_ENERGIES", (0, 0)):
             doubled = [method for method in methods if method != "auto"]
             points |= {f"{method} in float64": _point(scenario, snr_db, method) for method in doubled}

@@ -94,6 +94,7 @@ def widened(rate: Rate, error: float) -> Rate:
         return rate
     reach = Z_95 * error / rate.rate
     low = rate.low and rate.rate * math.exp(-math.hypot(math.log(rate.rate / rate.low), reach))
+    low *= reach < 1  # an error that large could take all of the rate
     high = rate.rate * math.exp(min(math.hypot(math.log(rate.high / rate.rate), reach), 700))
     return Rate(rate.rate, math.hypot(rate.se, error), low, min(high, 1.0))
 

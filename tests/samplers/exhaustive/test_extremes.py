@@ -56,3 +56,11 @@ def test_duplicate_codewords_at_the_highest_snr():
     keys = {"k": 4, "p": 0.9999, "rho": 0.8, "shaping": "step", "delta_db": 10, "rule": "glrt", "ratio": 1}
     scenario = Scenario(channel="TDLC300", scs_khz=960, rx=1, dmrs="none", rnti=65535, **keys)
     assert not extremes.disagreements(extremes.measured(scenario, 100))
+
+
+@pytest.mark.parametrize("dtx", [1e-5, 1e-9])
+def test_the_dtx_rate_is_held_where_noise_is_seldom_read_as_ack(dtx):
+    """The tilt then heads for all-NACK, and sees next to none of the false ACKs."""
+    keys = {"k": 3, "p": 1e-4, "rho": 0.8, "shaping": "step", "delta_db": 20, "receiver": "correlator"}
+    (point,) = simulate(snr_db=9.3, channel="flat", rx=1, dtx=dtx, estimator="count", trials=2e6, **keys)
+    assert point.dtx.rate <= 3 * dtx

@@ -14,6 +14,9 @@ from mcsim.samplers.exhaustive.trials import trials
 
 _PILOT = 512  # trials of each step towards the level
 _CLIMB = 0.15  # the share of a step's trials that lie above the next
+_MOST_STEPS = 40
+_FEW_ACKS = 8  # false ACKs: fewer do not settle a level
+_MOST_PLAIN = 2**23  # trials
 _BAND = 1.25  # the DTX-to-ACK rate is this many times higher and lower at the band's ends
 
 
@@ -36,21 +39,35 @@ def calibrate(silence: Callable[[float], Experiment], rate: float, calibration: 
     """The lowest level at which noise alone is read as ACK in at most `rate` of the bits (TS 38.104, 8.3.1).
 
     `silence(level)` tilts noise towards a level. Short runs climb to the answer, and a long one settles it.
+    Failing that, plain noise does. Failing that too, the level errs high and its band takes in all under it.
     """
-    level = -math.inf
-    for step in range(40):
-        pilot = _Tail(silence(level), (*calibration.stream, step), _PILOT)
-        found, top = pilot.level(rate), float(pilot.evidence[int(_CLIMB * _PILOT)])
-        if pilot.weights[pilot.evidence > top].sum() <= rate or -math.inf < found <= top:
-            level = max(found, level)
-            break
-        level = top
-    tail = _Tail(silence(level), calibration.stream, calibration.trials)
+    tail = _Tail(silence(_climb(silence, rate, calibration)), calibration.stream, calibration.trials)
+    if tail.effective_acks(rate) < _FEW_ACKS:  # noise is seldom read as ACK, and the tilt looks elsewhere
+        count = max(calibration.trials, math.ceil(_FEW_ACKS / rate))
+        if count > _MOST_PLAIN:
+            safe = _climb(silence, rate, calibration, any_bits=True)
+            return Level(safe, (-math.inf, safe), 1.0)
+        tail = _Tail(silence(-math.inf), calibration.stream, count)
     value, low, high = (tail.level(rate * factor) for factor in (1, _BAND, 1 / _BAND))
     acks = tail.acks * (tail.evidence > value)
     widest, narrowest = (tail.acks[tail.evidence > end].sum() for end in (low, high))
     error = acks.std() * math.sqrt(len(acks)) / (widest - narrowest) if widest > narrowest else 0.0
     return Level(value, (low, high), float(error))
+
+
+def _climb(
+    silence: Callable[[float], Experiment], rate: float, calibration: Calibration, *, any_bits: bool = False
+) -> float:
+    """A level near the answer. With `any_bits`, one that noise passes that rarely however it is then read."""
+    level = -math.inf
+    for step in range(_MOST_STEPS):
+        pilot = _Tail(silence(level), (*calibration.stream, step), _PILOT)
+        found = -math.inf if any_bits else pilot.level(rate)
+        top = float(pilot.evidence[int(_CLIMB * _PILOT)])
+        if pilot.weights[pilot.evidence > top].sum() <= rate or -math.inf < found <= top:
+            return top if any_bits else max(found, level)
+        level = top
+    return level
 
 
 class _Tail:
@@ -66,6 +83,11 @@ class _Tail:
             parts.append(np.array([part["evidence"][:, 0], weights, acks]))
         columns = np.hstack(parts)
         self.evidence, self.weights, self.acks = columns[:, np.argsort(-columns[0])]
+
+    def effective_acks(self, rate: float) -> float:
+        """How many trials of equal weight would set its level as surely."""
+        acks = self.acks[self.evidence >= self.level(rate)]
+        return float(acks.sum() ** 2 / np.sum(acks**2)) if acks.any() else 0.0
 
     def level(self, rate: float) -> float:
         first_too_many = np.searchsorted(np.cumsum(self.acks), rate, side="right")
