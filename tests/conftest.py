@@ -32,6 +32,18 @@ def known_answers():
 
 
 @pytest.fixture
+def save(tmp_path):
+    """Writes text or bytes to a new file and gives its path."""
+
+    def write(content, name="file.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.fixture
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 

@@ -126,11 +126,11 @@ def test_it_resumes_from_a_store_after_ctrl_c(monkeypatch):
     keys = {"k": 4, "n": [12, 16, 20], "tolerance_db": 0.2, **AS_3GPP}
     unbroken, searched, search = mcsim.compare("g.npz", **keys), [], runner.search
 
-    def fourth_is_interrupted(link, *rest):
-        searched.append(link.n)
+    def fourth_is_interrupted(sampler, *rest):
+        searched.append(sampler.scenario.n)
         if len(searched) == 4:
             raise KeyboardInterrupt
-        return search(link, *rest)
+        return search(sampler, *rest)
 
     monkeypatch.setattr(runner, "search", fourth_is_interrupted)
     with pytest.raises(KeyboardInterrupt) as stopped:

@@ -4,18 +4,6 @@ from mcsim.files.codebooks import shipped
 
 
 @pytest.fixture
-def save(tmp_path):
-    """Writes text or bytes to a new file and gives its path."""
-
-    def write(content, name="file.csv", encoding="utf-8"):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-        return path
-
-    return write
-
-
-@pytest.fixture
 def trained(tmp_path, monkeypatch):
     """A stand-in for the folder of shipped models."""
     folder = tmp_path / "trained"

@@ -8,14 +8,14 @@ import pytest
 from mcsim import Rate, simulate
 from mcsim.scenario.requests import Run
 from mcsim.studies.inspect import inspect
-from tests.helpers import assert_agree, link_of
+from tests.helpers import assert_agree, sampler_of
 
-LINK = link_of(k=4, n=12, shaping="step", rho=0.3)
+SAMPLER = sampler_of(k=4, n=12, shaping="step", rho=0.3)
 
 
 @cache
 def found(estimator):
-    return inspect(LINK, 0.0, Run(trials=400_000, estimator=estimator), None, None)
+    return inspect(SAMPLER, 0.0, Run(trials=400_000, estimator=estimator), None, None)
 
 
 @pytest.mark.parametrize("estimator", ["count", "tilted"])
@@ -44,13 +44,13 @@ def test_both_estimators_find_the_same_parts():
 
 def test_the_curve_gives_the_rates_of_other_ratios():
     for row in found("tilted")["tradeoff"][40:101:30]:
-        (direct,) = simulate(LINK.scenario.replace(ratio=row["ratio"]), 0, rel_error=0.005, seed=1)
+        (direct,) = simulate(SAMPLER.scenario.replace(ratio=row["ratio"]), 0, rel_error=0.005, seed=1)
         assert_agree(direct.ack, row["ack"]["rate"], row["ack"]["se"])
         assert_agree(direct.nack, row["nack"]["rate"], row["nack"]["se"])
 
 
 def test_a_mismatched_receiver_has_a_union_bound_and_the_pairs_that_make_its_floor():
-    link = link_of(k=4, channel="TDL-C", shaping="step", receiver="low-complexity", rule="max-log")
+    link = sampler_of(k=4, channel="TDL-C", shaping="step", receiver="low-complexity", rule="max-log")
     floor = inspect(link, 40.0, Run(rel_error=0.02), None, None)
     assert floor["nack"]["high"] < floor["union_bound"]["nack"] < 30 * floor["nack"]["rate"]
     assert 0.5 < sum(pair["rate"]["rate"] for pair in floor["pairs"]) / floor["block"]["rate"] <= 1

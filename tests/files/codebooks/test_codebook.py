@@ -294,7 +294,7 @@ def test_shipped_names(trained, tmp_path, monkeypatch):
 
 
 def test_importing_is_cheap():
-    script = "import sys, mcsim.files.codebook, mcsim.files.prior, mcsim.files.toml; print(*sys.modules)"
+    script = "import sys, mcsim.files.resolve, mcsim.files.toml; print(*sys.modules)"
     modules = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     ).stdout

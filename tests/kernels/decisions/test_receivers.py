@@ -156,13 +156,13 @@ def test_each_format_on_its_full_grid(keys):
             "Transformed ByModes Hadamard",
             (1, 2),
         ),
-        ({"k": 9, "kind": "real", "shaping": "entropy"}, "Outer Dense16", None),
+        ({"k": 9, "kind": "real", "shaping": "entropy"}, "OuterProduct Dense16", None),
         (
             {"k": 7, "kind": "real", "receiver": "low-complexity", "rx": 8, "knowledge": "estimated"},
-            "Outer Dense16",
+            "OuterProduct Dense16",
             None,
         ),
-        ({"k": 6, "kind": "real", "symbols": 1, "n": 24, "dmrs": "none"}, "Outer Dense", None),
+        ({"k": 6, "kind": "real", "symbols": 1, "n": 24, "dmrs": "none"}, "OuterProduct Dense", None),
     ],
     ids=lambda value: str(value)[:90],
 )

@@ -18,8 +18,8 @@ print(mcsim.simulate(mcsim.Scenario(k=3), -6, trials=20000, estimator="count")[0
 """
 ROUTES = """
 from mcsim.studies.simulate import measure, plan
-from mcsim.request import Run
-from tests.helpers import FADING, link_of
+from mcsim.scenario.requests import Run
+from tests.helpers import FADING, sampler_of
 for keys in [{"kind": "real", "k": 8}, {"rule": "ml"}, {"k": 8}, FADING]:
     estimator = "tilted" if keys == FADING else "count"
     (point,) = measure(plan(sampler_of(**keys), [-3], Run(trials=30000, estimator=estimator)), 1)
@@ -72,7 +72,7 @@ def copy(tmp_path):
 def test_an_edited_kernel_never_runs_from_the_cache(copy):
     before = run(RATE, copy)
     assert "data loaded" in run(RATE, copy, NUMBA_DEBUG_CACHE="1")
-    source = copy / "mcsim/kernels/rng.py"
+    source = copy / "mcsim/kernels/signals/rng.py"
     source.write_text(source.read_text().replace("-np.log(2)", "-np.log(8)"))
     assert float(run(RATE, copy)) > 2 * float(before)
 

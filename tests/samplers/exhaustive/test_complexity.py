@@ -138,7 +138,7 @@ class Counting:
             return self.mul(score, precision) + model.bias
         if isinstance(model, walsh.Transformed):
             return self.transformed(model, y) * precision + model.bias
-        if isinstance(model, outer_product.Outer):
+        if isinstance(model, outer_product.OuterProduct):
             return (
                 self.mul(self.correlate(model.code, self.outer(model, y)), precision * model.unit)
                 + model.bias
