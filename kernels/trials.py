@@ -12,7 +12,7 @@ from mcsim.kernels.importance.midpoint import Midpoint, Posterior
 from mcsim.kernels.scoring import AnyChannel, Counting, Scores, Sent, Weighted
 from mcsim.kernels.signals.rng import Stream
 from mcsim.kernels.vectors.compile import kernel
-from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.flow import loop, when
 from mcsim.kernels.vectors.memory import Array, Index, Table, as_int32, buffer, filled
 from mcsim.kernels.vectors.vector import LANES, Vec, full, lane_numbers, maximum, minimum, scalar, where
 
@@ -73,7 +73,7 @@ def _unsettled(
         for batch, wanted in _batches(minimum(count - done, _ROUND)):
             flags.vectors()[()] = wanted.astype(np.int32)
             # Where it leaves more than half of the trials, the pass does not pay.
-            for _ in loop((left[()] < (batch + 4) * (LANES // 2)).astype(np.int64)):
+            with when(left[()] < (batch + 4) * (LANES // 2)):
                 _, truth, decision = first_pass.run(key, _numbers(first + done, batch), batch)
                 assert decision.settled is not None
                 _add(sums, truth.score(decision), wanted & decision.settled)
@@ -90,7 +90,7 @@ def _unsettled(
 
 def _batches(count: Vec) -> Iterator[tuple[Index, Vec]]:
     """Each batch of so many trials, and the lanes that hold one."""
-    for batch in loop((count + LANES - 1) >> LANES.bit_length() - 1):
+    for batch in loop((count + LANES - 1) // LANES):
         yield batch, lane_numbers(np.int32) < (count - batch * LANES).astype(np.int32)
 
 

@@ -66,9 +66,10 @@ class FadingOverlap(NamedTuple):
             block = prepared if finished else buffer(len(prepared), size, dtype=dtype)
             cross = self._complex(rank**2)
             for number in loop(len(logs) // size):
-                for row in loop(0 if finished else len(block)):
-                    for i, value in enumerate(code.block(prepared[row], number)):
-                        block[row, i] = value
+                if not finished:
+                    for row in loop(len(block)):
+                        for i, value in enumerate(code.block(prepared[row], number)):
+                            block[row, i] = value
                 for place in loop(size):
                     v = number * size + place
                     for e in loop(len(cross), unroll=9):

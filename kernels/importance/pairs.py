@@ -216,14 +216,16 @@ class FadingPair:
                 steps[i, a] = _dot(self._f[self._place(first + a), i], y[first + a])
         elimination.steps(steps.reshape(self._terms * size))
         own, w = _complex(size, rank), _complex(rank)
-        for a in loop(size * sent):
-            h = self._h[self._place(first + a)]
-            for j in loop(rank):
-                own[a, j] = _sum((h[i, j], steps[i, a]) for i in loop(self._terms))
+        if sent:
+            for a in loop(size):
+                h = self._h[self._place(first + a)]
+                for j in loop(rank):
+                    own[a, j] = _sum((h[i, j], steps[i, a]) for i in loop(self._terms))
         for a in loop(size):
             f = self._f[self._place(first + a)]
-            for j in loop(rank * sent):
-                w[j] = _sum((own[b, j], tables.coupling[block, a, b]) for b in loop(size))
+            if sent:
+                for j in loop(rank):
+                    w[j] = _sum((own[b, j], tables.coupling[block, a, b]) for b in loop(size))
             for e in loop(self._elements):
                 step = _sum((f[i, e], steps[i, a]) for i in loop(self._terms, unroll=8))
                 if sent:

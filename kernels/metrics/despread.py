@@ -32,9 +32,10 @@ class Despread(NamedTuple):
                 values = [_element(z, self.sources[symbol, a, b]) for a in range(width)]
                 for c, value in enumerate(inverse_dft(values)):
                     samples[b, c] = value * self.twiddles[b, c] if prbs > 1 else value
-            for column in loop(width * (prbs > 1)):
-                for d, value in enumerate(inverse_dft([samples[b, column] for b in range(prbs)])):
-                    samples[d, column] = value
+            if prbs > 1:
+                for column in loop(width):
+                    for d, value in enumerate(inverse_dft([samples[b, column] for b in range(prbs)])):
+                        samples[d, column] = value
             for i in loop(self.weights.shape[1]):
                 sample, sign = self.carriers[symbol, i, 0], self.carriers[symbol, i, 1]
                 total = Complex(sums[0, sign], sums[1, sign])

@@ -8,11 +8,10 @@ from operator import add
 import numpy as np
 
 from mcsim.kernels.metrics.correlation import Hadamard, both_signs, partial_sums, transform
-from mcsim.kernels.vectors.emit import call
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import halves, pack
 from mcsim.kernels.vectors.memory import Array, as_int32, variable
-from mcsim.kernels.vectors.vector import Vec, full, intrinsic, maximum, pairwise, scalar, where
+from mcsim.kernels.vectors.vector import Vec, full, intrinsic, maximum, pairwise, where
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,7 @@ class _Pair:
         return _Pair(full(0, np.int32)) - self
 
     def magnitudes(self) -> Vec:
-        both = halves(self.stored)
-        return Vec(call("llvm.abs.v32i16", both.ir.type, [both.ir, scalar(0, bool).ir]), both.dtype)
+        return abs(halves(self.stored))
 
 
 def peak(code: Hadamard, z: Array, coin: Vec) -> Vec:

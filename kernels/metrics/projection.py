@@ -184,9 +184,10 @@ def _over_antennas(
             for antenna in loop(len(y)):
                 for j in loop(rank, unroll=8 if finished else 1):
                     own[j] = pilots[j, antenna]
-                    for part in loop(0 if finished else 2):
-                        for i, t in enumerate(code.block(prepared[j, antenna, part], number)):
-                            block[j, part, i] = t
+                    if not finished:
+                        for part in loop(2):
+                            for i, t in enumerate(code.block(prepared[j, antenna, part], number)):
+                                block[j, part, i] = t
                 for place in loop(size):
                     for j in loop(rank, unroll=8):
                         parts = prepared[j, antenna] if finished else block[j]

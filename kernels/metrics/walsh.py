@@ -159,12 +159,13 @@ class Transformed(NamedTuple):
                 for row, value in enumerate(values):
                     work[term, row, i] = value
         for part in loop(radix):
-            for term in loop(terms * (size > BLOCK)):
-                for i in loop(BLOCK):
-                    places = [i + start for start in range(0, size, BLOCK)]
-                    values = transform([work[term, part, place] for place in places])
-                    for place, value in zip(places, values, strict=True):
-                        work[term, part, place] = value
+            if size > BLOCK:
+                for term in loop(terms):
+                    for i in loop(BLOCK):
+                        places = [i + start for start in range(0, size, BLOCK)]
+                        values = transform([work[term, part, place] for place in places])
+                        for place, value in zip(places, values, strict=True):
+                            work[term, part, place] = value
             for step in loop(size // BLOCK):
                 block, sums = part * (size // BLOCK) + step, buffer(BLOCK << bool(odd), dtype=spectra.dtype)
                 m = block * len(sums)

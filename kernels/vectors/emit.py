@@ -1,7 +1,7 @@
 """The kernel being compiled: where instructions go, and what the CPU offers.
 
 Kernel code is Python that runs once, inside a Numba intrinsic, and emits LLVM instructions as it goes.
-A Python `for` or `if` is therefore resolved at compile time; `flow.loop` and `where` run in the kernel.
+A Python `for` or `if` is therefore resolved at compile time; `loop`, `when` and `where` run in the kernel.
 """
 
 from collections.abc import Callable, Iterator, Sequence

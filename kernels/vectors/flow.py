@@ -1,6 +1,7 @@
-"""Loops that run in the kernel."""
+"""Loops and branches that run in the kernel."""
 
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 import numpy as np
@@ -34,6 +35,18 @@ def loop(stop: Index, *, step: int = 1, unroll: int = 1) -> Iterator[Index]:
     index.ir.add_incoming(following.ir, b.block)
     _keep_rolled(b.cbranch((following < stop).ir, body, after))
     b.position_at_end(after)
+
+
+@contextmanager
+def when(condition: Vec) -> Iterator[None]:
+    """`with when(condition):` is an `if` that runs in the kernel, for all lanes at once.
+
+    As with `loop`, a value that outlives the body must live in a `variable` or a `buffer`.
+    """
+    if condition.wide or condition.dtype != bool:
+        raise TypeError("when() takes one truth value for all lanes: use any(), or where() for each lane")
+    with builder().if_then(condition.ir):
+        yield
 
 
 def _keep_rolled(branch: ir.Instruction) -> None:

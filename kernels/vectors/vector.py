@@ -29,7 +29,9 @@ def llvm_type(dtype: DTypeLike, wide: bool) -> Any:
 def _binary(*, real: str = "", whole: str = "", swap: bool = False) -> Callable[[Vec, Operand], Vec]:
     def method(self: Vec, other: Operand) -> Vec:
         a, b = _alike(other, self) if swap else _alike(self, other)
-        return Vec(getattr(builder(), real if a.dtype.kind == "f" else whole)(a.ir, b.ir), a.dtype)
+        if not (name := real if a.dtype.kind == "f" else whole):
+            raise TypeError(f"this operator does not take {a.dtype}: use astype()")
+        return Vec(getattr(builder(), name)(a.ir, b.ir), a.dtype)
 
     return method
 
@@ -41,6 +43,10 @@ def _comparison(symbol: str) -> Callable[[Vec, Operand], Vec]:
         return Vec(getattr(builder(), name)(symbol, a.ir, b.ir), np.dtype(bool))
 
     return method
+
+
+def _no_equality(self: object, other: object) -> bool:
+    raise TypeError("== and != cannot compare kernel values: use a.equals(b), or ~a.equals(b)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,21 @@ class Vec:
     __lshift__ = _binary(whole="shl")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
     equals = _comparison("==")
+    __eq__ = _no_equality
+
+    def __floordiv__(self, other: Operand) -> Vec:
+        """Of integers, as in NumPy: it rounds down, and a divisor of 0 gives 0."""
+        a, b = _alike(self, other)
+        if a.dtype.kind != "i":
+            return where(b.equals(0), 0, _binary(whole="udiv")(a, maximum(b, 1)))
+        # The CPU traps on a divisor of 0, and on the least integer over -1. A product serves for both.
+        traps = b.equals(0) | b.equals(-1)
+        truncated = where(traps, a * b, _binary(whole="sdiv")(a, where(traps, 1, b)))
+        rounded_up = ((a ^ b) < 0) & ~(truncated * b).equals(a) & ~traps
+        return truncated - rounded_up.astype(a.dtype)
+
+    def __rfloordiv__(self, other: int) -> Vec:
+        return scalar(other, self.dtype) // self
 
     def __rshift__(self, other: Operand) -> Vec:
         return _binary(whole="ashr" if self.dtype.kind == "i" else "lshr")(self, other)
@@ -76,10 +97,10 @@ class Vec:
         return Vec(builder().not_(self.ir), self.dtype)
 
     def __abs__(self) -> Vec:
-        return intrinsic("fabs", self)
+        return intrinsic("fabs", self) if self.dtype.kind == "f" else where(self < 0, -self, self)
 
     def __bool__(self) -> bool:
-        raise TypeError("a kernel value is not known at compile time: use where()")
+        raise TypeError("a kernel value is not known at compile time: use where() or when()")
 
     @property
     def wide(self) -> bool:
@@ -197,6 +218,8 @@ class Complex:
 
     re: Vec
     im: Vec
+
+    __eq__ = _no_equality
 
     def __add__(self, other: Complex) -> Complex:
         return Complex(self.re + other.re, self.im + other.im)
