@@ -13,7 +13,7 @@ from mcsim.kernels.scoring import AnyChannel, Counting, Scores, Sent, Weighted
 from mcsim.kernels.signals.rng import Stream
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop, when
-from mcsim.kernels.vectors.memory import Array, Index, Table, as_int32, buffer, filled
+from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, filled
 from mcsim.kernels.vectors.vector import LANES, Vec, full, lane_numbers, maximum, minimum, scalar, where
 
 _ROUND = 4096  # trials that take a first pass together
@@ -25,7 +25,7 @@ class Experiment(NamedTuple):
     channel: AnyChannel
     estimator: Counting | Midpoint | Chernoff
     receiver: AnyReceiver
-    dtx_band: Table | None = None  # (2,) levels to either side of the receiver's
+    dtx_band: Array | None = None  # (2,) levels to either side of the receiver's
     first_pass: FirstPass | None = None  # spares a count the receiver's work on most trials
 
     def run(
@@ -110,13 +110,13 @@ def _add(sums: Array, scores: Scores, wanted: Vec) -> None:
 class Trace(NamedTuple):
     """What to keep of each trial. Every array is (batches, rows, LANES); None skips the work too."""
 
-    samples: Table = None  # y, flat and real
-    sent: Table = None  # one row, int32; not at the midpoints
-    decided: Table = None  # one row, int32
-    llr: Table = None  # k rows
-    evidence: Table = None  # one row
-    masses: Table = None  # 2 k rows, float64: each bit's weight as a NACK, and then as an ACK
-    posterior: Table = None  # 2^k rows, float64: each message's weight; tilted only
+    samples: Array | None = None  # y, flat and real
+    sent: Array | None = None  # one row, int32; not at the midpoints
+    decided: Array | None = None  # one row, int32
+    llr: Array | None = None  # k rows
+    evidence: Array | None = None  # one row
+    masses: Array | None = None  # 2 k rows, float64: each bit's weight as a NACK, and then as an ACK
+    posterior: Array | None = None  # 2^k rows, float64: each message's weight; tilted only
 
     def keep(self, batch: Index, **rows: list[Vec]) -> None:
         for name, values in rows.items():

@@ -16,7 +16,7 @@ from mcsim.kernels.metrics.projection import ChannelEstimator, Coherent, Correla
 from mcsim.kernels.metrics.shortlist import Shortlist
 from mcsim.kernels.metrics.walsh import Transformed
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
+from mcsim.kernels.vectors.memory import Array, Index, buffer, filled
 from mcsim.kernels.vectors.vector import Vec, full, pairwise, where
 
 Exact = (
@@ -29,7 +29,7 @@ class Screened(NamedTuple):
     """Spares the exponentials of codewords too unlikely to sway a decision. Larger LLRs level off."""
 
     exact: Exact
-    depth: Table  # how far below the best metric that is
+    depth: Vec  # how far below the best metric that is
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         metrics = self.exact.metrics(y, precision)
@@ -53,10 +53,10 @@ class Decision(NamedTuple):
 class Receiver(NamedTuple):
     likelihood: Likelihood
     rule: str  # a key of SOFT_RULES, or "argmax"
-    thresholds: Table  # (2, k): the LLRs from which NACK is decided, and 2 to their power
+    thresholds: Array  # (2, k): the LLRs from which NACK is decided, and 2 to their power
     channel_estimator: ChannelEstimator | None  # estimates the noise variance
-    prior_llr: Table | None  # (k,) given for per-antenna combining, where it must be counted only once
-    dtx_level: Table | None  # the evidence below which nothing was sent; None if that is not tested
+    prior_llr: Array | None  # (k,) given for per-antenna combining, where it must be counted only once
+    dtx_level: Vec | None  # the evidence below which nothing was sent; None if that is not tested
 
     def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
         precision = self._precision(y)
@@ -134,8 +134,8 @@ class FirstPass(NamedTuple):
 
     shortlist: Shortlist
     channel_estimator: ChannelEstimator | None
-    odds: Table  # of the rest against that message, under which no bit's LLR reaches its threshold
-    evidence: Table  # above which no DTX level is in doubt
+    odds: Vec  # of the rest against that message, under which no bit's LLR reaches its threshold
+    evidence: Vec  # above which no DTX level is in doubt
 
     def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
         best = self.shortlist.best(y, self.channel_estimator and self.channel_estimator.precision(y))
@@ -145,7 +145,7 @@ class FirstPass(NamedTuple):
 class Replay(NamedTuple):
     """Decisions made outside the kernel, on the same trials' samples."""
 
-    messages: Table  # (batches, LANES) int32
+    messages: Array  # (batches, LANES) int32
 
     def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
         return Decision(self.messages.vectors()[batch])

@@ -17,7 +17,7 @@ from mcsim.kernels.signals.rng import Alias, Stream
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import exp2, log2
-from mcsim.kernels.vectors.memory import Array, Index, Table, as_int32, buffer, variable
+from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, variable
 from mcsim.kernels.vectors.vector import LANES, Vec, fma, full, lane_numbers, maximum, minimum, where
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -29,9 +29,9 @@ class Tests(NamedTuple):
     """T for every pair. A rule that adds likelihoods has a second T, which is looser by the rival's slack."""
 
     pairs: Pairs
-    bias: Table  # (2^k + 1,) float64: the metrics' constant term, which is 0 for silence
-    own_bias: Table  # the same, but far lower where the prior rules a message out, so that it is not tilted
-    slack: Table | None  # (2^k + 1,) float64
+    bias: Array  # (2^k + 1,) float64: the metrics' constant term, which is 0 for silence
+    own_bias: Array  # the same, but far lower where the prior rules a message out, so that it is not tilted
+    slack: Array | None  # (2^k + 1,) float64
 
     def versions(self, u: Vec | None, rivals: Array, offset: Vec) -> tuple[list[Vec], list[Vec]]:
         """Each T's margin, and the logarithm of the factor by which its term is discounted."""
@@ -60,13 +60,13 @@ class _Choice(NamedTuple):
 class Chernoff(NamedTuple):
     tests: Tests
     rows: Alias | None  # None if the one row is that of silence, whose errors are false ACKs
-    masks: Table  # (rows,) int32: the bits that each row answers for. Row i sends message i mod 2^k.
-    offsets: Table  # (rows,) float64: the rule's threshold or the DTX level, with its sign
-    weights: Table  # (rows,) float64: the prior over the chance that the row is drawn
-    first_miss: Table  # int32: the rows from here on are misses
-    cumulative: Table  # (rows, 2^k) float32: over the rivals
-    strengths: Table  # (rows, 2^k) float32: t
-    bits: Table  # (2,) float64: the expected numbers of ACK and NACK bits
+    masks: Array  # (rows,) int32: the bits that each row answers for. Row i sends message i mod 2^k.
+    offsets: Array  # (rows,) float64: the rule's threshold or the DTX level, with its sign
+    weights: Array  # (rows,) float64: the prior over the chance that the row is drawn
+    first_miss: Vec  # int32: the rows from here on are misses
+    cumulative: Array  # (rows, 2^k) float32: over the rivals
+    strengths: Array  # (rows, 2^k) float32: t
+    bits: Array  # (2,) float64: the expected numbers of ACK and NACK bits
     passes: int  # rivals in a trial: one for each antenna if the rule adds their LLRs
 
     def trial(
@@ -182,10 +182,10 @@ def weigh_pairs(
 class GoldenSection(NamedTuple):
     """A golden-section search over log t. log M is convex in t, and infinite past some t."""
 
-    low: Table  # log2 t
-    high: Table
-    steps: Table  # int64; with none, each pair keeps the t that it is given
-    first: Table  # int32
+    low: Vec  # log2 t
+    high: Vec
+    steps: Vec  # int64; with none, each pair keeps the t that it is given
+    first: Vec  # int32
     passes: int
     silent: bool
 

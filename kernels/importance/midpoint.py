@@ -13,7 +13,7 @@ from mcsim.kernels.scoring import AnyChannel, Scores, search_row
 from mcsim.kernels.signals.rng import Alias, Stream
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import crude_exp2, exp2, exp2_floor
-from mcsim.kernels.vectors.memory import Array, Index, Table, as_int32
+from mcsim.kernels.vectors.memory import Array, Index, as_int32
 from mcsim.kernels.vectors.vector import (
     LANES,
     Vec,
@@ -64,26 +64,26 @@ class Misses(NamedTuple):
     """Draws between a codeword and silence, where the DTX test fails."""
 
     sent: Alias
-    share: Table  # float32
-    log_density: Table  # float64: log2 of the share over the sum of their weights
+    share: Vec  # float32
+    log_density: Vec  # float64: log2 of the share over the sum of their weights
 
 
 class Midpoint(NamedTuple):
     """Draws y between the two codewords of a likely error, or now and then as the channel would."""
 
     first: Alias  # over u, by the total weight of its pairs
-    cumulative: Table  # (2^k / LANES, 2^k + 1, LANES) float32: see `pair_weights`
+    cumulative: Array  # (2^k / LANES, 2^k + 1, LANES) float32: see `pair_weights`
     prior: Alias
-    plain_share: Table  # float64
-    pair_density: Table  # float64: the pairs' share of the draws, over Z
-    bits: Table  # (2,) float64
+    plain_share: Vec  # float64
+    pair_density: Vec  # float64: the pairs' share of the draws, over Z
+    bits: Array  # (2,) float64
     likelihood: Exact  # the true one, with the receiver's prior
-    correction: Table | None  # (2^k,) log(true prior / receiver's); None if they agree
+    correction: Array | None  # (2^k,) log(true prior / receiver's); None if they agree
     misses: Misses | None
     matched: bool  # the receiver would repeat the estimator's sums, so it takes those
     # (2,) how far below the best metric exponentials turn crude, and stop. That keeps the errors' weights,
     # but not those of single messages.
-    depths: Table | None = None
+    depths: Array | None = None
     # Exponentials are float64, whatever the metrics. They level off, and `pair_density` multiplies that
     # floor, which must stay far under the density of the other draws.
     double: bool = False

@@ -17,7 +17,7 @@ from mcsim.kernels.signals.fading import Fading
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import copy, inner, loop, sum_of_products
 from mcsim.kernels.vectors.functions import exp2, log2
-from mcsim.kernels.vectors.memory import Array, Index, Table, as_int32, buffer, variable
+from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, variable
 from mcsim.kernels.vectors.vector import LANES, Complex, Vec, fma, full, lane_numbers, where
 
 
@@ -26,7 +26,7 @@ class AwgnOverlap(NamedTuple):
 
     channel: Awgn
     linear: Linear
-    energy: Table  # (2^k,) the term in |x_u|^2
+    energy: Array  # (2^k,) the term in |x_u|^2
 
     def row(self, u: Vec) -> Metrics:
         x, signal = buffer(len(self.channel.signals), dtype=self.energy.dtype), self.channel.signal(u)
@@ -45,12 +45,12 @@ class FadingOverlap(NamedTuple):
 
     channel: Fading
     projector: Projector
-    modes: Table  # (L, r) complex: U
-    mixes: Table  # (gains, r, 2 r, 2^k): I and Q of what whitens that block, on each distinct antenna
-    amplitudes: Table  # (2^k, 2): of the data and of the DMRS
-    grams: Table  # (2^k, r, r) complex
-    of_u: Table  # (2^k,) the terms that depend on u alone
-    of_v: Table  # (2^k,) and on v alone
+    modes: Array  # (L, r) complex: U
+    mixes: Array  # (gains, r, 2 r, 2^k): I and Q of what whitens that block, on each distinct antenna
+    amplitudes: Array  # (2^k, 2): of the data and of the DMRS
+    grams: Array  # (2^k, r, r) complex
+    of_u: Array  # (2^k,) the terms that depend on u alone
+    of_v: Array  # (2^k,) and on v alone
 
     def row(self, u: Vec) -> Metrics:
         code, rank, dtype = self.projector.code, self.modes.shape[1], self.of_v.dtype

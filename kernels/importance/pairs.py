@@ -15,12 +15,12 @@ from mcsim.kernels.signals.fading import Fading
 from mcsim.kernels.signals.rng import Stream
 from mcsim.kernels.vectors.flow import inner, loop, sum_of_products
 from mcsim.kernels.vectors.functions import LOG2_E, log2
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.vectors.memory import Array, Index, buffer, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, intrinsic, maximum, where
 
 
 class AwgnPairs(NamedTuple):
-    signals: Table  # (dimensions, 2^k + 1), in the receiver's precision
+    signals: Array  # (dimensions, 2^k + 1), in the receiver's precision
 
     def against(self, rivals: Array) -> "AwgnPair":
         return AwgnPair(self.signals, rivals[0])
@@ -58,10 +58,10 @@ class AwgnPair:
 class SignedSquares(NamedTuple):
     """A receiver's form: Q_m is a sum of +-|f^H y|^2, with f = c_m U a on the data and U b on the DMRS."""
 
-    codewords: Table  # (N_d, 2, 2^k + 1): I and Q
-    modes: Table  # (N, r) complex, with the DMRS applied
-    added: Table  # (squares, 2 r, 2, 2^k + 1): a and then b, as I and Q
-    taken: Table
+    codewords: Array  # (N_d, 2, 2^k + 1): I and Q
+    modes: Array  # (N, r) complex, with the DMRS applied
+    added: Array  # (squares, 2 r, 2, 2^k + 1): a and then b, as I and Q
+    taken: Array
 
     def directions(self, rows: Array, message: Vec, out: Array, start: int) -> None:
         """Write the f of `added` or `taken` to the rows of `out` (..., N) from `start` on."""
@@ -81,9 +81,9 @@ class SignedSquares(NamedTuple):
 class NoiseEstimate(NamedTuple):
     """Its form on one antenna. The DMRS dimensions off the `basis` hold noise alone, and share one weight."""
 
-    basis: Table  # (size, N) complex: orthonormal, and zero on the data
-    weights: Table  # (size,)
-    spare_weight: Table
+    basis: Array  # (size, N) complex: orthonormal, and zero on the data
+    weights: Array  # (size,)
+    spare_weight: Vec
     spare: int
 
 
@@ -91,9 +91,9 @@ class FadingPairs(NamedTuple):
     """The antennas fall into independent blocks. If only one is listed and it is too small, it repeats."""
 
     channel: Fading  # the scattered part alone
-    modes: Table  # (N, r) complex: the channel's, on every element
-    coupling: Table  # (blocks, size, size): the correlation within a block
-    specular: Table | None  # (antennas, N) complex. Its phase can be 0, since no form sees it.
+    modes: Array  # (N, r) complex: the channel's, on every element
+    coupling: Array  # (blocks, size, size): the correlation within a block
+    specular: Array | None  # (antennas, N) complex. Its phase can be 0, since no form sees it.
     form: SignedSquares
     noise: NoiseEstimate | None
     silent: bool = False  # nothing is ever sent, which halves the algebra

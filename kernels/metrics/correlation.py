@@ -17,7 +17,7 @@ from mcsim.kernels.metrics.despread import Despread
 from mcsim.kernels.vectors.emit import has
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import dot_pairs, exp2, pack
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled
+from mcsim.kernels.vectors.memory import Array, Index, buffer, filled
 from mcsim.kernels.vectors.vector import Vec, fma, full, intrinsic, pairwise, where
 
 Blocks = Iterator[tuple[Index, list[Vec]]]  # the index of a codeword, and correlations from it onwards
@@ -26,7 +26,7 @@ Blocks = Iterator[tuple[Index, list[Vec]]]  # the index of a codeword, and corre
 class Dense(NamedTuple):
     """Any codebook: a matrix product with a tile of codewords held in registers."""
 
-    tiles: Table  # (2^k / tile, n, tile)
+    tiles: Array  # (2^k / tile, n, tile)
 
     @property
     def blocks(self) -> int:
@@ -45,8 +45,8 @@ class Dense16(NamedTuple):
     Its tables must keep samples within 16 bits, and sums within 32. Correlations come out in their units.
     """
 
-    tiles: Table  # (2^k / tile, n / 2, tile) int32: two symbols each
-    scale: Table  # integer units to one of z
+    tiles: Array  # (2^k / tile, n / 2, tile) int32: two symbols each
+    scale: Vec  # integer units to one of z
 
     @property
     def blocks(self) -> int:
@@ -120,7 +120,7 @@ class Fold(NamedTuple):
     """Adds up the symbols that every codeword repeats, and deals the sums into groups."""
 
     members: tuple[tuple[tuple[int, ...], ...], ...]  # [group][place]: positions in z, which may be none
-    weights: Table  # (n,) each position's signed magnitude in codeword 0
+    weights: Array  # (n,) each position's signed magnitude in codeword 0
 
     def sums(self, z: Array) -> list[list[Vec]]:
         def total(positions: Sequence[int]) -> Vec:
@@ -167,7 +167,7 @@ class Binary(NamedTuple):
     """Any code of signs: a correlation is the sum of one partial sum from each group."""
 
     fold: Fold
-    entries: Table  # (2^k, groups) uint16: where each codeword finds its partial sums, for `Array.at`
+    entries: Array  # (2^k, groups) uint16: where each codeword finds its partial sums, for `Array.at`
 
     @property
     def blocks(self) -> int:
@@ -194,7 +194,7 @@ class Hadamard(NamedTuple):
     """
 
     fold: Fold
-    entries: Table  # (blocks, groups, 2) int32: the same, and where to find their negatives
+    entries: Array  # (blocks, groups, 2) int32: the same, and where to find their negatives
 
     @property
     def blocks(self) -> int:

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.memory import Array, Table, buffer
+from mcsim.kernels.vectors.memory import Array, buffer
 from mcsim.kernels.vectors.vector import Complex, Vec, full, maximum, scalar, where
 
 
 class Despread(NamedTuple):
     """Each OFDM symbol takes 12-point transforms, and then ones across its PRBs."""
 
-    sources: Table  # (symbols, 12, prbs) int32: the place in z of each subcarrier, or -1 if it has none
-    twiddles: Table  # (prbs, 12) complex
-    carriers: Table  # (symbols, count, 2) int32: a sample, and a sign that it carries
-    weights: Table  # (symbols, count) complex: the conjugate of that sign's part in the sample
+    sources: Array  # (symbols, 12, prbs) int32: the place in z of each subcarrier, or -1 if it has none
+    twiddles: Array  # (prbs, 12) complex
+    carriers: Array  # (symbols, count, 2) int32: a sample, and a sign that it carries
+    weights: Array  # (symbols, count) complex: the conjugate of that sign's part in the sample
     signs: int
 
     def shares(self, z: Array) -> Array:

@@ -7,7 +7,7 @@ from mcsim.kernels.metrics.blocks import Metrics
 from mcsim.kernels.metrics.correlation import Binary, Blocks, Code, Factor, Hadamard, correlate
 from mcsim.kernels.vectors.flow import dot
 from mcsim.kernels.vectors.functions import exp2
-from mcsim.kernels.vectors.memory import Array, Table, as_int32
+from mcsim.kernels.vectors.memory import Array, as_int32
 from mcsim.kernels.vectors.vector import Vec, fma, maximum, pairwise, where
 
 
@@ -15,8 +15,8 @@ class Linear(NamedTuple):
     """The likelihood of a known signal: gain x correlation + bias."""
 
     code: Code
-    gain: Table  # (2^k,)
-    bias: Table  # (2^k,) minus the energy, plus the log prior
+    gain: Array  # (2^k,)
+    bias: Array  # (2^k,) minus the energy, plus the log prior
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         blocks = (
@@ -33,9 +33,9 @@ class Factored(NamedTuple):
     """
 
     linear: Linear
-    prior: Table  # (2^k,)
-    energy: Table  # what the bias holds beside the log prior
-    all_ack: Table  # (dimensions,) its codeword times its gain
+    prior: Array  # (2^k,)
+    energy: Vec  # what the bias holds beside the log prior
+    all_ack: Array  # (dimensions,) its codeword times its gain
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         code, last = self.linear.code, len(self.prior) - 1

@@ -5,17 +5,17 @@ from typing import NamedTuple
 from mcsim.kernels.metrics.blocks import Metrics
 from mcsim.kernels.metrics.correlation import Dense, Dense16, correlate
 from mcsim.kernels.vectors.flow import dot, inner, loop, sum_of_products
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer
+from mcsim.kernels.vectors.memory import Array, Index, buffer
 from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, intrinsic
 
 
 class OuterProduct(NamedTuple):
     """Any codebook: one matrix product gives every metric."""
 
-    pilots: Table | None  # as for `summed_outer`
+    pilots: Array | None  # as for `summed_outer`
     code: Dense | Dense16
-    unit: Table  # of the code's output
-    bias: Table  # (2^k,)
+    unit: Vec  # of the code's output
+    bias: Array  # (2^k,)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         outer, scale = summed_outer(y, self.pilots), self.unit if precision is None else precision * self.unit

@@ -10,7 +10,7 @@ from mcsim.kernels.metrics.blocks import Metrics
 from mcsim.kernels.metrics.correlation import Blocks, Code, Fold, all_blocks, correlate, prepare_complex
 from mcsim.kernels.vectors.flow import accumulate, copy, inner, loop, sum_of_products
 from mcsim.kernels.vectors.functions import LOG2_E
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, filled, variable
+from mcsim.kernels.vectors.memory import Array, Index, buffer, filled, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, fma, full
 
 
@@ -18,9 +18,9 @@ class Projector(NamedTuple):
     """U^H diag(x_m)^H y for every message, in its data part and its DMRS part, before their amplitudes."""
 
     code: Code | Fold
-    starts: Table | None  # (classes + 1,) int64: runs of samples that carry one symbol; None if all differ
-    data: Table  # (r, N_d) complex: U^H
-    pilots: Table | None  # (r, N_p) complex: U^H with the DMRS undone
+    starts: Array | None  # (classes + 1,) int64: runs of samples that carry one symbol; None if all differ
+    data: Array  # (r, N_d) complex: U^H
+    pilots: Array | None  # (r, N_p) complex: U^H with the DMRS undone
 
     def project(self, y: Array, last: Code | None = None) -> tuple[Array, Array]:
         """The data as the code prepares it (r, antennas, 2, any), for I and Q; the DMRS (r, antennas).
@@ -55,9 +55,9 @@ class Noncoherent(NamedTuple):
     """
 
     projector: Projector
-    amplitudes: Table  # (antennas, 2^k, r, 2): what multiplies the data part and the DMRS part
-    whitening: Table | None  # (antennas, 2^k, r, r) complex, lower triangular; None if folded into amplitudes
-    bias: Table  # (2^k,)
+    amplitudes: Array  # (antennas, 2^k, r, 2): what multiplies the data part and the DMRS part
+    whitening: Array | None  # (antennas, 2^k, r, r) complex, lower triangular; None if folded into amplitudes
+    bias: Array  # (2^k,)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         def score(antenna: Index, m: Index, data: Array, pilots: Array, total: Vec) -> Vec:
@@ -79,11 +79,11 @@ class Coherent(NamedTuple):
     """p(data | DMRS, m) p(DMRS | m): estimate the channel, then weigh the data against that estimate."""
 
     projector: Projector
-    amplitudes: Table  # (2^k, 2): of the data part and the DMRS part
-    lmmse: Table  # (2^k, r, r) complex: from the DMRS part to the estimate of the modes
-    gram: Table  # (2^k, r, r) complex: U^H diag(|x_m|^2) U on the data
-    whitening: Table  # (2^k, r, r) complex: of what the estimate leaves unexplained
-    bias: Table  # (2^k,)
+    amplitudes: Array  # (2^k, 2): of the data part and the DMRS part
+    lmmse: Array  # (2^k, r, r) complex: from the DMRS part to the estimate of the modes
+    gram: Array  # (2^k, r, r) complex: U^H diag(|x_m|^2) U on the data
+    whitening: Array  # (2^k, r, r) complex: of what the estimate leaves unexplained
+    bias: Array  # (2^k,)
     dmrs_term: bool  # the low-complexity receiver leaves out p(DMRS | m)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
@@ -107,9 +107,9 @@ class Coherent(NamedTuple):
 class ChannelEstimator(NamedTuple):
     """The robust MMSE channel estimator, as a product of two thin matrices."""
 
-    analysis: Table  # (r, N_p) complex
-    data: Table  # (N_d, r) complex: gives the channel on the data
-    pilots: Table  # (N_p, r) complex: gives the channel times the DMRS
+    analysis: Array  # (r, N_p) complex
+    data: Array  # (N_d, r) complex: gives the channel on the data
+    pilots: Array  # (N_p, r) complex: gives the channel times the DMRS
 
     def coefficients(self, y: Array) -> Array:
         return _apply(self.analysis, y.tail(len(self.data)))
@@ -131,10 +131,10 @@ class Correlator(NamedTuple):
 
     channel_estimator: ChannelEstimator
     code: Code
-    starts: Table | None  # as a projector's
-    gain: Table  # (2^k,)
-    energy: Table  # (2^k, classes), or (2^k, 1) at constant modulus: minus |x_m|^2
-    bias: Table  # (2^k,)
+    starts: Array | None  # as a projector's
+    gain: Array  # (2^k,)
+    energy: Array  # (2^k, classes), or (2^k, 1) at constant modulus: minus |x_m|^2
+    bias: Array  # (2^k,)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         size = len(self.channel_estimator.data) if self.starts is None else len(self.starts) - 1

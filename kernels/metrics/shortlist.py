@@ -14,7 +14,7 @@ from mcsim.kernels.metrics.outer_product import summed_outer
 from mcsim.kernels.metrics.walsh import Shares, Transformed
 from mcsim.kernels.vectors.flow import accumulate, loop
 from mcsim.kernels.vectors.functions import exp2
-from mcsim.kernels.vectors.memory import Array, Table, as_int32, buffer, filled, variable
+from mcsim.kernels.vectors.memory import Array, as_int32, buffer, filled, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, intrinsic, minimum, pairwise, where
 
 
@@ -28,9 +28,9 @@ class Shortlist(NamedTuple):
     """Lists one message for each value of the lowest three bits."""
 
     bounds: Transformed  # by modes
-    columns: Table  # (signs,) int32: the message bits that flip each sign
-    amplitudes: Table  # (2, 2^k): of the data and of the DMRS
-    forms: Table  # (2^k, r^2): what multiplies the `summed_outer` of a message's projections
+    columns: Array  # (signs,) int32: the message bits that flip each sign
+    amplitudes: Array  # (2, 2^k): of the data and of the DMRS
+    forms: Array  # (2^k, r^2): what multiplies the `summed_outer` of a message's projections
 
     def best(self, y: Array, precision: Vec | None) -> Best:
         shares = self.bounds.spectra.read(y)

@@ -17,7 +17,7 @@ from mcsim.kernels.metrics.outer_product import elements, summed_product
 from mcsim.kernels.metrics.projection import Projector
 from mcsim.kernels.vectors.emit import has
 from mcsim.kernels.vectors.flow import copy, dot, loop
-from mcsim.kernels.vectors.memory import Array, Index, Table, as_int32, buffer, filled
+from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, filled
 from mcsim.kernels.vectors.vector import Vec, fma, full, where
 
 TILE = 4  # signs whose products with as many others are held in registers
@@ -27,10 +27,10 @@ RADIX = 16  # of the transform's first pass
 class ByElements(NamedTuple):
     """Spectra from the antennas' summed y y^H, which is cheap on a small grid."""
 
-    pilots: Table | None  # as for `summed_outer`
+    pilots: Array | None  # as for `summed_outer`
     # An element's parts are the I and the Q of its symbol, or for the DMRS just one.
-    places: Table  # (parts, parts) int32: the entry that each product of two parts is added to
-    weights: Table  # (parts, parts, terms): on their elements' entry of `summed_outer`
+    places: Array  # (parts, parts) int32: the entry that each product of two parts is added to
+    weights: Array  # (parts, parts, terms): on their elements' entry of `summed_outer`
 
     def read(self, y: Array) -> Array:
         return elements(y, self.pilots)
@@ -77,8 +77,8 @@ class ByModes(NamedTuple):
     """Spectra from each sign's share in each mode's projection, whose cost grows little with the grid."""
 
     projector: Projector  # its code prepares the D distinct signs
-    places: Table  # (D + 1, D + 1) int32: the entry that each product is added to. Sign D is the DMRS.
-    weights: Table  # (r, 4, terms): of products in a diagonal tile, in another, with the DMRS, and of its own
+    places: Array  # (D + 1, D + 1) int32: the entry that each product is added to. Sign D is the DMRS.
+    weights: Array  # (r, 4, terms): of products in a diagonal tile, in another, with the DMRS, and of its own
 
     def read(self, y: Array) -> Shares:
         return Shares(*self.projector.project(y))
@@ -114,12 +114,12 @@ class Transformed(NamedTuple):
     """If b0 flips every sign, as in NR, only products with the DMRS see it, and the transform halves."""
 
     spectra: ByElements | ByModes
-    entries: Table  # (length / radix, radix) int32: each Walsh function's entry in a spectrum
+    entries: Array  # (length / radix, radix) int32: each Walsh function's entry in a spectrum
     odd: Hadamard | None  # for the functions that see b0, whose entries then come first
-    mix: Table  # (terms, 2^k)
-    all_ack: Table  # (entries,) its Walsh functions, for when it has a last term to itself
+    mix: Array  # (terms, 2^k)
+    all_ack: Array  # (entries,) its Walsh functions, for when it has a last term to itself
     terms: int  # with that one
-    bias: Table  # (2^k,)
+    bias: Array  # (2^k,)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         return self.metrics_of(self.spectra.read(y), precision)

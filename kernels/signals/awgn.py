@@ -7,20 +7,20 @@ import numpy as np
 
 from mcsim.kernels.signals.rng import Stream
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.memory import Array, Index, Table, as_int32, buffer
+from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer
 from mcsim.kernels.vectors.vector import Vec, where
 
 
 class Signs(NamedTuple):
     """Up to 32 symbols that differ between codewords only in sign and in a common gain."""
 
-    flips: Table  # (2^k,) int32: bit d is set where symbol d is negative
-    gains: Table  # (2^k,) float32
-    magnitudes: Table  # (dimensions,)
+    flips: Array  # (2^k,) int32: bit d is set where symbol d is negative
+    gains: Array  # (2^k,) float32
+    magnitudes: Array  # (dimensions,)
 
 
 class Awgn(NamedTuple):
-    signals: Table  # (dimensions, 2^k); an even number of dimensions
+    signals: Array  # (dimensions, 2^k); an even number of dimensions
     signs: Signs | None = None  # the same, in two look-ups for a codeword in place of one for each symbol
 
     def transmit(self, rng: Stream, sent: Vec) -> Array:

@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 from mcsim.kernels.signals.rng import Stream
 from mcsim.kernels.vectors.flow import accumulate, inner, loop
-from mcsim.kernels.vectors.memory import Array, Index, Table, buffer, variable
+from mcsim.kernels.vectors.memory import Array, Index, buffer, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, full, intrinsic, maximum, where
 
 
 class Fading(NamedTuple):
     """y = x h + noise, where h = gain U w + line of sight, and w is white."""
 
-    signals: Table  # (N, 2, 2^k): I and Q of each message, SNR included
-    sites: Table  # (sites, repeats) int32: resource elements that see the same channel
-    modes: Table  # (sites, r) complex: U
-    gains: Table  # (antennas,) amplitudes of the antenna eigenmodes
-    mixing: Table | None  # (antennas, antennas) from eigenmodes to antennas; None if uncorrelated
-    specular: Table | None  # (antennas, sites) complex; None for Rayleigh
+    signals: Array  # (N, 2, 2^k): I and Q of each message, SNR included
+    sites: Array  # (sites, repeats) int32: resource elements that see the same channel
+    modes: Array  # (sites, r) complex: U
+    gains: Array  # (antennas,) amplitudes of the antenna eigenmodes
+    mixing: Array | None  # (antennas, antennas) from eigenmodes to antennas; None if uncorrelated
+    specular: Array | None  # (antennas, sites) complex; None for Rayleigh
 
     def transmit(self, rng: Stream, sent: Vec) -> Array:
         """A draw of y given the message."""

@@ -12,7 +12,7 @@ import numpy as np
 from mcsim.kernels.vectors.emit import has
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import half_circle, log2
-from mcsim.kernels.vectors.memory import Array, Table, buffer, variable
+from mcsim.kernels.vectors.memory import Array, buffer, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, fma, intrinsic, where
 
 
@@ -84,8 +84,8 @@ def _rotate(word: Vec, bits: int) -> Vec:
 class Alias(NamedTuple):
     """Walker's alias table: a draw from any distribution over 2^k values in two look-ups."""
 
-    keep: Table  # (2^k,) uint32: a slot stands for itself when a random word is below this
-    other: Table  # (2^k,) int32: what it stands for otherwise
+    keep: Array  # (2^k,) uint32: a slot stands for itself when a random word is below this
+    other: Array  # (2^k,) int32: what it stands for otherwise
 
     def draw(self, rng: Stream) -> Vec:
         slot = (rng.word() >> 33 - len(self.keep).bit_length()).view(np.int32)

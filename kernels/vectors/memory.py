@@ -23,7 +23,6 @@ from mcsim.kernels.vectors.vector import (
 )
 
 Index = int | Vec
-Table = Any  # a NumPy array where it is built, and an Array inside a kernel
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,10 @@ class Array:
 
     def __len__(self) -> int:
         return self.shape[0]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     def __getitem__(self, index: Index | tuple[Index, ...]) -> Any:
         view = self._view(index)
@@ -69,7 +72,7 @@ class Array:
 
     def parts(self) -> Array:
         """A complex array as a flat real one, I and Q interleaved."""
-        return replace(self, shape=(2 * math.prod(self.shape),), is_complex=False)
+        return replace(self, shape=(2 * self.size,), is_complex=False)
 
     def vectors(self) -> Array:
         """A caller's array (..., LANES) as an array (...) of vectors."""
@@ -85,17 +88,16 @@ class Array:
 
     def gather(self, index: Vec) -> Vec:
         """Each lane's own element, by its int32 index into the flattened array."""
-        size, vector = math.prod(self.shape), llvm_type(self.dtype, True)
         if not (index.wide or self.wide):
-            element: Vec = self.reshape(size)[index]
+            element: Vec = self.reshape(self.size)[index]
             return element
         if self.wide:
             index = index * LANES + lane_numbers(np.int32)
-        elif size == LANES and self.dtype.itemsize == 4 and has("avx512f"):
+        elif self.size == LANES and self.dtype.itemsize == 4 and has("avx512f"):
             row = self.reshape(LANES).vectors()[()].view(np.int32)  # one shuffle in place of 16 loads
             picked = call("llvm.x86.avx512.permvar.si.512", row.ir.type, [row.ir, index.ir])
             return Vec(picked, row.dtype).view(self.dtype)
-        elif size == LANES and self.dtype.itemsize == 4 and has("avx2"):
+        elif self.size == LANES and self.dtype.itemsize == 4 and has("avx2"):
             return _permute_halves(self.reshape(LANES).vectors()[()], index)
         if has("avx512f") and self.dtype.itemsize == 4:
             words, i32 = llvm_type(np.int32, True), ir.IntType(32)
@@ -104,7 +106,7 @@ class Array:
             return Vec(call("llvm.x86.avx512.mask.gather.dpi.512", words, arguments), index.dtype).view(
                 self.dtype
             )
-        result = vector(ir.Undefined)
+        result = llvm_type(self.dtype, True)(ir.Undefined)
         for lane in map(ir.IntType(32), range(LANES)):
             address = builder().gep(self.pointer, [builder().extract_element(index.ir, lane)])
             result = builder().insert_element(result, builder().load(address), lane)

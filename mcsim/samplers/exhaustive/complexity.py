@@ -19,7 +19,7 @@ from mcsim.link.link import Link
 from mcsim.link.rule import rule
 from mcsim.samplers.exhaustive.metrics.correlation import dense
 from mcsim.samplers.exhaustive.metrics.span_code import correlation_macs, real_rows
-from mcsim.samplers.exhaustive.packing import to_lanes
+from mcsim.samplers.exhaustive.packing import as_table, to_lanes
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.tables import LinkTables
 from mcsim.samplers.exhaustive.trials import trials
@@ -69,7 +69,7 @@ def decode_nanoseconds(link: Link, snr_db: float) -> float:
     tables, key = _tables(link, snr_db), stream_key("timing")
     rows = next(trials(tables.counting, key, 0, 1024, ["samples"]))["samples"]
     samples = to_lanes(np.resize(rows, (1024, rows.shape[1])))
-    trace = Trace(samples=samples, decided=np.empty((len(samples), 1, LANES), np.int32))
+    trace = Trace(as_table(samples), decided=as_table(np.empty((len(samples), 1, LANES), np.int32)))
     times: list[float] = []
     while len(times) < 3 or sum(times[1:]) < 0.1:
         start = time.perf_counter()

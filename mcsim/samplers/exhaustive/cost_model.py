@@ -14,7 +14,7 @@ from mcsim.link.rule import adds_likelihoods
 from mcsim.samplers.exhaustive.importance.chernoff import SEARCH_STEPS, row_count
 from mcsim.samplers.exhaustive.metrics.correlation import generator_columns
 from mcsim.samplers.exhaustive.metrics.span_code import correlation_macs
-from mcsim.samplers.exhaustive.packing import by_message
+from mcsim.samplers.exhaustive.packing import reordered
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.signals.fading import FadingTables
 from mcsim.samplers.exhaustive.tables import LinkTables
@@ -111,7 +111,7 @@ def chernoff_cost(tables: LinkTables) -> Cost:
 
 @lru_cache(8)
 def _is_linear(link: Link) -> bool:
-    return generator_columns(by_message(link.codewords, np.float64).view(np.float64)) is not None
+    return generator_columns(reordered(link.codewords).view(np.float64)) is not None
 
 
 def _sent_reals(link: Link) -> int:

@@ -9,6 +9,7 @@ from mcsim.engine.sampler import Method
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.prior import marginals
 from mcsim.link.rule import rule
+from mcsim.samplers.exhaustive.packing import as_numpy
 from mcsim.samplers.exhaustive.tables import LinkTables
 from mcsim.samplers.exhaustive.trials import Traced, trials
 
@@ -29,7 +30,7 @@ def _sums(tables: LinkTables, part: Traced, estimator: Method) -> Floats:
     turn[0::2] += 1e-4  # a tie falls to either side by turns
     turn[1::2] -= 1e-4
     if tables.receiver.dtx_level is not None:
-        turn[part["evidence"][:, 0] <= tables.receiver.dtx_level] = np.inf
+        turn[part["evidence"][:, 0] <= as_numpy(tables.receiver.dtx_level)] = np.inf
     spacing = np.log(RATIOS[1] / RATIOS[0])
     bins = np.clip(np.floor((turn - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int64)
     if estimator != "count":

@@ -14,9 +14,10 @@ from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
 from mcsim.samplers.exhaustive.fit import misfit
-from mcsim.samplers.exhaustive.packing import from_lanes, to_lanes
+from mcsim.samplers.exhaustive.packing import as_numpy, as_table, from_lanes, to_lanes
 from mcsim.samplers.exhaustive.samples import from_user
 from mcsim.samplers.exhaustive.tables import LinkTables
+from mcsim.samplers.exhaustive.trials import Traced
 
 _SLICE = 4096  # trials between chances for Ctrl-C
 
@@ -33,16 +34,16 @@ def decode(link: Link, y: ArrayLike, snr_db: float, noise_var: float, seed: int)
         part = flat[first : first + _SLICE]
         batches = np.int64(-(-len(part) // LANES))
         # Arrays of one size, so that one compiled kernel serves every batch.
+        outputs: Traced = {
+            "decided": np.empty((_SLICE // LANES, 1, LANES), np.int32),
+            "llr": np.empty((_SLICE // LANES, link.k, LANES)),
+            "evidence": np.empty((_SLICE // LANES, 1, LANES)),
+        }
         trace = Trace(
-            samples=to_lanes(part, _SLICE),
-            decided=np.empty((_SLICE // LANES, 1, LANES), np.int32),
-            llr=np.empty((_SLICE // LANES, link.k, LANES)),
-            evidence=np.empty((_SLICE // LANES, 1, LANES)),
+            as_table(to_lanes(part, _SLICE)), **{name: as_table(out) for name, out in outputs.items()}
         )
         receive(receiver, link.rx * (not link.is_awgn), key, np.int64(first), batches, trace)
-        decided, llr, evidence = (
-            from_lanes(array, len(part)) for array in (trace.decided, trace.llr, trace.evidence)
-        )
+        decided, llr, evidence = (from_lanes(array, len(part)) for array in outputs.values())
         return decided, llr / LOG2_E, evidence
 
     parts = []
@@ -50,7 +51,7 @@ def decode(link: Link, y: ArrayLike, snr_db: float, noise_var: float, seed: int)
         decided, llr, evidence = run(first)
         parts.append((decided >> np.arange(link.k) & 1, np.clip(llr, -1e29, 1e29), evidence))
     bits, llr, evidence = (np.concatenate(column) for column in zip(*parts, strict=True))
-    detected = evidence > (-np.inf if receiver.dtx_level is None else receiver.dtx_level)
+    detected = evidence > (-np.inf if receiver.dtx_level is None else as_numpy(receiver.dtx_level))
     return Decoded(
         bits.astype(np.uint8).reshape(*leading, link.k),
         llr.reshape(*leading, link.k),

@@ -16,7 +16,7 @@ from mcsim.kernels.fit import best_fit
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
-from mcsim.samplers.exhaustive.packing import from_lanes, to_lanes
+from mcsim.samplers.exhaustive.packing import as_numpy, from_lanes, to_lanes
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.signals.fading import FadingTables
 
@@ -100,7 +100,10 @@ class _Model:
         modelled = replace(link, scenario=link.scenario.model_copy(update=keys))
         tables = FadingTables(modelled, snr, dtype, every_dimension=True, precise=False)
         self._likelihood = tables.likelihood(flat)
-        self._log_det, self._modes = -self._likelihood.bias, link.rx * tables.projection_route.form.model.rank
+        self._log_det, self._modes = (
+            -as_numpy(self._likelihood.bias),
+            link.rx * tables.projection_route.form.model.rank,
+        )
 
     def fit(self, samples: Floats) -> _Fit:
         parts = []

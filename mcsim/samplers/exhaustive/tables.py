@@ -1,13 +1,14 @@
 """One link at one SNR, as experiments that the kernels can run."""
 
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.engine.audit import Bounds
 from mcsim.kernels.decisions.receivers import AnyReceiver, FirstPass, PeakSearch, Receiver, Screened
+from mcsim.kernels.importance.chernoff import Chernoff
 from mcsim.kernels.importance.midpoint import Midpoint
 from mcsim.kernels.metrics.correlation import Hadamard
 from mcsim.kernels.metrics.linear import Factored
@@ -15,12 +16,13 @@ from mcsim.kernels.scoring import Counting
 from mcsim.kernels.signals.rng import Alias
 from mcsim.kernels.trials import Experiment
 from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.kernels.vectors.memory import Array
 from mcsim.link.forced_errors import forced_errors
 from mcsim.link.link import Link
 from mcsim.link.rule import rule
 from mcsim.samplers.exhaustive.decisions.dtx import Calibration, Level, calibrate
 from mcsim.samplers.exhaustive.decisions.receivers import ReceiverTables
-from mcsim.samplers.exhaustive.packing import alias, by_message, table
+from mcsim.samplers.exhaustive.packing import alias, number, reordered, table
 from mcsim.samplers.exhaustive.signals.awgn import MANY, AwgnTables
 
 _DEPTH = 20  # bits below a threshold at which a codeword no longer matters
@@ -70,7 +72,7 @@ class LinkTables:
     def receiver(self) -> Receiver:
         level = self.level
         return self.receiver_tables.receiver._replace(
-            dtx_level=None if level is None else self.dtype.type(level.value)
+            dtx_level=None if level is None else number(level.value, self.dtype)
         )
 
     def experiment(self, method: str) -> Prepared:
@@ -113,7 +115,7 @@ class LinkTables:
         rough = tables.rough_likelihood(rule(link).log_prior)
         if self.receiver_tables.kernel_rule != "log-sum-exp" or isinstance(rough, Factored):
             return self.receiver_tables.with_likelihood(rough)
-        return self.receiver_tables.with_likelihood(Screened(rough, np.float32(_DEPTH + self._reach)))
+        return self.receiver_tables.with_likelihood(Screened(rough, number(_DEPTH + self._reach, np.float32)))
 
     @property
     def _takes_short_cuts(self) -> bool:
@@ -125,18 +127,18 @@ class LinkTables:
         return float(np.abs(rule(self.link).thresholds).max() * LOG2_E)
 
     def _first_pass(self) -> FirstPass | None:
-        link, tables, real = self.link, self.channel_tables, self.dtype.type
+        link, tables = self.link, self.channel_tables
         if link.decoder is not None or isinstance(tables, AwgnTables) or not tables.shortlist_route:
             return None
         return FirstPass(
             tables.shortlist_route.shortlist(rule(link).log_prior),
             tables.channel_estimator(),
-            odds=real(2 ** -(self._reach + _MARGIN)),
-            evidence=real(-np.inf if self.level is None else self.level.band[1] + _MARGIN),
+            odds=number(2 ** -(self._reach + _MARGIN), self.dtype),
+            evidence=number(-np.inf if self.level is None else self.level.band[1] + _MARGIN, self.dtype),
         )
 
     @property
-    def _band(self) -> Any:
+    def _band(self) -> Array | None:
         return None if self.level is None else table(self.level.band, self.dtype)
 
     @cached_property
@@ -155,7 +157,9 @@ class LinkTables:
         peaks = np.full(2, np.inf) if is_sampled else weighed.heaviest
         return self._tilted(weighed.estimator, weighed.heaviest, weighed.union, peaks=peaks)
 
-    def _tilted(self, estimator: Any, heaviest: Floats, union: Floats, *, peaks: Floats) -> Prepared:
+    def _tilted(
+        self, estimator: Midpoint | Chernoff, heaviest: Floats, union: Floats, *, peaks: Floats
+    ) -> Prepared:
         experiment = Experiment(self.channel_tables.channel, estimator, self.receiver, self._band)
         dtx = self.link.scenario.dtx
         least = forced_errors(self.link, 10 ** (self.snr_db / 10), dtx and dtx * _MISCALIBRATION)
@@ -180,4 +184,4 @@ class LinkTables:
 
 @lru_cache(8)
 def _prior(link: Link) -> Alias:
-    return alias(by_message(link.prior, np.float64))
+    return alias(reordered(link.prior))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mcsim.arrays import Floats
 from mcsim.kernels.trials import Experiment, Trace, record, tally
 from mcsim.kernels.vectors.vector import LANES
-from mcsim.samplers.exhaustive.packing import from_lanes
+from mcsim.samplers.exhaustive.packing import as_table, from_lanes
 
 Traced = dict[str, NDArray[Any]]  # fields of a Trace, each as (trials, rows), in the kernels' order and units
 _SLICE_VALUES = 2**19
@@ -45,8 +45,9 @@ def trials(
     }
     batches = max(1, _SLICE_VALUES // LANES // sum(forms[field][0] for field in fields))
     arrays = {field: np.empty((batches, forms[field][0], LANES), forms[field][1]) for field in fields}
+    trace = Trace(**{field: as_table(array) for field, array in arrays.items()})
     for done in range(0, count, batches * LANES):
         size = min(batches * LANES, count - done)
         used = -(-size // LANES)
-        record(experiment, key, np.int64(first + done), np.int64(used), Trace(**arrays))
+        record(experiment, key, np.int64(first + done), np.int64(used), trace)
         yield {field: from_lanes(array[:used], size) for field, array in arrays.items()}

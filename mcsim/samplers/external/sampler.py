@@ -11,7 +11,7 @@ from mcsim.errors import InputError
 from mcsim.kernels.decisions.receivers import Replay
 from mcsim.kernels.trials import Experiment
 from mcsim.samplers.exhaustive import samples
-from mcsim.samplers.exhaustive.packing import to_lanes
+from mcsim.samplers.exhaustive.packing import as_table, to_lanes
 from mcsim.samplers.exhaustive.runner import ExhaustiveRunner, shared_tables
 from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.samplers.exhaustive.trials import sums, trials
@@ -48,4 +48,6 @@ class _ExternalRunner(ExhaustiveRunner):
             )
         messages = np.zeros((_BATCH, 1), np.int32)
         messages[:count, 0] = bits @ (1 << np.arange(link.k))
-        return sums(experiment._replace(receiver=Replay(to_lanes(messages)[:, 0])), key, first, count)
+        return sums(
+            experiment._replace(receiver=Replay(as_table(to_lanes(messages)[:, 0]))), key, first, count
+        )

@@ -11,7 +11,7 @@ from mcsim.link.link import Link
 from mcsim.link.rule import adds_likelihoods, prior_mismatch, rule
 from mcsim.samplers.exhaustive.importance.chernoff import ChernoffTables
 from mcsim.samplers.exhaustive.importance.midpoint import MidpointTables
-from mcsim.samplers.exhaustive.packing import table
+from mcsim.samplers.exhaustive.packing import as_numpy, table
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.signals.fading import FadingTables
 
@@ -76,7 +76,9 @@ class ReceiverTables:
     def chernoff(self) -> ChernoffTables:
         likelihood = self.receiver.likelihood
         assert isinstance(likelihood, Exact)
-        return ChernoffTables(self.link, 10 ** (self.snr_db / 10), self.channel_tables.pairs, likelihood.bias)
+        return ChernoffTables(
+            self.link, 10 ** (self.snr_db / 10), self.channel_tables.pairs, as_numpy(likelihood.bias)
+        )
 
     @cached_property
     def receiver(self) -> Receiver:

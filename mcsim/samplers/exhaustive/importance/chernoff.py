@@ -17,7 +17,7 @@ from mcsim.link.prior import marginals
 from mcsim.link.rule import adds_likelihoods, rule
 from mcsim.samplers.exhaustive.importance.pairs import in_silence, rival_by_antenna
 from mcsim.samplers.exhaustive.importance.tilt import Tilt
-from mcsim.samplers.exhaustive.packing import alias, by_message, table
+from mcsim.samplers.exhaustive.packing import alias, as_table, number, reordered, table
 
 SMALLEST_BOUND = 1e-120  # under it the squares of the weights would leave float64
 SEARCH_STEPS = 14
@@ -66,7 +66,7 @@ class ChernoffTables:
             )
             rows = Rows._make(np.concatenate(parts) for parts in zip(*list[Any]([rows, misses]), strict=True))
         sent = np.arange(len(rows.masks)) % count
-        prior, of_nacks = by_message(self._link.prior, np.float64)[sent], (rows.masks & sent == 0).astype(int)
+        prior, of_nacks = reordered(self._link.prior)[sent], (rows.masks & sent == 0).astype(int)
         bounds = prior * rows.bounds
         union = np.bincount(of_nacks, bounds, 2).astype(np.float64)
         drawn = union > SMALLEST_BOUND if union.max() > SMALLEST_BOUND else np.ones(2, bool)
@@ -110,8 +110,9 @@ class ChernoffTables:
         slack = None
         if adds_likelihoods(self._link.scenario):
             logs = self._rule.log_prior * LOG2_E + np.log2(spare) / self._passes
-            slack = np.append(by_message(np.minimum(-logs, 80), np.float64), 0)
-        return Tests(self._pairs, self._bias, np.where(self._bias < -_HUGE, 3, 1) * self._bias, slack)
+            slack = as_table(np.append(reordered(np.minimum(-logs, 80)), 0))
+        own_bias = np.where(self._bias < -_HUGE, 3, 1) * self._bias
+        return Tests(self._pairs, as_table(self._bias), as_table(own_bias), slack)
 
     def _estimator(
         self, tests: Tests, rows: Rows, weights: Floats, first_miss: int, bits: Floats
@@ -122,11 +123,11 @@ class ChernoffTables:
             tests,
             None,
             table(rows.masks, np.int32),
-            rows.offsets,
-            weights,
-            np.int32(first_miss),
-            rows.cumulative,
-            rows.strengths,
+            as_table(rows.offsets),
+            as_table(weights),
+            number(first_miss, np.int32),
+            as_table(rows.cumulative),
+            as_table(rows.strengths),
             table(bits, np.float64),
             self._passes,
         )
@@ -141,7 +142,12 @@ class ChernoffTables:
         )
         low, high = self._range
         search = GoldenSection(
-            low, high, np.int64(SEARCH_STEPS), np.int32(miss * count), self._passes, silent
+            number(low, np.float64),
+            number(high, np.float64),
+            number(SEARCH_STEPS, np.int64),
+            number(miss * count, np.int32),
+            self._passes,
+            silent,
         )
         all_strengths, all_moments = np.zeros(shape, np.float32), np.empty(shape, np.float32)
         weigh_pairs(tests, search, offsets, all_strengths, all_moments)
@@ -152,7 +158,9 @@ class ChernoffTables:
         times = np.ones((len(masks), 1), np.uint8) if miss else self._multiplicities(masks, silent=silent)
         if self._passes > 1:  # the antennas' rivals must share one t
             strengths[:] = strengths.min(axis=1, where=times > 0, initial=2**high, keepdims=True)
-            weigh_pairs(tests, search._replace(steps=np.int64(0)), offsets, all_strengths, all_moments)
+            weigh_pairs(
+                tests, search._replace(steps=number(0, np.int64)), offsets, all_strengths, all_moments
+            )
             moments /= self._passes
 
         top = moments.max(axis=1, where=times > 0, initial=-_HUGE, keepdims=True)

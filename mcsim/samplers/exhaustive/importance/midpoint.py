@@ -14,7 +14,15 @@ from mcsim.link.prior import marginals, message_bits
 from mcsim.link.receiver import true_likelihood
 from mcsim.link.rule import rule, safe_log
 from mcsim.samplers.exhaustive.importance.tilt import Tilt
-from mcsim.samplers.exhaustive.packing import alias, bit_reversal, by_message, table
+from mcsim.samplers.exhaustive.packing import (
+    alias,
+    as_table,
+    bit_reversal,
+    by_message,
+    number,
+    reordered,
+    table,
+)
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.signals.fading import FadingTables
 
@@ -41,7 +49,7 @@ class MidpointTables:
         scales = np.empty((blocks, LANES), self._dtype)
         pair_weights(tables.overlap(self._believed), self._cumulative, scales)
         of_u = np.where(link.prior > 0, safe_log(link.prior) - self._believed / 2, -np.inf)
-        logs = scales.ravel()[:count].astype(np.float64) / LOG2_E + by_message(of_u, np.float64)
+        logs = scales.ravel()[:count].astype(np.float64) / LOG2_E + reordered(of_u)
         weights = np.exp(logs - logs.max()) * self._cumulative[:, count - 1].ravel()[:count]
         self._shares = weights / weights.sum()
         self.total = float(np.exp(logs.max()) * weights.sum())
@@ -79,10 +87,10 @@ class MidpointTables:
         same_sums = s.receiver == "noncoherent" and s.rule in ("uep", "map") and not double
         estimator = Midpoint(
             first=(first := alias(self._shares)),
-            cumulative=self._cumulative,
-            prior=alias(by_message(link.prior, np.float64)) if plain_share else first,  # or it is never used
-            plain_share=np.float64(plain_share),
-            pair_density=np.float64(pair_density),
+            cumulative=as_table(self._cumulative),
+            prior=alias(reordered(link.prior)) if plain_share else first,  # or it is never used
+            plain_share=number(plain_share, np.float64),
+            pair_density=number(pair_density, np.float64),
             bits=table(marginals(link.prior).sum(axis=1)[::-1], np.float64),
             likelihood=self._tables.true_likelihood(self._believed),
             correction=None if agree else by_message(correction * LOG2_E, self._dtype),
@@ -106,7 +114,9 @@ class MidpointTables:
     def _misses(self, share: float) -> Misses:
         logs = self._log_miss_weights(0.5)
         log_density = (np.log(share) - logsumexp(logs)) * LOG2_E
-        return Misses(alias(by_message(softmax(logs), np.float64)), np.float32(share), log_density)
+        return Misses(
+            alias(reordered(softmax(logs))), number(share, np.float32), number(log_density, np.float64)
+        )
 
     def _log_miss_weights(self, t: float) -> Floats:
         """Each message's term (2^k,) in `miss_bound` at a level of 0. The terms may leave float64's range."""

@@ -10,7 +10,7 @@ from mcsim.kernels.metrics.correlation import Code
 from mcsim.kernels.signals.fading import Fading
 from mcsim.link.model import Model
 from mcsim.samplers.exhaustive.metrics.projection import projector
-from mcsim.samplers.exhaustive.packing import by_message, in_bits, table
+from mcsim.samplers.exhaustive.packing import as_numpy, by_message, in_bits, table
 
 
 def fading_overlap(
@@ -23,7 +23,7 @@ def fading_overlap(
         log_det += antennas * (truth if gain == 1 else replace(truth, snr=truth.snr * gain**2)).white[1]
         white, block = replace(truth, snr=truth.snr * gain**2 / 2).white  # of K / 2
         halved += antennas * (block - truth.rank * np.log(2))
-        mixes.append(by_message(white.conj() * (gain / np.sqrt(2)), dtype).view(dtype))
+        mixes.append(as_numpy(by_message(white.conj() * (gain / np.sqrt(2)), dtype)).view(dtype))
     return FadingOverlap(
         channel,
         projector(truth, code, dtype),

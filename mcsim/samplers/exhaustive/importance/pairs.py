@@ -1,24 +1,26 @@
-"""A fading link and its receiver's form, as the kernels of `kernels/pairs.py` want them."""
+"""A fading link and its receiver's form, as the kernels of `kernels/importance/pairs.py` want them."""
 
 import numpy as np
 from scipy.linalg import orth
 
-from mcsim.arrays import Complexes, Floats
+from mcsim.arrays import Complexes
 from mcsim.kernels.importance.pairs import FadingPairs, NoiseEstimate, SignedSquares
 from mcsim.kernels.signals.fading import Fading
+from mcsim.kernels.vectors.memory import Array
 from mcsim.link.forms import Form, PlugIn
 from mcsim.link.model import MOST_PAIRED_VALUES, Model
-from mcsim.samplers.exhaustive.packing import bit_reversal, table
+from mcsim.samplers.exhaustive.packing import as_numpy, as_table, bit_reversal, number, table
 
 
 def fading_pairs(
     truth: Model, specular: Complexes | None, channel: Fading, form: Form, noise: PlugIn | None
 ) -> FadingPairs:
     """For one rival on all antennas, which can then be taken in their eigenbasis."""
-    powers = channel.gains.astype(np.float64) ** 2
+    powers = as_numpy(channel.gains).astype(np.float64) ** 2
+    rounded = table(truth.modes, channel.signals.dtype)  # as the channel draws them
     return FadingPairs(
         channel._replace(specular=None),
-        table(table(truth.modes, channel.signals.dtype), np.float64),  # rounded as the channel draws them
+        table(as_numpy(rounded), np.float64),
         table((powers[:1] if channel.mixing is None else powers)[:, None, None], np.float64),
         None if specular is None else table(specular, np.float64),
         _signed_squares(form),
@@ -29,30 +31,30 @@ def fading_pairs(
 def in_silence(pairs: FadingPairs) -> FadingPairs:
     """The same when nothing is sent. Noise is alike on all antennas, so their correlation drops out."""
     return pairs._replace(
-        channel=pairs.channel._replace(mixing=None), coupling=np.ones((1, 1, 1)), silent=True
+        channel=pairs.channel._replace(mixing=None), coupling=as_table(np.ones((1, 1, 1))), silent=True
     )
 
 
 def rival_by_antenna(pairs: FadingPairs) -> FadingPairs:
     """The same with a rival for each antenna. If they are correlated, they must be tilted together."""
-    mixing, antennas = pairs.channel.mixing, len(pairs.channel.gains)
-    if mixing is None:
-        return pairs._replace(coupling=np.ones((antennas, 1, 1)))
+    if pairs.channel.mixing is None:
+        return pairs._replace(coupling=as_table(np.ones((len(pairs.channel.gains), 1, 1))))
+    mixing = as_numpy(pairs.channel.mixing)
     return pairs._replace(
-        coupling=table([mixing * pairs.coupling.ravel() @ mixing.T], np.float64),
-        specular=None if pairs.specular is None else table(mixing @ pairs.specular, np.float64),
+        coupling=table([mixing * as_numpy(pairs.coupling).ravel() @ mixing.T], np.float64),
+        specular=None if pairs.specular is None else table(mixing @ as_numpy(pairs.specular), np.float64),
     )
 
 
 def _signed_squares(form: Form) -> SignedSquares:
-    def packed(values: Complexes, sign: int) -> Floats:
+    def packed(values: Complexes, sign: int) -> Array:
         """(..., 2, 2^k + 1): I and Q in kernel order, then silence. A `sign` of -1 conjugates."""
         out, order = np.zeros((*values.shape[1:], 2, len(values) + 1)), bit_reversal(len(values))
         out[..., 0, order], out[..., 1, order] = (
             np.moveaxis(part, 0, -1) for part in (values.real, values.imag)
         )
         out[..., 1, :-1] *= sign
-        return out
+        return as_table(out)
 
     model = form.model
     model.check_size(MOST_PAIRED_VALUES)
@@ -74,7 +76,7 @@ def _noise_estimate(noise: PlugIn, truth: Model, specular: Complexes | None, for
     weights, vectors = np.linalg.eigh(span.conj().T @ noise.residual() @ span / link.rx)
     return NoiseEstimate(
         table(np.pad((span @ vectors).T, ((0, 0), (data, 0))), np.float64),
-        weights.clip(0),
-        np.float64(1 / (link.rx * len(span))),
+        as_table(weights.clip(0)),
+        number(1 / (link.rx * len(span)), np.float64),
         len(span) - len(weights),
     )

@@ -11,7 +11,7 @@ from mcsim.arrays import Floats, Ints
 from mcsim.kernels.metrics.correlation import Binary, Code, Dense, Dense16, Fold, Hadamard
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.prior import payload_bits
-from mcsim.samplers.exhaustive.packing import table
+from mcsim.samplers.exhaustive.packing import number, table
 
 _TILE = 8
 _HADAMARD_BITS = 3
@@ -94,7 +94,7 @@ def dense16(matrix: Floats, longest: float) -> tuple[Dense16, float]:
     scale = 32000 / longest
     steps = min(65000 / np.linalg.norm(matrix, axis=1).max(), 32767 / np.abs(matrix).max())
     pairs = np.rint(matrix * steps).astype("<i2").view("<i4")
-    return Dense16(dense(pairs, np.int32).tiles, np.float32(scale)), float(1 / (steps * scale))
+    return Dense16(dense(pairs, np.int32).tiles, number(scale, np.float32)), float(1 / (steps * scale))
 
 
 def compact(matrix: Floats) -> Floats:

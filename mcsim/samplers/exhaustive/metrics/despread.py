@@ -11,7 +11,7 @@ from mcsim.kernels.metrics.despread import Despread, inverse_dft_macs
 from mcsim.link.link import Link
 from mcsim.link.span import Classes
 from mcsim.samplers.exhaustive.metrics.correlation import compact, correlator, dense
-from mcsim.samplers.exhaustive.packing import by_message, table
+from mcsim.samplers.exhaustive.packing import reordered, table
 
 _PRB = 12  # subcarriers
 
@@ -19,7 +19,7 @@ _PRB = 12  # subcarriers
 @lru_cache(8)
 def coded_signs(link: Link) -> Floats | None:
     """The distinct coded symbols (2^k, D) before modulation, if they have a structure."""
-    rows = by_message(link.codewords, np.float64).view(np.float64)
+    rows = reordered(link.codewords).view(np.float64)
     return None if isinstance(correlator(rows, np.float32), Dense) else compact(rows)
 
 
@@ -36,10 +36,10 @@ def unmixing(classes: Classes, dtype: np.dtype[Any]) -> Dense | Despread:
 def unmixing_macs(way: Dense | Despread, parts: int) -> int:
     """For the I of a correlation, or for its Q too if there are two parts."""
     if isinstance(way, Dense):
-        return int(parts * way.tiles.size)
+        return parts * way.tiles.size
     prbs = len(way.twiddles)
     transform = prbs * inverse_dft_macs(_PRB) + _PRB * inverse_dft_macs(prbs) + 4 * _PRB * prbs * (prbs > 1)
-    return int(len(way.sources) * transform + 4 * way.weights.size)
+    return len(way.sources) * transform + 4 * way.weights.size
 
 
 @lru_cache(8)
@@ -47,7 +47,7 @@ def _spreading(link: Link) -> Complexes:
     """What each of the `coded_signs` puts on the data (D, N_d)."""
     signs = coded_signs(link)
     assert signs is not None
-    in_message_order = by_message(np.linalg.pinv(signs), np.float64, axis=1)
+    in_message_order = reordered(np.linalg.pinv(signs), axis=1)
     return np.asarray(in_message_order @ np.ascontiguousarray(link.data).view(np.float64)).view(np.complex128)
 
 

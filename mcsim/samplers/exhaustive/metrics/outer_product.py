@@ -9,10 +9,11 @@ from scipy.linalg import block_diag
 from mcsim.arrays import Complexes, Floats
 from mcsim.kernels.metrics.outer_product import OuterProduct, outer_length
 from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.kernels.vectors.memory import Array
 from mcsim.link.forms import Form
 from mcsim.link.model import Model
 from mcsim.samplers.exhaustive.metrics.correlation import dense, dense16
-from mcsim.samplers.exhaustive.packing import by_message, in_bits, table
+from mcsim.samplers.exhaustive.packing import in_bits, number, reordered, table
 
 MOST_MACS = 2**23  # each is an entry of the table, which is then far out of the caches
 _SLICE = 128  # messages whose matrices are formed together
@@ -36,7 +37,7 @@ class Reading(NamedTuple):
     def macs(self, antennas: int) -> int:
         return antennas * (4 * self.basis.size + 2 * self.size**2)
 
-    def table(self, dtype: np.dtype[Any]) -> Complexes | None:
+    def table(self, dtype: np.dtype[Any]) -> Array | None:
         return table(self.basis, dtype) if self.basis.size else None
 
 
@@ -57,10 +58,10 @@ class OuterProductRoute:
 
     def likelihood(self, log_prior: Floats) -> OuterProduct:
         reading = Reading.of(self.form.model)
-        matrix = by_message(self._matrix(reading), np.float64)
+        matrix = reordered(self._matrix(reading))
         code, unit = dense16(matrix, 1) if self.rough else (dense(matrix, self.dtype), 1)
         bias = in_bits(log_prior - self.antennas * self.form.log_det(), self.dtype)
-        return OuterProduct(reading.table(self.dtype), code, self.dtype.type(unit * LOG2_E), bias)
+        return OuterProduct(reading.table(self.dtype), code, number(unit * LOG2_E, self.dtype), bias)
 
     def _matrix(self, reading: Reading) -> Floats:
         """Each message's form (2^k, entries)."""

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.arrays import Floats, Ints
+from mcsim.arrays import Floats
 from mcsim.kernels.metrics.correlation import Code, Fold
 from mcsim.kernels.metrics.projection import ChannelEstimator, Coherent, Correlator, Noncoherent, Projector
+from mcsim.kernels.vectors.memory import Array
 from mcsim.link.forms import Conditional, Form, Marginal, PlugIn
 from mcsim.link.model import Model, whitening
 from mcsim.link.span import Span
@@ -112,7 +113,7 @@ def projector(model: Model, code: Code | Fold, dtype: np.dtype[Any]) -> Projecto
     return Projector(code, _starts(model.span), data, pilots if pilots.size else None)
 
 
-def _starts(span: Span) -> Ints | None:
+def _starts(span: Span) -> Array | None:
     return None if len(span.starts) > span.data else table(span.starts, np.int64)
 
 

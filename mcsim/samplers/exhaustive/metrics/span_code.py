@@ -10,12 +10,12 @@ from mcsim.kernels.metrics.correlation import Binary, Code, Composed, Dense, Den
 from mcsim.link.span import Classes
 from mcsim.samplers.exhaustive.metrics.correlation import correlator
 from mcsim.samplers.exhaustive.metrics.despread import coded_signs, unmixing, unmixing_macs
-from mcsim.samplers.exhaustive.packing import by_message
+from mcsim.samplers.exhaustive.packing import reordered
 
 
 def real_rows(classes: Classes) -> Floats:
     """The codewords (2^k, 2 classes) in kernel order, with one symbol for each class of dimensions."""
-    return by_message(classes.link.data.take(classes.firsts, axis=1), np.float64).view(np.float64)
+    return reordered(classes.link.data.take(classes.firsts, axis=1)).view(np.float64)
 
 
 @lru_cache(2)
@@ -38,7 +38,7 @@ def correlation_macs(code: Code | Fold, parts: int = 1) -> int:
 
 def _real_macs(code: Dense | Dense16 | Binary | Hadamard | Fold) -> int:
     if isinstance(code, Dense | Dense16):
-        return int(code.tiles.size)
+        return code.tiles.size
     if isinstance(code, Fold):
         return len(code.weights)
     rows, groups, sizes = len(code.entries), len(code.fold.members), list(map(len, code.fold.members))

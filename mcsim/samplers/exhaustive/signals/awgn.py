@@ -15,7 +15,15 @@ from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
 from mcsim.link.rule import adds_likelihoods
 from mcsim.samplers.exhaustive.metrics.correlation import compact, correlator, dense, dense16, padded
-from mcsim.samplers.exhaustive.packing import by_message, in_bits, table
+from mcsim.samplers.exhaustive.packing import (
+    as_numpy,
+    as_table,
+    by_message,
+    in_bits,
+    number,
+    reordered,
+    table,
+)
 
 MANY = 128  # codewords, from which a short cut with a higher fixed cost pays
 
@@ -36,19 +44,19 @@ class AwgnTables:
         self._directions, self.code = _directions(link, dtype, every_dimension, shared_kernel)
         self._amplitudes = np.sqrt(snr * link.powers)
         self._energies = snr * link.powers * link.n / 2
-        gains, (count, dimensions) = by_message(self._amplitudes, np.float64), self._directions.shape
+        gains, (count, dimensions) = reordered(self._amplitudes), self._directions.shape
         self._short_signs = (
             dtype == np.float32 and count >= MANY and dimensions <= 32 and not isinstance(self.code, Dense)
         )
         self.channel = Awgn(table(self._directions.T * gains, dtype))
         if self._short_signs:
-            flips = ((self._directions < 0) @ (1 << np.arange(dimensions))).astype(np.int32)
+            flips = table((self._directions < 0) @ (1 << np.arange(dimensions)), np.int32)
             signs = Signs(flips, table(gains, dtype), table(np.abs(self._directions[0]), dtype))
             self.channel = self.channel._replace(signs=signs)
 
     def silence(self) -> Awgn:
         """The channel with nothing sent."""
-        return Awgn(np.zeros_like(self.channel.signals))
+        return Awgn(table(np.zeros(self.channel.signals.shape), self._dtype))
 
     def likelihood(self, log_prior: Floats) -> Linear:
         """The receiver's likelihood, which on AWGN is the true one."""
@@ -62,11 +70,11 @@ class AwgnTables:
         if isinstance(self.code, Dense):
             longest = np.sqrt(self._energies.max()) + np.sqrt(self._directions.shape[1] / 2) + 6.5
             code, unit = dense16(self._directions, longest)
-            return linear._replace(code=code, gain=linear.gain * np.float32(unit))
+            return linear._replace(code=code, gain=as_table(as_numpy(linear.gain) * np.float32(unit)))
         if adds_likelihoods(link.scenario) and self._short_signs and np.ptp(link.powers[:-1]) == 0:
-            all_ack = table(self._directions[-1] * linear.gain[-1], np.float32)
+            all_ack = table(self._directions[-1] * as_numpy(linear.gain)[-1], np.float32)
             prior = by_message(np.exp(log_prior), np.float32)
-            return Factored(linear, prior, np.float32(self._energies[0] * LOG2_E), all_ack)
+            return Factored(linear, prior, number(self._energies[0] * LOG2_E, np.float32), all_ack)
         return linear
 
     def channel_estimator(self) -> None:
@@ -83,7 +91,7 @@ class AwgnTables:
 
     @cached_property
     def pairs(self) -> AwgnPairs:
-        return AwgnPairs(np.pad(self.channel.signals, ((0, 0), (0, 1))))
+        return AwgnPairs(as_table(np.pad(as_numpy(self.channel.signals), ((0, 0), (0, 1)))))
 
     def _linear(self, gain: Floats, bias: Floats) -> Linear:
         return Linear(self.code, in_bits(gain, self._dtype), in_bits(bias, self._dtype))
@@ -93,7 +101,7 @@ class AwgnTables:
 def _directions(
     link: Link, dtype: np.dtype[Any], every_dimension: bool, shared_kernel: bool
 ) -> tuple[Floats, Code]:
-    matrix = by_message(link.codewords, np.float64).view(np.float64)
+    matrix = reordered(link.codewords).view(np.float64)
     matrix = matrix if every_dimension else compact(matrix)
     if shared_kernel:
         matrix = padded(matrix)

@@ -72,7 +72,7 @@ class FadingTables:
 
     def silence(self) -> Fading:
         """The channel with nothing sent."""
-        return self.channel._replace(signals=np.zeros_like(self.channel.signals))
+        return self.channel._replace(signals=table(np.zeros(self.channel.signals.shape), self._dtype))
 
     @cached_property
     def route(self) -> Route:
