@@ -41,7 +41,10 @@ class Baseline:
     """Rules uep and ml. Metrics are (2^k, batch), so that every pass runs along the batch."""
 
     def __init__(self, link: Link, batch: int, exp: Exponential) -> None:
-        self.link, self.batch, self.rule, self._exp = link, batch, rule(link), exp
+        self.link = link
+        self.batch = batch
+        self.rule = rule(link)
+        self._exp = exp
         self.rng = np.random.Generator(np.random.SFC64(0))
         self._cumulative = np.cumsum(link.prior)[:-1]
         self._bits = np.ascontiguousarray(message_bits(link.k).T.astype(bool))
@@ -65,7 +68,8 @@ class Baseline:
         counts = np.zeros(4)
         for _ in range(trials // self.batch):
             sent = np.searchsorted(self._cumulative, self.rng.random(self.batch))
-            read, acks = self.decide(sent), self._bits.take(sent, axis=1)
+            read = self.decide(sent)
+            acks = self._bits.take(sent, axis=1)
             counts += *map(np.count_nonzero, (acks > read, acks, acks < read)), acks.size
         return counts[0] / counts[1], counts[2] / (counts[3] - counts[1])
 
@@ -80,7 +84,8 @@ class Baseline:
         if self._exp.clamp:
             np.maximum(metrics, -70, out=metrics)
         self._exp.function(metrics, out=metrics)
-        parts, batch = [metrics], metrics.shape[1]
+        parts = [metrics]
+        batch = metrics.shape[1]
         if self._high:
             grid = metrics.reshape(2**self._high, -1, batch)
             rows, columns = (np.ones(size, np.float32) for size in grid.shape[:2])
@@ -103,10 +108,8 @@ class Awgn(Baseline):
         x = link.symbols.view(np.float64) * np.sqrt(2 * 10 ** (snr_db / 10))  # for noise of variance 1
         x = compact(x) if reduced else x
         bias = self.rule.log_prior - np.sum(x**2, axis=1) / 2
-        self._x, self._table = (
-            x.astype(np.float32),
-            (np.column_stack([x, bias]) * exp.per_nat).astype(np.float32),
-        )
+        self._x = x.astype(np.float32)
+        self._table = (np.column_stack([x, bias]) * exp.per_nat).astype(np.float32)
         self._y, self._metrics = (np.ones((rows, batch), np.float32) for rows in (x.shape[1] + 1, len(x)))
 
     def metrics(self, sent: NDArray[np.intp]) -> Singles:
@@ -194,7 +197,10 @@ class Shortlisted(Fading):
         self._clear = 1 + np.exp(-np.abs(self.rule.thresholds).max())
 
     def decide(self, sent: NDArray[np.intp]) -> NDArray[np.bool_]:
-        y, (high, low), batch, bias = self.samples(sent), self._halves, self.batch, self._bias[:, 0]
+        y = self.samples(sent)
+        high, low = self._halves
+        batch = self.batch
+        bias = self._bias[:, 0]
         shares = (y.reshape(len(y), -1).T @ self._shares).reshape(
             self.link.rx, batch, self._signs.shape[1], -1
         )
@@ -246,7 +252,8 @@ def _whitened(link: Link, snr_db: float, reduced: bool) -> tuple[NDArray[Any], .
     """Signals (L, 2^k), modes (L, r), rows (2^k, r, L) whose squares add up to a metric, and log det."""
     model = channel_model(link, link.channel.modes, 10 ** (snr_db / 10))
     model = model.on(Span.read_by(link, model.modes, every_pilot=False)) if reduced else model
-    x, (white, log_det) = np.sqrt(model.snr) * model.span.symbols, model.white
+    x = np.sqrt(model.snr) * model.span.symbols
+    white, log_det = model.white
     rows = white @ (x[:, :, None] * model.modes).conj().swapaxes(1, 2)
     return *(np.ascontiguousarray(part, np.complex64) for part in (x.T, model.modes, rows)), log_det
 

@@ -42,10 +42,8 @@ def steps(link: Link, snr_db: float) -> float:
 
 
 def main() -> None:
-    dense, rows = (
-        Codebook.from_symbols(np.random.default_rng(0).standard_normal((2048, 32)).view(complex)),
-        [],
-    )
+    dense = Codebook.from_symbols(np.random.default_rng(0).standard_normal((2048, 32)).view(complex))
+    rows = []
     for name, (keys, snr_db) in _CASES.items():
         link = resolve(Scenario(channel="TDL-C", **keys), dense if name.startswith("dense") else None)
         plain, theirs = tuned(partial(baseline.Fading, link, snr_db))

@@ -28,7 +28,8 @@ _LINES: dict[str, Callable[[int, str], str]] = {
 
 
 def _logs(folder: Path) -> None:
-    rows, path = [], folder / "log.txt"
+    rows = []
+    path = folder / "log.txt"
     for words in (10**6, 3 * 10**6):
         messages = np.random.default_rng(0).choice(2**11, words, p=markov(11, 0.9, 0.5)).tolist()
         for name, line in _LINES.items():

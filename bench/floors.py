@@ -35,7 +35,8 @@ def nack(scenario: Scenario, snr_db: float, rel_error: float, method: Method = "
 
 def _floor(keys: dict[str, Any], rel_error: float, trials: int) -> list[str]:
     keys = dict(keys)
-    snr_db, scenario = keys.pop("snr_db"), Scenario(**keys)
+    snr_db = keys.pop("snr_db")
+    scenario = Scenario(**keys)
     # Counting is timed without DTX, which would double its trials and so flatter the tilt.
     link = resolve(scenario.replace(dtx=None))
     tilted = partial(nack, scenario, snr_db, rel_error)
@@ -67,7 +68,9 @@ def main() -> None:
             rounds=3,
         )
         rows.append([keys_text(keys), f"{own / midpoint:.1f}"])
-    report("True likelihoods: 1% on NACK", ["scenario", "time by the own test, over the midpoints'"], rows)
+    report(
+        "True likelihoods: 1% on NACK", ["scenario", "the Chernoff tilt's time, over the midpoints'"], rows
+    )
 
     rows = []
     for keys in ({"k": k, "channel": channel} for k in (4, 11) for channel in ("awgn", "TDL-C")):

@@ -43,7 +43,8 @@ class Case:
 
 
 def cases() -> list[Case]:
-    rng, noise = np.random.default_rng(0), PHILOX + 16 * NORMAL_PAIR
+    rng = np.random.default_rng(0)
+    noise = PHILOX + 16 * NORMAL_PAIR
     dense = Codebook.from_symbols(rng.standard_normal((2048, 32)).view(complex))
     binary = Codebook(qpsk(rng.integers(2, size=(2048, 32))), np.ones(2048))
     small = Case("NR k=4, uep", resolve(Scenario(k=4)), -2.2, PHILOX + 4 * NORMAL_PAIR + 16 * 6)
@@ -119,9 +120,11 @@ def cpu_name() -> str:
 
 
 def main() -> None:
-    square, rows = np.random.default_rng(0).standard_normal((1536, 1536), np.float32), []
+    square = np.random.default_rng(0).standard_normal((1536, 1536), np.float32)
+    rows = []
     for case in cases():
-        link, ours = case.link, trials_in(case.link, case.snr_db, 0.2)
+        link = case.link
+        ours = trials_in(case.link, case.snr_db, 0.2)
         model, theirs = tuned(partial(baseline.Awgn, link, case.snr_db, reduced=case.reduced))
         times = side_by_side(
             partial(count, link, case.snr_db, ours),

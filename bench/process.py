@@ -46,7 +46,8 @@ def main() -> None:
     rows = []
     fading = Case("TDL-C k=4, step", resolve(Scenario(k=4, channel="TDL-C", shaping="step")), -4, steps=0)
     for case in (*(cases()[i] for i in (0, 2, 5)), fading):
-        run, trials = partial(count, case.link, case.snr_db), trials_in(case.link, case.snr_db, 1.5)
+        run = partial(count, case.link, case.snr_db)
+        trials = trials_in(case.link, case.snr_db, 1.5)
         one, two, apart = side_by_side(
             partial(run, trials, 1), partial(run, trials, 2), partial(_halves, run, trials), rounds=9
         )

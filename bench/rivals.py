@@ -30,13 +30,12 @@ def main() -> None:
     from sionna.phy.fec.linear import LinearEncoder, OSDecoder
 
     torch.set_num_threads(1)
-    generator, noise_var = nr.encode(11, 32)[2 ** np.arange(10, -1, -1)], torch.tensor(10 ** (-_SNR_DB / 10))
+    generator = nr.encode(11, 32)[2 ** np.arange(10, -1, -1)]
+    noise_var = torch.tensor(10 ** (-_SNR_DB / 10))
     source, encode, decode = mapping.BinarySource(), LinearEncoder(generator), OSDecoder(generator, t=1)
-    modulate, add_noise, demodulate = (
-        mapping.Mapper("qam", 2),
-        channel.AWGN(),
-        mapping.Demapper("maxlog", "qam", 2),
-    )
+    modulate = mapping.Mapper("qam", 2)
+    add_noise = channel.AWGN()
+    demodulate = mapping.Demapper("maxlog", "qam", 2)
 
     def batch() -> torch.Tensor:
         coded = encode(source([_BATCH, 11]))

@@ -12,13 +12,7 @@ from mcsim.kernels.signals.fading import Fading
 from mcsim.kernels.signals.rng import Alias, Stream
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.memory import Array, Index, as_int32, variable
-from mcsim.kernels.vectors.vector import (
-    Vec,
-    full,
-    intrinsic,
-    maximum,
-    where,
-)
+from mcsim.kernels.vectors.vector import Vec, full, intrinsic, maximum, where
 
 AnyChannel = Awgn | Fading
 Scores = list[tuple[Vec, Vec]]  # for ACK, NACK and block: the errors, and the chances to make one
@@ -32,7 +26,9 @@ class Sent(NamedTuple):
 
     def score(self, decision: Decision) -> Scores:
         decided = decision.message
-        acks, wrong, one = popcount(self.message), self.message ^ decided, full(1, np.int32)
+        acks = popcount(self.message)
+        wrong = self.message ^ decided
+        one = full(1, np.int32)
         return [
             (popcount(wrong & self.message), acks),
             (popcount(wrong & decided), self.k - acks),
@@ -67,7 +63,8 @@ class Weighted(NamedTuple):
     k: int
 
     def score(self, decision: Decision) -> Scores:
-        weight, wrong = self._weight(decision), self.message ^ decision.message
+        weight = self._weight(decision)
+        wrong = self.message ^ decision.message
         ack, nack = (
             popcount(wrong & self.mask & side).astype(np.float64) for side in (self.message, ~self.message)
         )
@@ -76,7 +73,8 @@ class Weighted(NamedTuple):
         return [(errors * weight, n) for errors, n in zip((ack, nack, block), chances, strict=True)]
 
     def masses(self, decision: Decision) -> Sides:
-        weight, sides = self._weight(decision), (~self.message & self.mask, self.message & self.mask)
+        weight = self._weight(decision)
+        sides = (~self.message & self.mask, self.message & self.mask)
         return [
             (where((sides[0] & 1 << j) > 0, weight, 0), where((sides[1] & 1 << j) > 0, weight, 0))
             for j in range(self.k)

@@ -95,8 +95,7 @@ def _batches(count: Vec) -> Iterator[tuple[Index, Vec]]:
 
 
 def _numbers(first: Vec, batch: Index) -> Vec:
-    numbers: Vec = first + batch * LANES + lane_numbers(np.int64)
-    return numbers
+    return first + batch * LANES + lane_numbers(np.int64)
 
 
 def _add(sums: Array, scores: Scores, wanted: Vec) -> None:

@@ -19,9 +19,8 @@ from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.memory import Array, Index, buffer, filled
 from mcsim.kernels.vectors.vector import Vec, full, pairwise, where
 
-Exact = (
-    Linear | Noncoherent | Coherent | Correlator | Transformed | OuterProduct
-)  # every metric, with its `bias`
+# Every metric, with its `bias`.
+Exact = Linear | Noncoherent | Coherent | Correlator | Transformed | OuterProduct
 _DITHER = 2.0**-12  # moves a threshold up or down by the toss of a coin, so that ties favour no side
 
 
@@ -66,7 +65,8 @@ class Receiver(NamedTuple):
 
     def all_metrics(self, y: Array) -> tuple[Array, Vec]:
         """Metrics (passes, 2^k), of all antennas or of each if their LLRs add; and the noise variance."""
-        precision, passes = self._precision(y), 1 if self.prior_llr is None else len(y)
+        precision = self._precision(y)
+        passes = 1 if self.prior_llr is None else len(y)
         values = buffer(passes, 2 ** self.thresholds.shape[1], dtype=y.dtype)
         for place in loop(passes):
             for first, block in self.likelihood.metrics(
@@ -82,7 +82,8 @@ class Receiver(NamedTuple):
 
     def harden(self, soft: Soft, coin: Vec) -> Decision:
         """Compare soft bits with the thresholds."""
-        heads, dtype = coin.view(np.int32) < 0, self.thresholds.dtype
+        heads = coin.view(np.int32) < 0
+        dtype = self.thresholds.dtype
         if soft.sums is None:
             dither = where(heads, full(_DITHER, dtype), -_DITHER)
             acks = [llr + dither < self.thresholds[0, j] for j, llr in enumerate(soft.llr)]

@@ -101,8 +101,10 @@ def max_log(metrics: Metrics) -> Soft:
 
 def argmax(metrics: Metrics, coin: Vec) -> tuple[Vec, Soft]:
     """The best codeword. Among equals, the one whose index is least after an XOR with random bits."""
-    (values, top), last = metrics.stored(), metrics.messages - 1
-    shuffle, least = coin.view(np.int32) & last, variable(full(last, np.int32))
+    values, top = metrics.stored()
+    last = metrics.messages - 1
+    shuffle = coin.view(np.int32) & last
+    least = variable(full(last, np.int32))
     for m, block in each(values, values.__getitem__).blocks:
         ranks = [where(value >= top, as_int32(m + i) ^ shuffle, last) for i, value in enumerate(block)]
         least[()] = minimum(pairwise(minimum, ranks), least[()])

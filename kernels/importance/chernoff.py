@@ -1,4 +1,4 @@
-"""The tilt by the receiver's own test, which serves any receiver on any channel. See docs/maths.md.
+"""The Chernoff tilt, which serves any receiver on any channel. See docs/maths.md.
 
 A row is one sent message and some of its bits. Its rivals are the messages that differ in those bits, or
 silence if the row stands for a DTX miss. Logarithms are in base 2.
@@ -85,8 +85,10 @@ class Chernoff(NamedTuple):
     def choose(self, rng: Stream) -> _Choice:
         count = self.cumulative.shape[1]
         row = full(0, np.int32) if self.rows is None else self.rows.draw(rng)
-        u, mask = None if self.rows is None else row & count - 1, self.masks.gather(row)
-        is_miss, rivals = row >= self.first_miss, buffer(self.passes, dtype=np.int32)
+        u = None if self.rows is None else row & count - 1
+        mask = self.masks.gather(row)
+        is_miss = row >= self.first_miss
+        rivals = buffer(self.passes, dtype=np.int32)
         scale = variable(self.weights.gather(row))
         for place in loop(self.passes):
             v = search_row(lambda v: self.cumulative.gather(row * count + v), count, rng.uniform())
@@ -115,7 +117,10 @@ class Chernoff(NamedTuple):
 
     def _log_density(self, choice: _Choice, metrics: Array, noise: Vec) -> Vec:
         """log of the sum of exp(t T) over the row's rivals and versions."""
-        count, dtype, u, slack = metrics.shape[1], metrics.dtype, choice.sent, self.tests.slack
+        count = metrics.shape[1]
+        dtype = metrics.dtype
+        u = choice.sent
+        slack = self.tests.slack
         share = (self.offsets.gather(choice.row) * (1 / self.passes)).astype(dtype)
         totals = [variable(full(0, np.float64)) for _ in range(1 if slack is None else 2)]
         silence, drawn = variable(full(0, dtype)), variable(full(0, dtype))
@@ -142,7 +147,8 @@ class Chernoff(NamedTuple):
                 total[()] += log2(cell[()].astype(np.float64) + 1e-300)
             silence[()] += base
             drawn[()] += where(choice.is_miss, 0, metrics[place].gather(choice.rivals[place] & count - 1))
-        noise, against_silence = noise.astype(np.float64), silence[()].astype(np.float64)
+        noise = noise.astype(np.float64)
+        against_silence = silence[()].astype(np.float64)
         miss = fma(choice.row_t * noise, against_silence, len(totals) - 1)  # both its versions are the same
         density = where(choice.is_miss, miss, _log_sum([total[()] for total in totals]))
         if self.passes == 1:
@@ -203,10 +209,8 @@ class GoldenSection(NamedTuple):
             # A tie is between two infinities, which lie above the least.
             better = (found < value[()]) | (found.equals(value[()]) & (new < place[()]))
             kept, dropped = where(better, new, place[()]), where(better, place[()], new)
-            low[()], high[()] = (
-                where(dropped < kept, dropped, low[()]),
-                where(dropped > kept, dropped, high[()]),
-            )
+            low[()] = where(dropped < kept, dropped, low[()])
+            high[()] = where(dropped > kept, dropped, high[()])
             place[()], value[()] = kept, where(step < 1, value[()], minimum(found, value[()]))
         return best_t[()], best[()]
 

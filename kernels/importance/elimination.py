@@ -60,7 +60,8 @@ class Elimination:
 
         Anything that is jointly Gaussian with z must move by the sum of step_i times its covariance with z_i.
         """
-        n, columns = len(z), self._columns
+        n = len(z)
+        columns = self._columns
         for i in loop(n):
             root = intrinsic("sqrt", self._pivots[i])
             step = z[i] * (self._ratios[i] * root / (1 + root))

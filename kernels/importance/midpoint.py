@@ -1,4 +1,4 @@
-"""The midpoint tilt: the receiver's own test at t = 1/2, for true likelihoods. See docs/maths.md."""
+"""The midpoint tilt: the Chernoff tilt at t = 1/2, for true likelihoods. See docs/maths.md."""
 
 from collections.abc import Callable
 from operator import add, itemgetter
@@ -14,15 +14,7 @@ from mcsim.kernels.signals.rng import Alias, Stream
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import crude_exp2, exp2, exp2_floor
 from mcsim.kernels.vectors.memory import Array, Index, as_int32
-from mcsim.kernels.vectors.vector import (
-    LANES,
-    Vec,
-    full,
-    maximum,
-    minimum,
-    pairwise,
-    where,
-)
+from mcsim.kernels.vectors.vector import LANES, Vec, full, maximum, minimum, pairwise, where
 
 # Bounds on a density, which keep a weight and its square finite. No rate that is reported comes near them.
 _LEAST_DENSITY = 1e-100
@@ -44,7 +36,8 @@ class Posterior(NamedTuple):
         ack = pairwise(add, [where(is_ack, 0, s1) for is_ack, (_, s1) in zip(acks, self.sums, strict=True)])
         nack = pairwise(add, [where(is_ack, s0, 0) for is_ack, (s0, _) in zip(acks, self.sums, strict=True)])
         # All but the decided message. Where that difference drowns in rounding, the bits bound it.
-        others, wrong_bits = add(*self.sums[0]) - self.joint(decided), ack + nack
+        others = add(*self.sums[0]) - self.joint(decided)
+        wrong_bits = ack + nack
         block = minimum(maximum(others, wrong_bits * (1 / len(acks))), wrong_bits)
         chances = self.bits[0], self.bits[1], full(1, np.float64)
         return [(self.weigh(errors), n) for errors, n in zip((ack, nack, block), chances, strict=True)]
@@ -91,16 +84,21 @@ class Midpoint(NamedTuple):
     def trial(
         self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec, batch: Index
     ) -> tuple[Array, Posterior, Decision]:
-        u, count = self.first.draw(rng), len(self.first.keep)
+        u = self.first.draw(rng)
+        count = len(self.first.keep)
         row = (u & -LANES) * self.cumulative.shape[1] + (u & LANES - 1)
         v = search_row(lambda v: self.cumulative.gather(row + v * LANES), count, rng.uniform())
-        plain, message = rng.uniform() < self.plain_share.astype(np.float32), self.prior.draw(rng)
-        u, v, silent = where(plain, message, u), where(plain, message, v), None
+        plain = rng.uniform() < self.plain_share.astype(np.float32)
+        message = self.prior.draw(rng)
+        u = where(plain, message, u)
+        v = where(plain, message, v)
+        silent = None
         if self.misses is not None:
             silent = rng.uniform() < self.misses.share
             u = where(silent, self.misses.sent.draw(rng), u)
         y = channel.between(rng, u, v, silent)
-        truth, y = self._posterior(y), channel.observe(y)
+        truth = self._posterior(y)
+        y = channel.observe(y)
         if self.matched:
             assert isinstance(receiver, Receiver)
             return y, truth, receiver.harden(truth.soft, coin)

@@ -29,7 +29,8 @@ class AwgnOverlap(NamedTuple):
     energy: Array  # (2^k,) the term in |x_u|^2
 
     def row(self, u: Vec) -> Metrics:
-        x, signal = buffer(len(self.channel.signals), dtype=self.energy.dtype), self.channel.signal(u)
+        x = buffer(len(self.channel.signals), dtype=self.energy.dtype)
+        signal = self.channel.signal(u)
         for d in loop(len(x)):
             x[d] = signal(d)
         energy = self.energy.gather(u)
@@ -53,7 +54,9 @@ class FadingOverlap(NamedTuple):
     of_v: Array  # (2^k,) and on v alone
 
     def row(self, u: Vec) -> Metrics:
-        code, rank, dtype = self.projector.code, self.modes.shape[1], self.of_v.dtype
+        code = self.projector.code
+        rank = self.modes.shape[1]
+        dtype = self.of_v.dtype
         assert not isinstance(code, Fold)
         logs = buffer(len(self.of_v), dtype=dtype)
         copy(self.of_v, logs)
@@ -82,7 +85,8 @@ class FadingOverlap(NamedTuple):
 
     def _columns(self, u: Vec, antenna: Index) -> Array:
         """x_u times each mix of the modes (r, L)."""
-        (size, rank), x = self.modes.shape, self.channel.signal(u)
+        size, rank = self.modes.shape
+        x = self.channel.signal(u)
         columns, mix = self._complex(rank, size), self._complex(rank)
         for j in loop(rank):
             for i in loop(rank):
@@ -99,7 +103,8 @@ class FadingOverlap(NamedTuple):
             for j in loop(i + 1):
                 products = ((cross[i, c], cross[j, c].conj()) for c in loop(rank, unroll=8))
                 left[i, j] = self.grams[v, i, j] - sum_of_products(products, cross.dtype)
-        lower, total = self.channel.cholesky(left, antenna), variable(full(0, cross.dtype))
+        lower = self.channel.cholesky(left, antenna)
+        total = variable(full(0, cross.dtype))
         for i in loop(rank):
             total[()] = fma(log2(lower[i, i].re), -2, total[()])
         result: Vec = total[()]

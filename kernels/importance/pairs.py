@@ -1,4 +1,4 @@
-"""One message against a rival, under the receiver's own test T = Q_v - Q_u + margin x noise estimate.
+"""One message against a rival, under the receiver's test T = Q_v - Q_u + margin x noise estimate.
 
 A pair gives log2 M, where M is the mean of exp(t T) when u is sent, and draws y from f_u exp(t T) / M.
 Margins are in bits. Rival 2^k is silence, and so is a sent message of None. The algebra is float64.
@@ -68,7 +68,8 @@ class SignedSquares(NamedTuple):
         if not len(rows):
             return
         data, rank = len(self.codewords), self.modes.shape[1]
-        mix, symbols = _complex(2 * rank), _gathered(self.codewords, message)
+        mix = _complex(2 * rank)
+        symbols = _gathered(self.codewords, message)
         for i in loop(len(rows)):
             for j in loop(len(mix)):
                 mix[j] = _gather(rows[i, j], message)
@@ -106,8 +107,11 @@ class FadingPair:
     """t T is a sum of terms sigma |z|^2, with z = f^H y. There is one rival, or one for each antenna."""
 
     def __init__(self, tables: FadingPairs, rivals: Array) -> None:
-        self._tables, form, noise = tables, tables.form, tables.noise
-        own, estimate = int(not tables.silent), 0 if noise is None else len(noise.basis)
+        self._tables = tables
+        form = tables.form
+        noise = tables.noise
+        own = int(not tables.silent)
+        estimate = 0 if noise is None else len(noise.basis)
         # Negative terms come first, and those of the noise estimate, which may have either sign, between.
         sizes = own * len(form.added), len(form.taken), estimate, own * len(form.taken), len(form.added)
         self._starts: list[int] = np.cumsum((0, *sizes)).tolist()
@@ -125,12 +129,16 @@ class FadingPair:
 
     def send(self, u: Vec | None) -> None:
         """Find the covariance and the mean of each block's z, which are numbered term x size + antenna."""
-        tables, form, order = self._tables, self._tables.form, self._terms * self._size
-        self._sent, self._covariance = u, _complex(self._blocks, order, order)
+        tables = self._tables
+        form = self._tables.form
+        order = self._terms * self._size
+        self._sent = u
+        self._covariance = _complex(self._blocks, order, order)
         self._mean = None if tables.specular is None or u is None else _complex(self._blocks, order)
         self._h = _complex(len(self._f), self._terms, tables.modes.shape[1])  # (x U)^H f
         if u is not None:
-            self._x, product = _gathered(tables.channel.signals, u), _complex(self._elements)
+            self._x = _gathered(tables.channel.signals, u)
+            product = _complex(self._elements)
             for place in loop(len(self._f)):
                 form.directions(form.added, u, self._f[place], self._starts[0])
                 form.directions(form.taken, u, self._f[place], self._starts[3])
@@ -153,7 +161,9 @@ class FadingPair:
 
     def draw(self, rng: Stream, t: Vec, margin: Vec) -> Array:
         """y as the receiver is given it."""
-        channel, noise, sigma = self._tables.channel, self._tables.noise, self._sigma(t, margin)
+        channel = self._tables.channel
+        noise = self._tables.noise
+        sigma = self._sigma(t, margin)
         y = channel.noise(rng) if self._sent is None else channel.transmit(rng, self._sent)
         if self._size > 1:  # a block holds the antennas themselves, not their eigenmodes
             y = channel.observe(y)
@@ -170,7 +180,9 @@ class FadingPair:
 
     def _describe(self, block: Index, i: Index, a: Index) -> None:
         """One z's mean, and its covariance with those before it."""
-        tables, first, row = self._tables, block * self._size, i * self._size + a
+        tables = self._tables
+        first = block * self._size
+        row = i * self._size + a
         f, h = self._f[self._place(first + a)], self._h[self._place(first + a), i]
         for j in loop(i + 1):
             for b in loop(self._size):
@@ -184,7 +196,8 @@ class FadingPair:
             self._mean[block, row] = _sum((f[i, e].conj(), self._x[e] * ray[e]) for e in loop(len(ray)))
 
     def _sigma(self, t: Vec, margin: Vec) -> Array:
-        sigma, noise = buffer(self._terms, self._size, dtype=np.float64), self._tables.noise
+        sigma = buffer(self._terms, self._size, dtype=np.float64)
+        noise = self._tables.noise
         for part, (start, stop) in enumerate(pairwise(self._starts)):
             for i in loop(stop - start, unroll=3):
                 value = -t if part < 2 else t
@@ -198,18 +211,24 @@ class FadingPair:
         return Elimination(self._covariance[block], None if self._mean is None else self._mean[block], sigma)
 
     def _log_moment(self, t: Vec, margin: Vec) -> Vec:
-        sigma, noise, total = self._sigma(t, margin), self._tables.noise, variable(_zero())
+        sigma = self._sigma(t, margin)
+        noise = self._tables.noise
+        total = variable(_zero())
         for block in loop(self._blocks):
             total[()] += self._eliminate(block, sigma).log_moment * self._repeats
         if noise is not None and noise.spare:
-            pivot, count = _spare_pivot(noise, t, margin), noise.spare * len(self._tables.channel.gains)
+            pivot = _spare_pivot(noise, t, margin)
+            count = noise.spare * len(self._tables.channel.gains)
             total[()] += where(pivot > SMALLEST_PIVOT, log2(pivot) * -count, NO_MOMENT)
         result: Vec = total[()]
         return result
 
     def _move(self, y: Array, block: Index, first: Index, elimination: Elimination) -> None:
         """Turn a plain draw of a block's antennas, from `first` on, into a tilted one."""
-        tables, size, rank, sent = self._tables, self._size, self._h.shape[2], self._sent is not None
+        tables = self._tables
+        size = self._size
+        rank = self._h.shape[2]
+        sent = self._sent is not None
         steps = _complex(self._terms, size)
         for a in loop(size):
             for i in loop(self._terms):
@@ -235,7 +254,8 @@ class FadingPair:
                 y[first + a, e] = (y[first + a, e].astype(np.float64) + step).astype(y.dtype)
 
     def _scale_spare(self, y: Array, noise: NoiseEstimate, scale: Vec) -> None:
-        data, kept = len(self._tables.form.codewords), _complex(len(noise.basis))
+        data = len(self._tables.form.codewords)
+        kept = _complex(len(noise.basis))
         for a in loop(len(y)):
             pilots = y[a].tail(data)
             for i in loop(len(kept)):

@@ -19,9 +19,8 @@ class Metrics(NamedTuple):
     messages: int
     dtype: np.dtype[Any]
     blocks: Blocks  # can be read once, which is when they are computed
-    shortcut: tuple[Vec, Blocks] | None = (
-        None  # a scale, and exp2(metric - scale) without a pass for the maximum
-    )
+    # A scale, and exp2(metric - scale) without a pass for the maximum.
+    shortcut: tuple[Vec, Blocks] | None = None
 
     def map(self, change: Callable[[Index, Vec], Vec]) -> "Metrics":
         """With change(m, metric) in place of each."""
@@ -30,7 +29,8 @@ class Metrics(NamedTuple):
 
     def stored(self, peaks: Array | None = None) -> tuple[Array, Vec]:
         """The metrics (2^k,) in memory, and the largest. `peaks` takes the largest of each BLOCK."""
-        values, top = buffer(self.messages, dtype=self.dtype), variable(full(-np.inf, self.dtype))
+        values = buffer(self.messages, dtype=self.dtype)
+        top = variable(full(-np.inf, self.dtype))
         for first, block in self.blocks:
             for i, value in enumerate(block):
                 values[first + i] = value

@@ -67,7 +67,8 @@ def _product(tile: Array, z: Array, multiply_add: Callable[[Vec, Vec, Vec], Vec]
     n, count = tile.shape
     width = min(count, (64 if has("avx512f") else 16) // z.dtype.itemsize)  # half the registers
     # With few registers, LLVM would reorder a longer run and spill it.
-    run, block = math.gcd(n, 16 if has("avx512f") else 2), []
+    run = math.gcd(n, 16 if has("avx512f") else 2)
+    block = []
     for first in range(0, count, width):
         sums = filled(-0.0, width, dtype=z.dtype)
         for d in loop(n, step=run):

@@ -20,11 +20,10 @@ class Despread(NamedTuple):
 
     def shares(self, z: Array) -> Array:
         """(2, signs): the I and the Q of each sign's share in a correlation with z (2 classes,)."""
-        (prbs, width), zero = self.twiddles.shape, full(0, z.dtype)
-        sums, samples = (
-            buffer(2, self.signs, dtype=z.dtype),
-            buffer(prbs, width, dtype=z.dtype, is_complex=True),
-        )
+        prbs, width = self.twiddles.shape
+        zero = full(0, z.dtype)
+        sums = buffer(2, self.signs, dtype=z.dtype)
+        samples = buffer(prbs, width, dtype=z.dtype, is_complex=True)
         for sign in loop(self.signs, unroll=32):
             sums[0, sign], sums[1, sign] = zero, zero
         for symbol in loop(len(self.sources)):

@@ -38,7 +38,8 @@ class Factored(NamedTuple):
     all_ack: Array  # (dimensions,) its codeword times its gain
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
-        code, last = self.linear.code, len(self.prior) - 1
+        code = self.linear.code
+        last = len(self.prior) - 1
         assert isinstance(code, Binary | Hadamard)
         symbols = [[value * self.linear.gain[0] for value in group] for group in code.fold.sums(y)]
         flat = [value for group in symbols for value in group]

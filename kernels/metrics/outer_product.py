@@ -18,7 +18,8 @@ class OuterProduct(NamedTuple):
     bias: Array  # (2^k,)
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
-        outer, scale = summed_outer(y, self.pilots), self.unit if precision is None else precision * self.unit
+        outer = summed_outer(y, self.pilots)
+        scale = self.unit if precision is None else precision * self.unit
         if isinstance(self.code, Dense16):  # each trial's sum is brought to length 1, and so fills the range
             length = intrinsic("sqrt", dot(outer, outer) + 1e-30)
             scale, shrink = scale * length, 1 / length

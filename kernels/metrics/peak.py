@@ -40,7 +40,8 @@ def peak(code: Hadamard, z: Array, coin: Vec) -> Vec:
     codewords whose last bit is 0 and 1.
     """
     blocks, groups = len(code.entries) // 2, len(code.fold.members)
-    table, heads = partial_sums(_pairs(code, z)), coin.view(np.int32) >> 8 & 1
+    table = partial_sums(_pairs(code, z))
+    heads = coin.view(np.int32) >> 8 & 1
     give_way = halves(pack(heads, heads))  # lets a later block win a tie, half the time
     best, winner = variable(full(-1, np.int32)), variable(full(0, np.int32))
     for block in loop(blocks):
@@ -57,7 +58,8 @@ def peak(code: Hadamard, z: Array, coin: Vec) -> Vec:
     def half(word: Vec) -> Vec:
         return where(upper, word, word << 16) >> 16
 
-    block, shuffle = half(winner[()]), coin.view(np.int32) & 2 * groups - 1
+    block = half(winner[()])
+    shuffle = coin.view(np.int32) & 2 * groups - 1
     found = [half(table.gather(code.entries.gather((block * groups + g) * 2) >> 3)) for g in range(groups)]
     ranked = [value * (2 * groups) | shuffle ^ i for i, value in enumerate(both_signs(found))]
     place = (pairwise(maximum, ranked) ^ shuffle) & 2 * groups - 1

@@ -27,9 +27,12 @@ class Projector(NamedTuple):
 
         With the code as the `last` step, the last axis holds its correlations.
         """
-        (rank, data), zero = self.data.shape, full(0, y.dtype)
+        rank, data = self.data.shape
+        zero = full(0, y.dtype)
         size = data if self.starts is None else len(self.starts) - 1
-        pilots, z, prepared = _complex(y, rank, len(y)), _complex(y, size), None
+        pilots = _complex(y, rank, len(y))
+        z = _complex(y, size)
+        prepared = None
         for antenna in loop(len(y)):
             for j in loop(rank):
                 for c in loop(size, unroll=16 if self.starts is None else 1):
@@ -88,7 +91,8 @@ class Coherent(NamedTuple):
 
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         def score(antenna: Index, m: Index, data: Array, pilots: Array, total: Vec) -> Vec:
-            rank, running = len(pilots), variable(total)
+            rank = len(pilots)
+            running = variable(total)
             reference, residual = _complex(y, rank), _complex(y, rank)
             for j in loop(rank, unroll=4):
                 reference[j] = pilots[j] * self.amplitudes[m, 1]
@@ -139,14 +143,18 @@ class Correlator(NamedTuple):
     def metrics(self, y: Array, precision: Vec | None = None) -> Metrics:
         size = len(self.channel_estimator.data) if self.starts is None else len(self.starts) - 1
         pools = self.energy.shape[1]
-        combined, power, zero = _complex(y, size), buffer(pools, dtype=y.dtype), full(0, y.dtype)
+        combined = _complex(y, size)
+        power = buffer(pools, dtype=y.dtype)
+        zero = full(0, y.dtype)
         for e in loop(size):
-            combined[e], power[e if pools > 1 else 0] = Complex(zero, zero), zero
+            combined[e] = Complex(zero, zero)
+            power[e if pools > 1 else 0] = zero
         for antenna in loop(len(y)):
             coefficients = self.channel_estimator.coefficients(y[antenna])
             for c in loop(size):
                 for e in _members(self.starts, c):
-                    h, pool = inner(self.channel_estimator.data[e], coefficients), c if pools > 1 else 0
+                    h = inner(self.channel_estimator.data[e], coefficients)
+                    pool = c if pools > 1 else 0
                     combined[c] = combined[c].plus(h.conj(), y[antenna, e])
                     power[pool] = h.dot(h, power[pool])
 
@@ -180,7 +188,8 @@ def _over_antennas(
         """A block at a time, since all the projections would not fit in the caches."""
         block, data, own = buffer(rank, 2, size, dtype=y.dtype), _complex(y, rank), _complex(y, rank)
         for number in loop(code.blocks):
-            totals, m = filled(0, size, dtype=y.dtype), number * size
+            totals = filled(0, size, dtype=y.dtype)
+            m = number * size
             for antenna in loop(len(y)):
                 for j in loop(rank, unroll=8 if finished else 1):
                     own[j] = pilots[j, antenna]

@@ -15,7 +15,7 @@ from mcsim.kernels.metrics.walsh import Shares, Transformed
 from mcsim.kernels.vectors.flow import accumulate, loop
 from mcsim.kernels.vectors.functions import exp2
 from mcsim.kernels.vectors.memory import Array, as_int32, buffer, filled, variable
-from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, intrinsic, minimum, pairwise, where
+from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, intrinsic, maximum, minimum, pairwise, where
 
 
 class Best(NamedTuple):
@@ -39,10 +39,8 @@ class Shortlist(NamedTuple):
         metrics = self._metrics(shares, listed, precision)
         message, top = listed[0], metrics[0]
         for i in range(1, BLOCK):
-            message, top = (
-                where(metrics[i] > top, listed[i], message),
-                where(metrics[i] > top, metrics[i], top),
-            )
+            message = where(metrics[i] > top, listed[i], message)
+            top = maximum(metrics[i], top)
 
         def share(metric: Vec, left_out: Vec) -> Vec:
             return where(left_out, 0, exp2(minimum(metric - top, 0), rough=True))
@@ -57,14 +55,13 @@ class Shortlist(NamedTuple):
     def _highest(self, shares: Shares, precision: Vec | None) -> tuple[Array, Array]:
         """All the bounds (2^k,), and the list (BLOCK,)."""
         metrics = self.bounds.metrics_of(shares, precision)
-        bounds, tops = (
-            buffer(metrics.messages, dtype=metrics.dtype),
-            filled(-np.inf, BLOCK, dtype=metrics.dtype),
-        )
+        bounds = buffer(metrics.messages, dtype=metrics.dtype)
+        tops = filled(-np.inf, BLOCK, dtype=metrics.dtype)
         firsts = filled(0, BLOCK, dtype=np.int32)
         for m, block in metrics.blocks:
             for i, bound in enumerate(block):
-                bounds[m + i], low = bound, i % BLOCK
+                bounds[m + i] = bound
+                low = i % BLOCK
                 higher = bound > tops[low]
                 firsts[low] = where(higher, as_int32(m + i - low), firsts[low])
                 tops[low] = where(higher, bound, tops[low])
@@ -83,7 +80,8 @@ class Shortlist(NamedTuple):
             z = shares.data.reshape(rank * antennas * 2, len(self.columns))[row]
             for i, value in enumerate(Dense(signs).block(z, 0)):
                 data.reshape(rank * antennas * 2, BLOCK)[row, i] = value
-        metrics, t = buffer(BLOCK, dtype=dtype), buffer(antennas, rank, dtype=dtype, is_complex=True)
+        metrics = buffer(BLOCK, dtype=dtype)
+        t = buffer(antennas, rank, dtype=dtype, is_complex=True)
         for i in loop(BLOCK):
             a, b = (self.amplitudes[part].gather(listed[i]) for part in (0, 1))
             for antenna in loop(antennas):

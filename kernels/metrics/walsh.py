@@ -85,7 +85,9 @@ class ByModes(NamedTuple):
 
     def add_to(self, spectra: Array, read: Shares) -> None:
         shares, pilots = read
-        rows, signs, height = 2 * pilots.shape[1], len(self.places) - 1, TILE if has("avx512f") else 1
+        rows = 2 * pilots.shape[1]
+        signs = len(self.places) - 1
+        height = TILE if has("avx512f") else 1
 
         def add(j: Index, left: Sequence[Index | None], right: Sequence[Index | None], kind: Index) -> None:
             pairs = [(a, b) for a in left for b in right]
@@ -126,7 +128,8 @@ class Transformed(NamedTuple):
 
     def metrics_of(self, read: Any, precision: Vec | None) -> Metrics:
         """From what `spectra` read of the samples."""
-        dtype, count = self.bias.dtype, len(self.bias)
+        dtype = self.bias.dtype
+        count = len(self.bias)
         spectra = buffer(self.terms, len(self.all_ack), dtype=dtype)
         flat = spectra.reshape(self.terms * len(self.all_ack))
         for entry in loop(len(flat)):
@@ -146,7 +149,9 @@ class Transformed(NamedTuple):
 
     def _transforms(self, spectra: Array) -> Blocks:
         """High bits first. The rest is then done part by part, each in the first-level cache."""
-        terms, (size, radix), odd = len(self.mix), self.entries.shape, self.odd
+        terms = len(self.mix)
+        size, radix = self.entries.shape
+        odd = self.odd
         work = buffer(terms, radix, size + 1, dtype=spectra.dtype)  # the odd pitch spreads the cache sets
         prepared = None
         for term in loop(terms):
@@ -167,7 +172,8 @@ class Transformed(NamedTuple):
                         for place, value in zip(places, values, strict=True):
                             work[term, part, place] = value
             for step in loop(size // BLOCK):
-                block, sums = part * (size // BLOCK) + step, buffer(BLOCK << bool(odd), dtype=spectra.dtype)
+                block = part * (size // BLOCK) + step
+                sums = buffer(BLOCK << bool(odd), dtype=spectra.dtype)
                 m = block * len(sums)
                 for i in range(len(sums)):
                     sums[i] = self.bias[m + i]

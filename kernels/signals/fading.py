@@ -6,7 +6,7 @@ Antennas are drawn in the eigenbasis of their correlation, where they are indepe
 from typing import NamedTuple
 
 from mcsim.kernels.signals.rng import Stream
-from mcsim.kernels.vectors.flow import accumulate, inner, loop
+from mcsim.kernels.vectors.flow import accumulate, inner, loop, sum_of_products
 from mcsim.kernels.vectors.memory import Array, Index, buffer, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, full, intrinsic, maximum, where
 
@@ -23,7 +23,8 @@ class Fading(NamedTuple):
 
     def transmit(self, rng: Stream, sent: Vec) -> Array:
         """A draw of y given the message."""
-        x, y = self.signal(sent), self._samples()
+        x = self.signal(sent)
+        y = self._samples()
         w = self._complex(self.modes.shape[1])
         if self.specular is not None:
             turn = rng.normals(1)[0].astype(y.dtype)
@@ -54,7 +55,9 @@ class Fading(NamedTuple):
 
         Its covariance is I + A K^-1 A^H, with A = [x_u U, x_v U] and K as `cholesky` forms it.
         """
-        xu, xv, y = self.signal(u), self.signal(v), self._samples()
+        xu = self.signal(u)
+        xv = self.signal(v)
+        y = self._samples()
         if silent is not None:
             for part in loop(2 * len(xv)):
                 xv.parts()[part] = where(silent, 0, xv.parts()[part])
@@ -82,13 +85,11 @@ class Fading(NamedTuple):
         """What the receiver is given: the antennas themselves."""
         if self.mixing is None:
             return y
-        mixed, zero = self._samples(), full(0, y.dtype)
+        mixed = self._samples()
         for antenna in loop(len(y)):
             for e in loop(y.shape[1]):
-                total = variable(Complex(zero, zero))
-                for mode in loop(len(y)):
-                    total[()] = total[()].plus(y[mode, e], self.mixing[antenna, mode])
-                mixed[antenna, e] = total[()]
+                terms = ((y[mode, e], self.mixing[antenna, mode]) for mode in loop(len(y)))
+                mixed[antenna, e] = sum_of_products(terms, y.dtype)
         return mixed
 
     def signal(self, message: Vec) -> Array:
@@ -100,7 +101,9 @@ class Fading(NamedTuple):
 
     def gram(self, xu: Array, xv: Array) -> Array:
         """The lower triangle (2r, 2r) of B^H B, where B = [x_u U, -x_v U]."""
-        r, zero = self.modes.shape[1], full(0, xu.dtype)
+        modes = self.modes
+        r = modes.shape[1]
+        zero = full(0, xu.dtype)
         gram, products = self._complex(2, r, 2, r), self._complex(len(self.sites))
         for row, column, a, b in ((0, 0, xu, xu), (1, 0, xv, xu), (1, 1, xv, xv)):
             for site in loop(len(products)):
@@ -110,17 +113,14 @@ class Fading(NamedTuple):
                 products[site] = total if row == column else -total
             for i in loop(r):
                 for j in loop(i + 1 if row == column else r):
-                    entry = variable(Complex(zero, zero))
-                    for site in loop(len(products)):
-                        entry[()] = entry[()].plus(
-                            products[site], self.modes[site, i].conj() * self.modes[site, j]
-                        )
-                    gram[row, i, column, j] = entry[()]
+                    terms = ((products[s], modes[s, i].conj() * modes[s, j]) for s in loop(len(products)))
+                    gram[row, i, column, j] = sum_of_products(terms, xu.dtype)
         return gram.reshape(2 * r, 2 * r)
 
     def cholesky(self, gram: Array, antenna: Index) -> Array:
         """L with L L^H = K = 2 I + gain^2 gram. The diagonal holds the reciprocals of L's."""
-        lower, power = self._complex(*gram.shape), self.gains[antenna] * self.gains[antenna]
+        lower = self._complex(*gram.shape)
+        power = self.gains[antenna] * self.gains[antenna]
 
         def remainder(i: Index, j: Index) -> Complex:
             start: Complex = gram[i, j] * power

@@ -24,7 +24,8 @@ def loop(stop: Index, *, step: int = 1, unroll: int = 1) -> Iterator[Index]:
     if isinstance(stop, int) and stop <= unroll * step:
         yield from range(0, stop, step)
         return
-    b, zero = builder(), scalar(0, np.int64)
+    b = builder()
+    zero = scalar(0, np.int64)
     before, body, after = b.block, b.append_basic_block("loop"), b.append_basic_block("after")
     b.cbranch((zero < stop).ir, body, after)
     b.position_at_end(body)

@@ -30,7 +30,9 @@ def exp2(
     It is good to 3e-5 in float32, or to 1.3e-4 if `rough`, and to 1e-12 in float64. Most steps are on
     integers, which leaves the floating-point units to the callers.
     """
-    real, integer, fraction_bits = x.dtype.type, _integer(x), np.finfo(x.dtype).nmant
+    real = x.dtype.type
+    integer = _integer(x)
+    fraction_bits = np.finfo(x.dtype).nmant
     whole_bits, mantissa = 8 * x.dtype.itemsize - fraction_bits, (1 << fraction_bits) - 1
     # Adding this constant leaves the exponent in the mantissa, as a fixed-point number with its sign flipped.
     offset = 1.5 * 2.0**whole_bits
@@ -81,7 +83,8 @@ def halves(pairs: Vec) -> Vec:
 
 def dot_pairs(a: Vec, b: Vec, start: Vec) -> Vec:
     """start + a0 b0 + a1 b1, where each int32 of a and b holds two int16."""
-    factors, words = [halves(a).ir, halves(b).ir], start.ir.type
+    factors = [halves(a).ir, halves(b).ir]
+    words = start.ir.type
     if has("avx512vnni"):
         if llvm_version_info < (22,):  # until then the factors were typed as int32
             factors = [builder().bitcast(one, words) for one in factors]

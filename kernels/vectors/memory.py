@@ -11,16 +11,7 @@ from llvmlite import ir
 from numpy.typing import DTypeLike
 
 from mcsim.kernels.vectors.emit import allocate, builder, call, has
-from mcsim.kernels.vectors.vector import (
-    LANES,
-    Complex,
-    Vec,
-    full,
-    lane_numbers,
-    llvm_type,
-    scalar,
-    where,
-)
+from mcsim.kernels.vectors.vector import LANES, Complex, Vec, full, lane_numbers, llvm_type, scalar, where
 
 Index = int | Vec
 

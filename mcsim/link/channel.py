@@ -78,7 +78,9 @@ def fading(scenario: Scenario, grid: Grid) -> ChannelStatistics:
 
 def window(scenario: Scenario, grid: Grid, delays_ns: tuple[float, float], doppler_hz: float) -> Complexes:
     """The modes of delays even over a window, and shifts even up to +-doppler_hz. Hops are unrelated."""
-    scs_hz, (early, late), size = 1e3 * scenario.scs_khz, delays_ns, 12 * scenario.prbs
+    scs_hz = 1e3 * scenario.scs_khz
+    early, late = delays_ns
+    size = 12 * scenario.prbs
     cycles = np.arange(size) * scs_hz * 1e-9
     frequency = root(np.sinc((cycles[:, None] - cycles) * (late - early)))
     frequency = frequency * np.exp(-1j * np.pi * cycles * (early + late))[:, None]

@@ -66,6 +66,7 @@ def paired(reals: Floats) -> Complexes:
 
 def real_length(codewords: Complexes) -> int:
     """n. The squared norm of n/2 tells an odd n from an even one whose last Q happens to be 0."""
-    first, room = codewords[0], 2 * int(codewords.shape[1])
+    first = codewords[0]
+    room = 2 * int(codewords.shape[1])
     is_odd = first[-1].imag == 0 and abs(2 * np.vdot(first, first).real - (room - 1)) < 1e-2
     return room - int(is_odd)

@@ -68,7 +68,8 @@ class PlugIn:
     @cached_property
     def estimator(self) -> Complexes:
         """(r, r): from p to e."""
-        pilots, snr = self.model.pilot_modes, self.model.snr * self.model.link.dmrs_powers[0]
+        pilots = self.model.pilot_modes
+        snr = self.model.snr * self.model.link.dmrs_powers[0]
         identity = np.eye(pilots.shape[1])
         return np.asarray(np.linalg.solve(identity + snr * pilots.conj().T @ pilots, snr * identity), complex)
 
@@ -85,7 +86,8 @@ class PlugIn:
 
     def squares(self) -> Squares:
         """With a = e and b = d - G e / 2, 2 Re a^H b is (|a + b|^2 - |a - b|^2) / 2."""
-        boost, identity = self.boost[:, None, None], np.eye(len(self.estimator))
+        boost = self.boost[:, None, None]
+        identity = np.eye(len(self.estimator))
         gram = boost * self.model.data_grams
         a = np.hstack([0 * identity, self.estimator])
         b = np.concatenate([np.sqrt(boost) * identity, -gram @ self.estimator / 2], axis=2)

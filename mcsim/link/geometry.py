@@ -13,7 +13,8 @@ OVERSAMPLING = 8
 
 def geometry(link: Link) -> dict[str, Any]:
     """Figures of the data symbols, at a mean power of 1. Powers are those of messages that are sent."""
-    sent, c = link.prior > 0, link.codewords
+    sent = link.prior > 0
+    c = link.codewords
     low, high = link.powers[sent].min(), link.powers[sent].max()
     return {
         "min_power_db": _db(low),

@@ -17,7 +17,7 @@ from mcsim.link.span import Span
 from mcsim.scenario.constraints import fewer_modes
 
 MOST_VALUES = 2**25  # in the messages' Gram matrices: the tables then take about 2 GB
-MOST_PAIRED_VALUES = 2**24  # the same where pairs of messages are weighed, for DTX or the own test
+MOST_PAIRED_VALUES = 2**24  # the same where pairs of messages are weighed, for DTX or the Chernoff tilt
 _SLICE_VALUES = 2**20
 _ALL = slice(None)
 
@@ -79,7 +79,9 @@ class Model:
     @cached_property
     def data_grams(self) -> Complexes:
         """U^H diag(|c_m|^2) U (2^k, r, r) over the data, at unit power."""
-        data, rank, count = self.data_modes, self.rank, len(self.link.prior)
+        data = self.data_modes
+        rank = self.rank
+        count = len(self.link.prior)
         self.check_size(MOST_VALUES)
         if self.averaged or self.link.has_constant_modulus:
             return np.broadcast_to(self._mean_gram, (count, rank, rank))
@@ -99,10 +101,8 @@ class Model:
 
     @cached_property
     def _mean_gram(self) -> Complexes:
-        data, moduli = (
-            self.data_modes,
-            np.ones(1) if self.link.has_constant_modulus else self.span.moduli.mean(axis=0),
-        )
+        data = self.data_modes
+        moduli = np.ones(1) if self.link.has_constant_modulus else self.span.moduli.mean(axis=0)
         return data.conj().T @ (data * moduli[:, None])
 
     @cached_property
@@ -142,7 +142,8 @@ class Model:
 
     def grams(self, messages: slice | Ints = _ALL) -> tuple[Complexes, Complexes]:
         """U^H diag(|x_m|^2) U (2^k, r, r), over the data and over the DMRS."""
-        powers, pilots = self.amplitudes[messages, :, None, None] ** 2, self.pilot_modes
+        powers = self.amplitudes[messages, :, None, None] ** 2
+        pilots = self.pilot_modes
         return powers[:, 0] * self.data_grams[messages], powers[:, 1] * (pilots.conj().T @ pilots)
 
 

@@ -36,7 +36,8 @@ def believed(link: Link) -> tuple[Floats, Floats]:
 @lru_cache(8)
 def rule(link: Link) -> Rule:
     """The scenario's rule."""
-    s, (prior, weights) = link.scenario, believed(link)
+    s = link.scenario
+    prior, weights = believed(link)
     nack, ack = marginals(prior)
     varies = (nack > 0) & (ack > 0)  # the prior alone decides a bit that never changes
     prior_llr = np.where(varies, safe_log(nack) - safe_log(ack), 0)

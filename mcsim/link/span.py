@@ -44,7 +44,8 @@ class Span:
     @classmethod
     def read_by(cls, link: Link, modes: Complexes, *, every_pilot: bool) -> Self:
         """All that a receiver with these modes (N, r) reads. A noise estimate reads `every_pilot`."""
-        grid, (firsts, classes, pattern) = link.grid, _proportional(link)
+        grid = link.grid
+        firsts, classes, pattern = _proportional(link)
         of_pilots = len(firsts) + np.arange(len(grid.pilots)) * every_pilot
         classes, pattern = np.append(classes, of_pilots), np.append(pattern, grid.pilots)
         basis, kept = _orthonormal(pattern[:, None] * modes, classes)
@@ -111,8 +112,10 @@ def _orthonormal(columns: Complexes, classes: Ints) -> tuple[Complexes, NDArray[
     Unlike singular vectors, it gives the same basis on every machine.
     """
     order = np.argsort(classes, kind="stable")
-    starts, owner = np.flatnonzero(np.diff(classes[order], prepend=-1)), classes[order]
-    basis, kept = columns[order], np.zeros((len(starts), columns.shape[1]), bool)
+    starts = np.flatnonzero(np.diff(classes[order], prepend=-1))
+    owner = classes[order]
+    basis = columns[order]
+    kept = np.zeros((len(starts), columns.shape[1]), bool)
     floor = _NEGLIGIBLE * np.linalg.norm(columns, axis=0).max()
     for j in range(columns.shape[1]):
         for _ in range(2):  # a second pass removes what rounding left

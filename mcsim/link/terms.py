@@ -19,11 +19,13 @@ class Terms(NamedTuple):
     @classmethod
     def of(cls, form: Form, tolerance: float) -> Self:
         """`tolerance` is relative, on each entry of a matrix."""
-        powers, basis = form.model.link.powers, form.model.diagonalising()[0]
+        powers = form.model.link.powers
+        basis = form.model.diagonalising()[0]
         _, firsts, levels = np.unique(
             np.log(powers + 1e-300).round(12), return_index=True, return_inverse=True
         )
-        change, squares = np.kron(np.eye(2), np.linalg.inv(basis).conj().T).astype(complex), form.squares()
+        change = np.kron(np.eye(2), np.linalg.inv(basis).conj().T).astype(complex)
+        squares = form.squares()
         sizes = np.hypot(*(np.linalg.norm(rows[firsts] @ change, axis=1) for rows in squares)).max(axis=0)
         scale = np.outer(sizes, sizes).clip(1e-300)
         each = squares.matrices(firsts, change) / scale

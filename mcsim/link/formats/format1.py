@@ -13,7 +13,8 @@ _WALSH = ((1, 1, 1, 1), (1, -1, 1, -1), (1, 1, -1, -1), (1, -1, -1, 1))
 
 
 def grid(s: Scenario) -> Grid:
-    sequences, is_dmrs = low_papr(s, s.cyclic_shift), np.arange(s.symbols) % 2 == 0
+    sequences = low_papr(s, s.cyclic_shift)
+    is_dmrs = np.arange(s.symbols) % 2 == 0
     runs = 2 * hops(s) + is_dmrs  # in each hop, data and DMRS take a cover of their own
     for run in np.unique(runs):
         sequences[runs == run] *= _cover(s.occ_index, int(np.sum(runs == run)))[:, None]

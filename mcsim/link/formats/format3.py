@@ -35,7 +35,8 @@ def spread_grid(s: Scenario, *, cover: Complexes, dmrs_shift: int) -> Grid:
 def _modulate(
     signs: Floats, modulation: str, shape: tuple[int, int], cover: Complexes, codewords: Complexes
 ) -> Complexes:
-    values, (symbols, size) = scramble(signs, codewords), shape
+    values = scramble(signs, codewords)
+    symbols, size = shape
     if modulation == "pi2-bpsk":  # 5.1.1
         values = values.view(np.float64)[..., : symbols * size] * np.resize([1 + 1j, -1 + 1j], symbols * size)
     spread = values.reshape(-1, symbols, 1, size) * cover[:, None]

@@ -18,7 +18,8 @@ from mcsim.scenario.keys import Scenario
 
 def low_papr(s: Scenario, shift: int) -> Complexes:
     """Each symbol's sequence (symbols, 12 prbs), with group, sequence and cyclic-shift hopping."""
-    size, half_slots = 12 * s.prbs, 2 * s.slot + hops(s)
+    size = 12 * s.prbs
+    half_slots = 2 * s.slot + hops(s)
     groups, numbers = np.full(s.symbols, s.hopping_id), np.zeros(s.symbols, int)
     if s.group_hopping == "enable":
         groups += _bytes(s.hopping_id // 30, half_slots)
@@ -55,5 +56,6 @@ def _base(size: int, u: int, v: int) -> Complexes:
         return np.asarray(np.exp(1j * np.pi / 4 * np.array(phases)))
     prime = next(p for p in range(size - 1, 1, -1) if all(p % d for d in range(2, p)))
     mean = prime * (u + 1) / 31
-    root, m = math.floor(mean + 0.5) + v * (-1) ** math.floor(2 * mean), np.arange(size) % prime
+    root = math.floor(mean + 0.5) + v * (-1) ** math.floor(2 * mean)
+    m = np.arange(size) % prime
     return np.asarray(np.exp(-1j * np.pi * (root * m * (m + 1) % (2 * prime)) / prime))

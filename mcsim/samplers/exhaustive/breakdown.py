@@ -28,8 +28,11 @@ def observe(
 
 
 def _of(link: Link, part: Traced) -> Breakdown:
-    k, count, order = link.k, len(link.prior), bit_reversal(len(link.prior))
-    decided, size = part["decided"][:, 0], len(part["decided"])
+    k = link.k
+    count = len(link.prior)
+    order = bit_reversal(len(link.prior))
+    decided = part["decided"][:, 0]
+    size = len(part["decided"])
     read_as_ack = decided[:, None] >> np.arange(k) & 1
     nacks, acks = part["masses"][:, :k], part["masses"][:, k:]
     errors = np.stack([acks * (1 - read_as_ack), nacks * read_as_ack], axis=1)
@@ -37,7 +40,9 @@ def _of(link: Link, part: Traced) -> Breakdown:
         sent = part["sent"][:, 0]
         bits = sums_of(errors, np.stack([acks, nacks], axis=1))
         rows = np.flatnonzero(sent != decided)
-        sent, values, n = sent[rows], np.ones(len(rows)), np.bincount(sent, minlength=count)
+        n = np.bincount(sent, minlength=count)
+        sent = sent[rows]
+        values = np.ones(len(rows))
         e = np.bincount(sent, minlength=count)
         messages = np.column_stack([e, e, e, n, n, e > 0]).astype(np.float64)
     else:

@@ -24,7 +24,11 @@ _MOST_PAIRS = 2**26  # of a tilt's tables: 0.5 GB
 _MOST_NANOSECONDS = 3e11  # and 5 minutes
 _CHERNOFF_SCATTER = 20  # the relative variance of one trial, as a rule
 _MIDPOINT_SCATTER = 3
-_RULED_OUT = 1e20
+_MISS_STRENGTHS = 0.5, 0.65, 0.8, 0.95  # t, from the midpoint towards silence
+_DEEP_MISSES = 4  # misses are deep if another t tightens the midpoint's bound by more than this factor
+_PILOT_SHARE = 1 / 32  # of a tilt's time, which a count may take to find the error rate
+_LEAST_PILOT, _MOST_PILOT = 2**10, 2**22  # trials
+_RULED_OUT = 1e20  # a prior that is wrong by more than this factor rules out a message that is sent
 _FEWEST_BITS = 1e-15  # of each kind in a trial; with fewer, weighted sums could leave float64
 
 
@@ -97,8 +101,8 @@ def _misses_are_deep(tables: LinkTables) -> bool:
     if tables.level is None or not true_likelihood(tables.link):
         return False
     midpoint, level = tables.receiver_tables.midpoint, tables.level.value
-    bounds = [midpoint.miss_bound(level, t) + midpoint.total for t in (0.5, 0.65, 0.8, 0.95)]
-    return bool(bounds[0] > 4 * min(bounds))
+    bounds = [midpoint.miss_bound(level, t) + midpoint.total for t in _MISS_STRENGTHS]
+    return bool(bounds[0] > _DEEP_MISSES * min(bounds))
 
 
 def _chernoff_pays(tables: LinkTables, need: Need) -> bool:
@@ -113,9 +117,12 @@ def _beats_counting(tables: LinkTables, need: Need, cost: cost_model.Cost, scatt
     """Whether a count would take longer than such a tilt to meet the need."""
     nanoseconds = cost.tables + cost.trial * scatter / need.rel_error**2
     budget = nanoseconds / cost_model.plain_nanoseconds(tables, first_pass=True)  # in counted trials
-    errors, burst = need.errors, 1 + tables.link.k / 4
+    burst = (
+        1 + tables.link.k / 4
+    )  # a wrong message errs in several bits at once, which widens a count's scatter
+    errors = need.errors
     if errors is None:
-        count = 1 << round(math.log2(min(max(budget / 32, 2**10), 2**22)))
+        count = 1 << round(math.log2(min(max(budget * _PILOT_SHARE, _LEAST_PILOT), _MOST_PILOT)))
         seen = sums(tables.experiment("count").trials, stream_key("choice"), 0, count)[:2, 0]
         errors = min(seen) / count
     return bool(burst >= budget * errors * need.rel_error**2)

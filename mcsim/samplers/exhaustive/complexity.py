@@ -27,10 +27,13 @@ from mcsim.samplers.exhaustive.trials import trials
 
 def complexity(link: Link, snr_db: float) -> dict[str, Any]:
     """As `mcsim complexity --json` prints it. The SNR sets how many of the channel's modes are kept."""
-    s, count, rx = link.scenario, len(link.prior), link.rx
+    s = link.scenario
+    count = len(link.prior)
+    rx = link.rx
     n = link.n if link.is_awgn else 2 * link.grid.data
     receiver_tables = _tables(link, snr_db).receiver_tables
-    tables, log_prior = receiver_tables.channel_tables, rule(receiver_tables.link).log_prior
+    tables = receiver_tables.channel_tables
+    log_prior = rule(receiver_tables.link).log_prior
     if isinstance(tables, AwgnTables):
         receiver = receiver_tables.receiver
         plain, structured = count * n + count, correlation_macs(tables.code) + count
@@ -66,7 +69,8 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
 
 def decode_nanoseconds(link: Link, snr_db: float) -> float:
     """The time of one decision on one core, in a batch: the best of several."""
-    tables, key = _tables(link, snr_db), stream_key("timing")
+    tables = _tables(link, snr_db)
+    key = stream_key("timing")
     rows = next(trials(tables.counting, key, 0, 1024, ["samples"]))["samples"]
     samples = to_lanes(np.resize(rows, (1024, rows.shape[1])))
     trace = Trace(as_table(samples), decided=as_table(np.empty((len(samples), 1, LANES), np.int32)))
@@ -91,11 +95,9 @@ def _plain(link: Link) -> Link:
 
 
 def _noise_estimate(channel_estimator: ChannelEstimator | None, antennas: int) -> int:
-    return (
-        0
-        if channel_estimator is None
-        else antennas * (8 * channel_estimator.analysis.size + 4 * len(channel_estimator.pilots))
-    )
+    if channel_estimator is None:
+        return 0
+    return antennas * (8 * channel_estimator.analysis.size + 4 * len(channel_estimator.pilots))
 
 
 def _rule(rule: str, k: int) -> tuple[int, int, int]:

@@ -22,6 +22,12 @@ from mcsim.samplers.exhaustive.tables import LinkTables
 NORMAL_STEPS = 45  # of a complex normal number
 _RULE_STEPS = 8  # of a message, in a rule
 _SETTLED_SHARE = 0.9  # of the trials, by a first pass, as a rule
+_PRODUCT_STEPS = 4  # of a complex product
+_SCHUR_STEPS = 6  # times r^3: of a pair's Schur complement and its Cholesky factor
+_PIVOT_STEPS = 40  # of each pivot's root, reciprocal and logarithm there
+_SEARCH_MACS = 15.0  # of a version of T at a step of the search for t, beside its elimination
+_NOISE_MACS = 10  # of a sample's noise
+_RIVAL_MACS = 10  # of a rival's exponential, in a trial's weight
 _STEP_NANOSECONDS = 0.025  # of a step in float32, in one lane
 _MAC_NANOSECONDS = 0.15  # of a complex product in float64, in one lane
 # The size of a chunk follows from these three, so a change to them needs a new STREAM_VERSION.
@@ -54,7 +60,7 @@ def counted_nanoseconds(link: Link) -> float:
 def plain_nanoseconds(tables: LinkTables, *, first_pass: bool = False) -> float:
     """Of a plain trial, by the route that it will take."""
     if isinstance(channel := tables.channel_tables, AwgnTables):
-        return trial_nanoseconds(tables.link) / 2
+        return trial_nanoseconds(tables.link) / 2  # which errs on the long side
     link = tables.link
     passes = link.rx // len(channel.projection_route.gains)
     steps = drawing_steps(channel) + passes * (channel.route.macs + _RULE_STEPS * len(link.prior))
@@ -66,7 +72,7 @@ def plain_nanoseconds(tables: LinkTables, *, first_pass: bool = False) -> float:
 def drawing_steps(channel: FadingTables, normal_steps: float = NORMAL_STEPS) -> float:
     """Of a plain trial's samples."""
     size, rank = channel.truth.modes.shape
-    antenna: float = (size + rank) * normal_steps + 4 * (len(channel.sites) * rank + size)
+    antenna: float = (size + rank) * normal_steps + _PRODUCT_STEPS * (len(channel.sites) * rank + size)
     return channel.truth.link.rx * antenna
 
 
@@ -74,15 +80,18 @@ def midpoint_cost(tables: LinkTables, channel: FadingTables) -> Cost:
     """On AWGN its tables are always quick."""
     size, rank = channel.truth.modes.shape
     count = len(tables.link.prior)
-    projecting = rank**2 * (8 * size + correlation_macs(channel.code, 2))
-    determinants = count * (6 * rank**3 + 40 * rank)
+    # Each of r^2 vectors is formed, projected, and correlated in I and Q. See `FadingOverlap.row`.
+    projecting = rank**2 * (2 * _PRODUCT_STEPS * size + correlation_macs(channel.code, parts=2))
+    determinants = count * (_SCHUR_STEPS * rank**3 + _PIVOT_STEPS * rank)
     steps = len(channel.distinct_gains) * count * (projecting + determinants)
+    # A trial draws on two codewords, and sums the true likelihoods too: about two plain trials.
     return Cost(steps * _STEP_NANOSECONDS, 2 * plain_nanoseconds(tables))
 
 
 def least_chernoff_nanoseconds(channel: FadingTables) -> float:
     """A lower bound on its tables' cost, which takes none of the large tables that the full count does."""
     model = channel.projection_route.form.model
+    # A pair has at least 2 r terms, and so 2 r^2 inner products in its covariance.
     return 2 * len(model.link.prior) * len(model.modes) * model.values * _MAC_NANOSECONDS
 
 
@@ -92,7 +101,7 @@ def chernoff_cost(tables: LinkTables) -> Cost:
     count = len(link.prior)
     versions = 1 + adds_likelihoods(link.scenario)
     describing = float(link.n)
-    eliminating = 15.0 * versions
+    eliminating = _SEARCH_MACS * versions
     drawing = 0.0
     if isinstance(pairs, FadingPairs):
         size, rank = pairs.modes.shape
@@ -100,12 +109,15 @@ def chernoff_cost(tables: LinkTables) -> Cost:
         squares = len(pairs.form.added) + len(pairs.form.taken)
         terms = 2 * squares + (0 if pairs.noise is None else len(pairs.noise.basis))
         passes = link.rx if link.scenario.combining == "per-antenna" else 1
+        # As in `FadingPair`: the covariance's triangle, the terms on the modes, and their directions.
         describing = size * (blocks * terms**2 / 2 + terms * rank + squares * pairs.form.modes.shape[1])
         eliminating += blocks * (terms**3 / 6 + terms**2) * (1 if pairs.noise is None else versions)
-        drawing = passes * describing + link.rx * size * (2 * terms + 2 * rank + 10)
+        # A sample meets each term and each mode twice: for the plain draw, and for its move.
+        drawing = passes * describing + link.rx * size * (2 * terms + 2 * rank + _NOISE_MACS)
+        # One elimination weighs and one draws. With a rival for each antenna, four more look for a safe t.
         drawing += eliminating * (2 if passes == 1 else 5 * passes * blocks)
     building = count * (count * describing + row_count(link) * SEARCH_STEPS * eliminating)
-    weighing = (drawing + 10 * count * versions) * _MAC_NANOSECONDS
+    weighing = (drawing + _RIVAL_MACS * count * versions) * _MAC_NANOSECONDS
     return Cost(building * _MAC_NANOSECONDS, weighing + plain_nanoseconds(tables))
 
 
@@ -119,4 +131,5 @@ def _sent_reals(link: Link) -> int:
 
 
 def _usual_modes(link: Link) -> int:
+    """A guess at the channel's rank, which grows with the bandwidth."""
     return 2 + link.scenario.prbs

@@ -24,7 +24,8 @@ def observe(tables: LinkTables, estimator: Method, key: NDArray[np.uint32], firs
 
 
 def _sums(tables: LinkTables, part: Traced, estimator: Method) -> Floats:
-    k, size = tables.link.k, len(RATIOS)
+    k = tables.link.k
+    size = len(RATIOS)
     llr, masses = (np.asfortranarray(part[name]) for name in ("llr", "masses"))  # short rows are slow
     turn = llr / LOG2_E - rule(tables.link).prior_llr  # the ratio at which a bit turns from NACK to ACK
     turn[0::2] += 1e-4  # a tie falls to either side by turns

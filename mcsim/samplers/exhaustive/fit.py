@@ -37,9 +37,13 @@ def misfit(link: Link, snr_db: float, samples: Floats) -> str | None:
     """A warning, if one is due. `samples` (transmissions, values) are as kernels take them."""
     if not len(samples):
         return None
-    snr, chance, s = 10 ** (snr_db / 10), _FALSE_ALARMS / len(samples), link.scenario
-    is_robust, size = s.receiver == "robust", samples.shape[1] // 2
-    own, wide = _Model(link, snr, robust=is_robust), None
+    snr = 10 ** (snr_db / 10)
+    chance = _FALSE_ALARMS / len(samples)
+    s = link.scenario
+    is_robust = s.receiver == "robust"
+    size = samples.shape[1] // 2
+    own = _Model(link, snr, robust=is_robust)
+    wide = None
     if not (link.is_awgn or is_robust) and len(link.prior) * s.prbs * s.symbols <= _LARGEST:
         with suppress(InputError):
             wide = _Model(link, snr, robust=True)
@@ -48,7 +52,8 @@ def misfit(link: Link, snr_db: float, samples: Floats) -> str | None:
             return None
         samples = samples * np.sqrt(size / wide.fit(samples).residual.clip(1e-30))[:, None]
 
-    found, energy = own.fit(samples), np.sum(samples**2, axis=1)
+    found = own.fit(samples)
+    energy = np.sum(samples**2, axis=1)
     # Receivers take antennas as independent. If they are not, all may stray together.
     together = link.rx if s.correlation != "low" or s.channel in ("TDL-D", "TDL-E") else 1
     most = gammainccinv(size, chance) + (together > 1) * together * gammainccinv(
@@ -91,8 +96,11 @@ class _Model:
     """The Gaussian model of the channel's own profile, or of robust's window, whatever the receiver."""
 
     def __init__(self, link: Link, snr: float, *, robust: bool) -> None:
-        dtype, flat = np.dtype(np.float64), np.zeros(len(link.prior))
-        self._antennas, self._modes, self._log_det = link.rx * (not link.is_awgn), 0, flat
+        dtype = np.dtype(np.float64)
+        flat = np.zeros(len(link.prior))
+        self._antennas = link.rx * (not link.is_awgn)
+        self._modes = 0
+        self._log_det = flat
         if link.is_awgn:
             self._likelihood: Exact = AwgnTables(link, snr, dtype, every_dimension=True).likelihood(flat)
             return
@@ -100,15 +108,14 @@ class _Model:
         modelled = replace(link, scenario=link.scenario.model_copy(update=keys))
         tables = FadingTables(modelled, snr, dtype, every_dimension=True, precise=False)
         self._likelihood = tables.likelihood(flat)
-        self._log_det, self._modes = (
-            -as_numpy(self._likelihood.bias),
-            link.rx * tables.projection_route.form.model.rank,
-        )
+        self._log_det = -as_numpy(self._likelihood.bias)
+        self._modes = link.rx * tables.projection_route.form.model.rank
 
     def fit(self, samples: Floats) -> _Fit:
         parts = []
         for first in range(0, len(samples), _SLICE):
-            part, out = samples[first : first + _SLICE], np.empty((_SLICE // LANES, 2, LANES))
+            part = samples[first : first + _SLICE]
+            out = np.empty((_SLICE // LANES, 2, LANES))
             batches = np.int64(-(-len(part) // LANES))
             best_fit(self._likelihood, self._log_det, self._antennas, batches, to_lanes(part, _SLICE), out)
             parts.append(from_lanes(out, len(part)) / LOG2_E)

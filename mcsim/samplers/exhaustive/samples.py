@@ -33,7 +33,8 @@ def from_user(link: Link, samples: ArrayLike, noise_var: float) -> tuple[Floats,
         raise InputError(
             "y is not an array of numbers. Pass the received samples as a NumPy array."
         ) from None
-    shape, given = trial_shape(link), y.shape
+    shape = trial_shape(link)
+    given = y.shape
     if link.is_awgn and y.dtype.kind == "f" and given[-1:] == (link.n,):
         y = paired(y)
     flat_grid = (link.rx, int(np.prod(shape[1:])))

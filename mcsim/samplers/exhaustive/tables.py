@@ -53,10 +53,8 @@ class LinkTables:
         receiver_tables: ReceiverTables | None = None,
         **options: bool,
     ) -> None:
-        self.receiver_tables, self._calibration = (
-            receiver_tables or ReceiverTables(link, snr_db, **options),
-            calibration or Calibration(),
-        )
+        self.receiver_tables = receiver_tables or ReceiverTables(link, snr_db, **options)
+        self._calibration = calibration or Calibration()
         self.link, self.snr_db = link, snr_db
         self.dtype, self.channel_tables = self.receiver_tables.dtype, self.receiver_tables.channel_tables
 
@@ -90,7 +88,8 @@ class LinkTables:
 
     @cached_property
     def counting(self) -> Experiment:
-        channel, estimator = self.channel_tables.channel, Counting(_prior(self.link))
+        channel = self.channel_tables.channel
+        estimator = Counting(_prior(self.link))
         return Experiment(channel, estimator, self._quick_receiver(), self._band, self._first_pass())
 
     @cached_property
@@ -104,7 +103,9 @@ class LinkTables:
 
     def _quick_receiver(self) -> AnyReceiver:
         """The receiver, with the short cuts that hard decisions allow."""
-        link, tables, s = self.link, self.channel_tables, self.link.scenario
+        link = self.link
+        tables = self.channel_tables
+        s = self.link.scenario
         if not self._takes_short_cuts:
             return self.receiver
         equal_on_awgn = link.is_awgn and np.ptp(link.powers) == 0

@@ -29,11 +29,10 @@ def trials(
 ) -> Iterator[Traced]:
     """The named fields of `count` trials, in slices of a few megabytes."""
     channel = experiment.channel
-    messages, real = channel.signals.shape[-1], channel.signals.dtype
-    k, samples = (
-        messages.bit_length() - 1,
-        channel.signals.size // messages * len(getattr(channel, "gains", [1])),
-    )
+    messages = channel.signals.shape[-1]
+    real = channel.signals.dtype
+    k = messages.bit_length() - 1
+    samples = channel.signals.size // messages * len(getattr(channel, "gains", [1]))
     forms = {
         "samples": (samples, real),
         "sent": (1, np.int32),

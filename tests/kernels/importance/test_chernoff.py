@@ -1,4 +1,4 @@
-"""The tilt by the receiver's own test, against full matrices."""
+"""The Chernoff tilt, against full matrices."""
 
 from itertools import product
 

@@ -78,7 +78,8 @@ class _Tail:
         for part in trials(
             silence, stream_key("dtx level", *stream), 0, count, ("decided", "evidence", "masses")
         ):
-            weights, k = part["masses"][:, 0] / count, part["masses"].shape[1] // 2
+            weights = part["masses"][:, 0] / count
+            k = part["masses"].shape[1] // 2
             acks = weights * np.bitwise_count(part["decided"][:, 0]) / k
             parts.append(np.array([part["evidence"][:, 0], weights, acks]))
         columns = np.hstack(parts)

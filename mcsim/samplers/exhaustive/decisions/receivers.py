@@ -49,9 +49,8 @@ class ReceiverTables:
         snr = 10 ** (snr_db / 10)
         low, high = _FLOAT32_ENERGIES
         fits = low < snr * link.rx * link.energies.max() < high
-        fits &= (
-            not link.duplicates and prior_mismatch(link) < 1e4
-        )  # ties, and priors that span too wide a range
+        fits &= not link.duplicates  # they tie
+        fits &= prior_mismatch(link) < 1e4  # or the priors span too wide a range
         fits &= link.prior.max() < _NEAR_CERTAINTY
         fits &= np.abs(rule(link).thresholds).max() < _FLOAT32_THRESHOLD
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
@@ -85,7 +84,8 @@ class ReceiverTables:
         return self.with_likelihood(self.channel_tables.likelihood(rule(self.link).log_prior))
 
     def with_likelihood(self, likelihood: Likelihood) -> Receiver:
-        s, believed = self.link.scenario, rule(self.link)
+        s = self.link.scenario
+        believed = rule(self.link)
         odds = np.exp(believed.thresholds.clip(-_LARGEST_THRESHOLD, _LARGEST_THRESHOLD))
         return Receiver(
             likelihood=likelihood,

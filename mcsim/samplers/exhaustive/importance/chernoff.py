@@ -1,4 +1,4 @@
-"""Tables for the tilt by the receiver's own test: a Chernoff bound on every pair of messages."""
+"""Tables for the Chernoff tilt: a bound on every pair of messages."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -47,8 +47,11 @@ class ChernoffTables:
     """One link at one SNR. `bias` (2^k,) is that of the receiver's metrics, in kernel order and units."""
 
     def __init__(self, link: Link, snr: float, pairs: Pairs, bias: NDArray[Any]) -> None:
-        self._link, self._pairs, self._rule = link, pairs, rule(link)
-        self._bias, self._messages = np.append(bias.astype(np.float64), 0), np.arange(len(bias))
+        self._link = link
+        self._pairs = pairs
+        self._rule = rule(link)
+        self._bias = np.append(bias.astype(np.float64), 0)
+        self._messages = np.arange(len(bias))
         self._passes = link.rx if link.scenario.combining == "per-antenna" else 1
         energies = snr * link.rx * link.energies
         # A floor's t falls as the energy grows, and a weak signal's as its root.
@@ -58,7 +61,9 @@ class ChernoffTables:
 
     def errors(self, level: float | None) -> Tilt[Chernoff]:
         """For the link's errors. `level` is that of its DTX test, in the kernels' units."""
-        count, rows, tests = len(self._messages), self._bit_rows, self._tests(_SPARE)
+        count = len(self._messages)
+        rows = self._bit_rows
+        tests = self._tests(_SPARE)
         first_miss = len(rows.masks)
         if level is not None:
             misses = self._weigh(
@@ -66,7 +71,8 @@ class ChernoffTables:
             )
             rows = Rows._make(np.concatenate(parts) for parts in zip(*list[Any]([rows, misses]), strict=True))
         sent = np.arange(len(rows.masks)) % count
-        prior, of_nacks = reordered(self._link.prior)[sent], (rows.masks & sent == 0).astype(int)
+        prior = reordered(self._link.prior)[sent]
+        of_nacks = (rows.masks & sent == 0).astype(int)
         bounds = prior * rows.bounds
         union = np.bincount(of_nacks, bounds, 2).astype(np.float64)
         drawn = union > SMALLEST_BOUND if union.max() > SMALLEST_BOUND else np.ones(2, bool)
@@ -98,7 +104,8 @@ class ChernoffTables:
     @cached_property
     def _bit_rows(self) -> Rows:
         """A message's ACK bits make a row, and its NACK bits another. Added LLRs need a row for each bit."""
-        sent, bits = self._messages, 1 << np.arange(self._link.k)
+        sent = self._messages
+        bits = 1 << np.arange(self._link.k)
         masks = np.array([sent, sent[-1] - sent]) if self._passes == 1 else np.outer(bits, np.ones_like(sent))
         thresholds = (self._rule.thresholds + (self._passes - 1) * self._rule.prior_llr) * LOG2_E
         signed = np.where(sent[:, None] & bits, -thresholds, thresholds)
@@ -136,10 +143,8 @@ class ChernoffTables:
         self, tests: Tests, masks: Ints, offsets: Floats, *, miss: bool = False, silent: bool = False
     ) -> Rows:
         """The rows with these masks and offsets (kinds, senders). Their rival is silence if they `miss`."""
-        count, shape = (
-            len(self._messages),
-            (*masks.shape, 1 if miss else -(-len(self._messages) // LANES), LANES),
-        )
+        count = len(self._messages)
+        shape = (*masks.shape, 1 if miss else -(-len(self._messages) // LANES), LANES)
         low, high = self._range
         search = GoldenSection(
             number(low, np.float64),
@@ -151,7 +156,8 @@ class ChernoffTables:
         )
         all_strengths, all_moments = np.zeros(shape, np.float32), np.empty(shape, np.float32)
         weigh_pairs(tests, search, offsets, all_strengths, all_moments)
-        masks, width = masks.ravel(), 1 if miss else count
+        masks = masks.ravel()
+        width = 1 if miss else count
         strengths, moments = (
             array.reshape(len(masks), -1)[:, :width] for array in (all_strengths, all_moments)
         )
@@ -167,7 +173,8 @@ class ChernoffTables:
         cumulative = np.exp2((moments - top).clip(-100, 0)) * times
         np.cumsum(cumulative, axis=1, out=cumulative)
         logs = self._passes * (top[:, 0] + np.log2(cumulative[:, -1].clip(1e-30), dtype=np.float64))
-        bits, doubled = np.bitwise_count(masks).astype(np.float64), tests.slack is not None
+        bits = np.bitwise_count(masks).astype(np.float64)
+        doubled = tests.slack is not None
         factors = bits / (1 + doubled) if miss else np.full(len(masks), 1 / (1 - _SPARE * doubled))
         bounds = np.exp2(logs.clip(max=1000)) * factors * (bits > 0)
         plain = (bounds > _USELESS * bits) & (not silent)

@@ -41,7 +41,8 @@ class MidpointTables:
 
     def __init__(self, link: Link, tables: AwgnTables | FadingTables) -> None:
         self._link, self._tables = link, tables
-        self._dtype, count = tables.channel.signals.dtype, len(link.prior)
+        self._dtype = tables.channel.signals.dtype
+        count = len(link.prior)
         self._rule = rule(link)
         self._believed = self._rule.log_prior
         blocks = -(-count // LANES)
@@ -68,7 +69,9 @@ class MidpointTables:
 
     def errors(self, level: float | None) -> Tilt[Midpoint]:
         """For the link's errors. `level` is that of its DTX test, in the kernels' units."""
-        link, s, bounded = self._link, self._link.scenario, true_likelihood(self._link)
+        link = self._link
+        s = self._link.scenario
+        bounded = true_likelihood(self._link)
         miss_bound = 0.0 if level is None else self.miss_bound(level)
         plain_share, miss_share = self._other_shares(None if level is None else miss_bound)
         pair_share = 1 - plain_share - miss_share

@@ -17,8 +17,11 @@ def fading_overlap(
     truth: Model, gains: Floats, channel: Fading, code: Code, log_prior: Floats
 ) -> FadingOverlap:
     """`gains` are the antennas' amplitudes, or just one if all are alike."""
-    dtype, antennas = channel.signals.dtype, len(channel.gains) // len(gains)
-    mixes, log_det, halved = [], np.zeros_like(log_prior), np.zeros_like(log_prior)
+    dtype = channel.signals.dtype
+    antennas = len(channel.gains) // len(gains)
+    mixes = []
+    log_det = np.zeros_like(log_prior)
+    halved = np.zeros_like(log_prior)
     for gain in gains:
         log_det += antennas * (truth if gain == 1 else replace(truth, snr=truth.snr * gain**2)).white[1]
         white, block = replace(truth, snr=truth.snr * gain**2 / 2).white  # of K / 2

@@ -49,7 +49,8 @@ def rival_by_antenna(pairs: FadingPairs) -> FadingPairs:
 def _signed_squares(form: Form) -> SignedSquares:
     def packed(values: Complexes, sign: int) -> Array:
         """(..., 2, 2^k + 1): I and Q in kernel order, then silence. A `sign` of -1 conjugates."""
-        out, order = np.zeros((*values.shape[1:], 2, len(values) + 1)), bit_reversal(len(values))
+        out = np.zeros((*values.shape[1:], 2, len(values) + 1))
+        order = bit_reversal(len(values))
         out[..., 0, order], out[..., 1, order] = (
             np.moveaxis(part, 0, -1) for part in (values.real, values.imag)
         )

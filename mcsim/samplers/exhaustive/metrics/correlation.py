@@ -34,10 +34,12 @@ class _Signs(NamedTuple):
         if not max(misfit.max(), -misfit.min()) < 1e-9:
             return None
         negative = np.ascontiguousarray((matrix < 0).T)
-        flips, sets = negative ^ negative[:, :1], defaultdict(list)
+        flips = negative ^ negative[:, :1]
+        sets = defaultdict(list)
         for d in np.flatnonzero(matrix[0]).tolist():
             sets[flips[d].tobytes(), np.float32(abs(matrix[0, d]))].append(d)
-        flips, count = flips[[same[0] for same in sets.values()]], len(matrix)
+        flips = flips[[same[0] for same in sets.values()]]
+        count = len(matrix)
         bits = 1 << np.arange(payload_bits(count))
         columns = flips[:, bits] @ bits
         parities = (
@@ -122,7 +124,8 @@ def _on_own_span(matrix: Floats) -> Floats:
     values = np.linalg.eigvalsh(matrix.T @ matrix)
     if values[0] > 1e-12 * values[-1]:
         return matrix
-    rest, columns = matrix.copy(), []
+    rest = matrix.copy()
+    columns = []
     # Gram-Schmidt, since a seed must mean the same trials on every machine and eigenvectors are not unique.
     while (norms := np.linalg.norm(rest, axis=1)).max() > 1e-9:
         pivot = np.argmax(norms > 0.55 * norms.max())

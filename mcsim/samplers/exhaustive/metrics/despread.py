@@ -53,8 +53,10 @@ def _spreading(link: Link) -> Complexes:
 
 def _despread(classes: Classes, spreading: Complexes, dtype: np.dtype[Any]) -> Despread:
     """Each class stands at its first resource element. OFDM symbols that are left empty are skipped."""
-    prbs, firsts = classes.link.scenario.prbs, np.array(classes.firsts)
-    size, sources = _PRB * prbs, np.full(spreading.shape[1], -1)
+    prbs = classes.link.scenario.prbs
+    firsts = np.array(classes.firsts)
+    size = _PRB * prbs
+    sources = np.full(spreading.shape[1], -1)
     sources[firsts] = np.arange(len(firsts))
     used = np.unique(firsts // size)
     parts = (

@@ -53,7 +53,8 @@ class OuterProductRoute:
     @property
     def macs(self) -> int:
         """Two products of 16-bit integers count as one."""
-        reading, count = Reading.of(self.form.model), len(self.form.model.link.prior)
+        reading = Reading.of(self.form.model)
+        count = len(self.form.model.link.prior)
         return reading.macs(self.antennas) + count * outer_length(reading.size) // (1 + self.rough) + count
 
     def likelihood(self, log_prior: Floats) -> OuterProduct:
@@ -65,7 +66,8 @@ class OuterProductRoute:
 
     def _matrix(self, reading: Reading) -> Floats:
         """Each message's form (2^k, entries)."""
-        squares, size = self.form.squares(), reading.size
+        squares = self.form.squares()
+        size = reading.size
         symbols = np.pad(self.form.model.span.codewords, ((0, 0), (0, len(reading.basis))), constant_values=1)
         matrix = np.zeros((len(symbols), outer_length(size)))
         for part in (slice(first, first + _SLICE) for first in range(0, len(symbols), _SLICE)):

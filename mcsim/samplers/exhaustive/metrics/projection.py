@@ -32,7 +32,8 @@ class ProjectionRoute:
 
     def macs_with(self, code: Code) -> int:
         """If this were what correlates with the codewords."""
-        model, antennas = self.form.model, len(self.gains)
+        model = self.form.model
+        antennas = len(self.gains)
         rank, data, count = model.rank, model.span.data, len(model.link.prior)
         projection = 4 * model.modes.size
         match self.form:
@@ -70,7 +71,8 @@ class ProjectionRoute:
         amplitudes = gains * model.amplitudes[:, None, :] * np.ones((model.rank, 1))
         if self._is_diagonal:
             basis, values, fixed_log_det = model.diagonalising()
-            model, diagonal = model.in_basis(basis), 1 + amplitudes[..., 0] ** 2 * values
+            model = model.in_basis(basis)
+            diagonal = 1 + amplitudes[..., 0] ** 2 * values
             amplitudes /= np.sqrt(diagonal)[..., None]
             white, log_det = None, fixed_log_det + np.log(diagonal).sum(axis=-1)
         elif np.all(gains == 1):

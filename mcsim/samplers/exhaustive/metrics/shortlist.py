@@ -48,7 +48,8 @@ class ShortlistRoute:
         from_basis = np.linalg.inv(basis).conj().T
         # In this basis the averaged form is diagonal, with these square roots in its denominators.
         roots = np.sqrt(1 + model.amplitudes[:, :1] ** 2 * values)
-        factors, flat = np.empty(len(white)), np.empty((len(white), model.rank**2), dtype)
+        factors = np.empty(len(white))
+        flat = np.empty((len(white), model.rank**2), dtype)
         for some in model.slices(len(white)):
             rows = white[some] @ from_basis
             forms = rows.conj().swapaxes(1, 2) @ rows

@@ -51,7 +51,8 @@ class WalshRoute:
     @property
     def macs(self) -> int:
         terms, count = self._terms.mix.shape
-        k, apart = count.bit_length() - 1, (len(self._terms.matrices) - terms) * (len(self._functions) + 1)
+        k = count.bit_length() - 1
+        apart = (len(self._terms.matrices) - terms) * (len(self._functions) + 1)
         transform = count * k
         if self._odd is not None:
             transform = count // 2 * (k - 1) + correlation_macs(self._odd) + count
@@ -60,7 +61,8 @@ class WalshRoute:
     def likelihood(self, log_prior: Floats, factors: Floats | None = None) -> Transformed:
         """`factors` (2^k,) multiply the messages' forms."""
         factors = np.ones_like(log_prior) if factors is None else factors
-        functions, count = self._functions, len(log_prior)
+        functions = self._functions
+        count = len(log_prior)
         entry = np.full(count, len(functions))  # the last entry stays 0
         entry[functions] = np.arange(len(functions))
         transformed = entry if self._odd is None else entry[::2]
@@ -112,15 +114,19 @@ class WalshRoute:
         return reading.macs(self.antennas) + len(self._terms.matrices) * parts**2
 
     def _by_elements(self, entry: Ints) -> ByElements:
-        reading, runs = Reading.of(self._model), np.diff(self._model.span.starts)
-        size, extra, flips = reading.size, len(reading.basis), np.zeros(len(self.first_row), int)
+        reading = Reading.of(self._model)
+        runs = np.diff(self._model.span.starts)
+        size = reading.size
+        extra = len(reading.basis)
+        flips = np.zeros(len(self.first_row), int)
         for same, bits in zip(self.repeats, self.columns, strict=True):
             flips[same] = bits
         element = np.append(np.repeat(np.arange(size - extra), 2), np.arange(size - extra, size))
         value = np.append(np.repeat(self.first_row.reshape(-1, 2) * [1, 1j], runs, axis=0), np.ones(extra))
         column = np.append(np.repeat(flips.reshape(-1, 2), runs, axis=0), np.zeros(extra, int))
         on_parts = reading.to_modes[:, element] * value.conj()
-        forms, below = on_parts.conj().T @ self._terms.matrices @ on_parts, element[:, None] >= element
+        forms = on_parts.conj().T @ self._terms.matrices @ on_parts
+        below = element[:, None] >= element
         weights = np.where(below, forms.real, -forms.imag) * np.where(element[:, None] == element, 1, 2)
         return ByElements(
             reading.table(self.dtype),
@@ -130,7 +136,8 @@ class WalshRoute:
 
     @property
     def _by_modes_macs(self) -> int:
-        model, signs = self._model, len(self.padded_columns)
+        model = self._model
+        signs = len(self.padded_columns)
         products = signs * (signs + TILE) // 2 + signs + 1
         projection = self.antennas * (4 * model.modes.size + model.rank * correlation_macs(self._code, 2))
         spectra = model.rank * products * (2 * self.antennas + len(self._terms.matrices))
@@ -143,7 +150,8 @@ class WalshRoute:
         return Composed(self.unmixing, fold) if self.unmixing else fold
 
     def _by_modes(self, entry: Ints) -> ByModes:
-        rank, columns = self._model.rank, np.append(self.padded_columns, 0)
+        rank = self._model.rank
+        columns = np.append(self.padded_columns, 0)
         blocks = np.diagonal(self._terms.matrices.real.reshape(-1, 2, rank, 2, rank), axis1=2, axis2=4)
         weights = blocks.reshape(-1, 4, rank)[:, [0, 0, 1, 3]].T * np.array([[1], [2], [2], [1]]) * LOG2_E
         return ByModes(

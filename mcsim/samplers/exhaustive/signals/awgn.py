@@ -44,7 +44,8 @@ class AwgnTables:
         self._directions, self.code = _directions(link, dtype, every_dimension, shared_kernel)
         self._amplitudes = np.sqrt(snr * link.powers)
         self._energies = snr * link.powers * link.n / 2
-        gains, (count, dimensions) = reordered(self._amplitudes), self._directions.shape
+        gains = reordered(self._amplitudes)
+        count, dimensions = self._directions.shape
         self._short_signs = (
             dtype == np.float32 and count >= MANY and dimensions <= 32 and not isinstance(self.code, Dense)
         )
@@ -66,7 +67,8 @@ class AwgnTables:
 
     def rough_likelihood(self, log_prior: Floats) -> Linear | Factored:
         """The same, for hard decisions on the channel's own float32 samples. See docs/internals.md."""
-        link, linear = self._link, self.likelihood(log_prior)
+        link = self._link
+        linear = self.likelihood(log_prior)
         if isinstance(self.code, Dense):
             longest = np.sqrt(self._energies.max()) + np.sqrt(self._directions.shape[1] / 2) + 6.5
             code, unit = dense16(self._directions, longest)

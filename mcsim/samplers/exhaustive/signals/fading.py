@@ -60,7 +60,9 @@ class FadingTables:
 
     @cached_property
     def channel(self) -> Fading:
-        dtype, sites, x = self._dtype, self.sites, np.sqrt(self._snr) * self.span.symbols.T
+        dtype = self._dtype
+        sites = self.sites
+        x = np.sqrt(self._snr) * self.span.symbols.T
         return Fading(
             signals=by_message(np.stack([x.real, x.imag], axis=1), dtype, axis=2),
             sites=table(sites, np.int32),
