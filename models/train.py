@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.errors import InputError
+from mcsim.files.onnx.network import import_runtime
 from mcsim.link.prior import FAMILY_P, FAMILY_RHO
 from mcsim.models.encoder import Encoder
 from mcsim.models.export import write_lookup, write_onnx
@@ -32,6 +33,8 @@ def train(
     """Train, or go on from the checkpoint beside `output`; write the files; return the codebook's `about`."""
     _check_scenario(scenario, settings)
     _check_files(output, onnx, lookup)
+    if onnx:
+        import_runtime()  # it checks the export, and must not be missed only after the training
     sources = [MessageSource.of(blank_link(one), settings.snr_ref_db) for one in _family(scenario, settings)]
     k, n = sources[0].link.k, sources[0].link.n
     layout = Layout(k, n, settings.tokens or math.ceil(k / _TOKEN_BITS))

@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import os
 import shlex
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from mcsim.samplers.exhaustive.trials import trials
 
 FADING = {"k": 4, "channel": "TDL-C", "shaping": "step"}
 KEY = stream_key("tests")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, terminals, pipes or modes")
 
 
 def random_codebook(kind, k, n):
@@ -64,6 +66,14 @@ def start(line, **options):
     """An mcsim command in a process of its own."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([sys.executable, "-m", "mcsim", *shlex.split(line)], **pipes | options)
+
+
+def skip_unless_installed(line):
+    """Skips a test whose command line or file needs a package that some platforms lack."""
+    if ".onnx" in line:
+        pytest.importorskip("onnxruntime")
+    if line.startswith(("train ", "design ")):
+        pytest.importorskip("torch", reason="needs the train extra")
 
 
 def local_cluster(workers):

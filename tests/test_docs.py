@@ -12,6 +12,7 @@ import pytest
 from nbclient import NotebookClient
 
 import mcsim
+from tests.helpers import skip_unless_installed
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -62,6 +63,7 @@ def test_examples_in_the_docs_run(cli, name):
             exec(text, {})
         elif language == "sh":
             for line in re.findall(r"^mcsim ([^#\n]*)", text, re.MULTILINE):
+                skip_unless_installed(line)
                 ran += bool(cli(line))
     assert ran
 
@@ -77,6 +79,9 @@ def test_examples_in_the_docs_run(cli, name):
     ],
 )
 def test_example_scripts_run(script, arguments, shown, tmp_path, monkeypatch, capsys):
+    if script == "neural_decoder":
+        pytest.importorskip("onnx")
+        pytest.importorskip("onnxruntime")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [script, *arguments])
     runpy.run_path(str(ROOT / "examples" / f"{script}.py"))

@@ -5,8 +5,10 @@ import pytest
 
 from mcsim.errors import InputError
 from mcsim.output import check_writable, replacing
+from tests.helpers import posix_only
 
 
+@posix_only
 def test_the_target_changes_only_at_the_end_and_keeps_its_mode(save, tmp_path):
     target = save("old")
     target.chmod(0o640)
@@ -29,6 +31,7 @@ def test_a_failure_loses_nothing(save, tmp_path, failure, raised):
     assert list(tmp_path.iterdir()) == [target]
 
 
+@posix_only
 def test_a_link_is_written_through(save, tmp_path):
     target, link = save("old"), tmp_path / "link.csv"
     link.symlink_to(target)
@@ -43,6 +46,7 @@ def test_checking_leaves_no_trace(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@posix_only
 @pytest.mark.parametrize(
     ("name", "message"),
     [("a.txt", ".png or .pdf"), ("no/a.png", "Make its folder"), ("d.png", "folder"), ("p.png", "pipe")],

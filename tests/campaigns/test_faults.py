@@ -1,7 +1,6 @@
 """Kills, full disks and clusters, with real processes."""
 
 import os
-import resource
 import signal
 import socket
 import subprocess
@@ -14,7 +13,7 @@ import pytest
 
 import mcsim
 from mcsim.link import nr
-from tests.helpers import local_cluster, start, timeless, wait_until
+from tests.helpers import local_cluster, posix_only, start, timeless, wait_until
 
 CAMPAIGN = """
 codebook = "book.npy"
@@ -69,6 +68,7 @@ for flags in ["", "--budget 1h"] * 10:
 """
 
 
+@posix_only
 def test_twenty_kills_change_nothing(cli, unbroken):
     expected = unbroken(2e8)
     killed = subprocess.run([sys.executable, "-c", KILLER], capture_output=True, text=True, check=True)
@@ -78,6 +78,7 @@ def test_twenty_kills_change_nothing(cli, unbroken):
     assert timeless(cli("export a.db --json")) == expected
 
 
+@posix_only
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_saves_and_exits(cli, how):
     Path("c.toml").write_text('k = 4\nsnr_db = [-3, -2]\nestimator = "count"\ntrials = 1e13')
@@ -92,6 +93,7 @@ def test_a_signal_saves_and_exits(cli, how):
 
 
 def test_a_full_disk_damages_nothing(cli):
+    resource = pytest.importorskip("resource")
     Path("c.toml").write_text("k = 4\nsnr_db = -3\ntrials = 1000")
     cli("run c.toml --store a.db")
     before, size = cli("export a.db --json"), Path("a.db").stat().st_size
@@ -105,6 +107,7 @@ def test_a_full_disk_damages_nothing(cli):
     assert cli("export a.db --json") == before
 
 
+@posix_only
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(
     cli, unbroken, tmp_path_factory, monkeypatch
 ):

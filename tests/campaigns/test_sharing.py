@@ -1,7 +1,6 @@
 """Stores that other programs hold, and that lie on other file systems."""
 
 import errno
-import fcntl
 import os
 import re
 import shutil
@@ -13,7 +12,7 @@ import pytest
 
 import mcsim
 from mcsim.campaigns import runner, store
-from tests.helpers import timeless
+from tests.helpers import posix_only, timeless
 
 
 @pytest.fixture
@@ -58,11 +57,12 @@ def test_a_file_system_without_locks_is_named(cli, monkeypatch, lock, number):
         raise OSError(number, os.strerror(number))
 
     Path("c.toml").write_text("k = 4\nsnr_db = -3\ntrials = 1000")
-    monkeypatch.setattr(fcntl, lock, refuse)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), lock, refuse)
     assert "its file system has no locks" in cli("run c.toml --store a.db", status=2)
     assert os.listdir() == ["c.toml"]
 
 
+@posix_only
 def test_windows_paths(tmp_path):
     assert store._uri(PureWindowsPath(r"C:\my runs\a.db")) == "file:///C:/my%20runs/a.db"
     # Here //tmp/... is a local file, though Windows would take tmp for a server.

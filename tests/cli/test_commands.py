@@ -1,19 +1,16 @@
 import json
 import os
-import pty
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
-import onnx
 import pytest
-from onnx import numpy_helper, parser
 
 import mcsim
 from mcsim.link import nr
-from tests.helpers import start, timeless, wait_until
+from tests.helpers import posix_only, skip_unless_installed, start, timeless, wait_until
 
 
 def test_simulate_prints_the_documented_json(cli):
@@ -56,14 +53,16 @@ def test_hopping_is_a_switch_or_a_list(cli, flag, values):
 
 def test_an_onnx_encoder_goes_to_rates_in_one_command_and_freezes(cli):
     """The encoder is the NR code, as cos(pi G b)."""
-    model = parser.parse_model("""
+    onnx = pytest.importorskip("onnx")
+    pytest.importorskip("onnxruntime")
+    model = onnx.parser.parse_model("""
         <ir_version: 8, opset_import: ["" : 17]>
         nr (float[batch, 4] bits) => (float[batch, 32] symbols) {
             angles = MatMul(bits, g)
             symbols = Cos(angles)
         }""")
     model.graph.initializer.append(
-        numpy_helper.from_array(np.float32(np.pi * nr.encode(4, 32)[[8, 4, 2, 1]]), "g")
+        onnx.numpy_helper.from_array(np.float32(np.pi * nr.encode(4, 32)[[8, 4, 2, 1]]), "g")
     )
     onnx.save(model, "nr.onnx")
     cli("freeze nr.onnx -o frozen.npz")
@@ -160,8 +159,9 @@ def test_help_loads_nothing_heavy():
     assert printed.endswith("set()\n")
 
 
+@posix_only
 def test_ctrl_c_under_the_progress_bar_shows_what_was_measured():
-    screen, terminal = pty.openpty()
+    screen, terminal = os.openpty()
     line = "simulate --k 4 --snr-db -3,-2 --trials 1e12 --estimator count --jobs 1 --json"
     process, seen = start(line, stderr=terminal, env=os.environ | {"TERM": "xterm", "COLUMNS": "100"}), []
     wait_until(lambda: seen.append(os.read(screen, 4096)) or b"left" in b"".join(seen))
@@ -199,7 +199,17 @@ def test_a_list_of_numbers_may_have_spaces(cli):
     ],
 )
 def test_likely_slips_are_pointed_out(cli, line, status, said):
+    skip_unless_installed(line)
     assert said in cli(line, status)
+
+
+def test_without_onnxruntime_only_onnx_files_are_refused(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    cli("freeze tf-k4-binary -o a.npz")
+    Path("a.onnx").write_bytes(b"a model")
+    said = cli("inspect a.onnx", status=2)
+    assert "a.onnx: ONNX files need onnxruntime" in said
+    assert "pip install onnxruntime" in said
 
 
 def test_a_crash_has_its_own_status():

@@ -14,7 +14,7 @@ from mcsim.files.priors.prior import read_prior
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from tests.files.forms import G74, G84, assert_same, coded, text, words
-from tests.helpers import assert_agree
+from tests.helpers import assert_agree, skip_unless_installed
 
 pytestmark = pytest.mark.filterwarnings("error::mcsim.errors.ScenarioWarning")
 
@@ -22,6 +22,7 @@ CASES = Path(__file__).parents[3] / "shared" / "cases"
 
 
 def case(name):
+    skip_unless_installed(name)
     if not (CASES / name).exists():
         pytest.skip(f"../shared/cases/{name} is not beside this checkout")
     return CASES / name

@@ -30,6 +30,7 @@ def test_each_model_has_distinct_codewords_and_one_recipe(name):
 
 @pytest.mark.parametrize("name", ["tf-k11", "tf-k11-binary", "tf-k4-binary"])
 def test_the_onnx_file_freezes_to_the_shipped_table(name):
+    pytest.importorskip("onnxruntime")
     np.testing.assert_allclose(codebook(f"{name}.onnx").codewords, codebook(name).codewords, atol=1e-4)
     assert b'File "' not in locate_codebook(f"{name}.onnx").read_bytes()
 

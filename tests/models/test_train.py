@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 
@@ -36,7 +38,15 @@ def test_training_for_dtx_pays_under_dtx(loss, tmp_path, log):
     assert aware["high_db"] < unaware.low_db
 
 
+def test_an_export_that_could_not_be_checked_is_refused_before_any_step(tmp_path, log, monkeypatch):
+    monkeypatch.setitem(sys.modules, "onnxruntime", None)
+    with pytest.raises(InputError, match="need onnxruntime"):
+        train(Scenario(k=4), Training(steps=10), tmp_path / "a.npz", log(), onnx=tmp_path / "a.onnx")
+    assert not list(tmp_path.iterdir())
+
+
 def test_the_exports_freeze_to_the_trained_codebook_with_its_learnt_powers(tmp_path, log):
+    pytest.importorskip("onnxruntime")
     paths = {"onnx": tmp_path / "a.onnx", "lookup": tmp_path / "table.npz"}
     train(Scenario(k=4), Training(steps=10, batch=64, learn_powers=True), tmp_path / "a.npz", log(), **paths)
     trained, frozen = read_codebook(tmp_path / "a.npz"), read_codebook(paths["onnx"])

@@ -1,6 +1,5 @@
 """Links whose tables are too large, and machines whose memory is too small."""
 
-import resource
 import sys
 from pathlib import Path
 
@@ -156,6 +155,8 @@ def test_a_shortage_of_unknown_size_still_gets_the_cure():
 @pytest.mark.validate
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
 def test_a_process_under_a_cap_ends_with_its_own_status(monkeypatch):
+    import resource
+
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     cap = 3 * 2**29
     keys = "--k 11 --channel TDL-C --format 3 --prbs 8 --hopping --receiver robust"

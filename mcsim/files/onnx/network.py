@@ -27,11 +27,22 @@ _TOO_NEW = {
 }
 
 
+def import_runtime() -> Any:
+    """onnxruntime, which mcsim is installed without where it has no wheel."""
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # by default it reports its use over the network
+    try:
+        import onnxruntime
+    except ImportError as error:
+        raise InputError(
+            f"ONNX files need onnxruntime ({error}). Run: pip install onnxruntime. "
+            "If this Python has no wheel for it, use an .npz file, as mcsim freeze writes elsewhere."
+        ) from None
+    return onnxruntime
+
+
 def open_session(path: Path) -> Any:
     """A model of one input and one output, ready to run on one thread."""
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")  # by default it reports its use over the network
-    import onnxruntime
-
+    onnxruntime = import_runtime()
     check_size(
         sum(file.stat().st_size for file in {path, *_weight_files(path)}), "With its weights, the model"
     )

@@ -1,6 +1,4 @@
 import numpy as np
-import onnx
-import onnx.parser
 import pytest
 
 from mcsim.errors import InputError
@@ -8,6 +6,9 @@ from mcsim.files.codebooks.codebook import read_codebook
 from mcsim.link import nr
 from mcsim.link.prior import message_bits
 from mcsim.scenario import limits
+
+onnx = pytest.importorskip("onnx")
+pytest.importorskip("onnxruntime")
 
 WEIGHTS = np.random.default_rng(2).normal(size=(3, 8)).astype(np.float32)
 SYMBOLS = ((2 * message_bits(3) - 1) @ WEIGHTS).view(complex)

@@ -1,8 +1,6 @@
 """Encoders that take a one-hot vector or an index."""
 
 import numpy as np
-import onnx
-import onnx.parser
 import pytest
 
 from mcsim import InputError, ScenarioWarning
@@ -10,6 +8,9 @@ from mcsim.files.codebooks.codebook import read_codebook
 from mcsim.files.codebooks.shipped import shipped_file
 from mcsim.link.codebook import Codebook
 from tests.files.forms import G84, assert_same, words
+
+onnx = pytest.importorskip("onnx")
+pytest.importorskip("onnxruntime")
 
 pytestmark = pytest.mark.filterwarnings("error::mcsim.errors.ScenarioWarning")
 
