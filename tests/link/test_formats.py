@@ -16,6 +16,7 @@ from mcsim.scenario.requests import Run
 from mcsim.studies.simulate import plan
 from tests import twin
 from tests.helpers import link_of, sampler_of
+from tests.link.digests import confirmed_grids
 
 ONE = {"channel": "TDLC300", "rx": 1}
 
@@ -37,9 +38,12 @@ def test_transmit_gives_the_known_answers(known_answers):
     vectors = known_answers("kat_pucch_formats.json")
     assert len(vectors) == 47
     for v in vectors:
-        np.testing.assert_allclose(
-            transmit(*known_case(v)), np.add(v["re"], 1j * np.array(v["im"])), atol=2e-5
-        )
+        scenario, bits = known_case(v)
+        known = np.add(v["re"], 1j * np.array(v["im"]))
+        np.testing.assert_allclose(transmit(scenario, bits), known, atol=2e-5)
+        ours = confirmed_grids(v["scenario"] | {"k": len(bits)})
+        if "bits" in v:  # a polar codeword confirms the format, but is none of these grids
+            np.testing.assert_allclose(ours[int(v["bits"], 2)], known, atol=2e-5)
 
 
 @pytest.mark.filterwarnings("error::mcsim.ScenarioWarning")

@@ -14,6 +14,7 @@ from mcsim.link.modes import low_rank
 from mcsim.link.prior import marginals, markov, message_bits, nearest_markov
 from tests import twin
 from tests.helpers import FADING, link_of, random_codebook
+from tests.link.digests import DIGESTS, assert_digest, confirmed_grids
 
 
 def test_nr_known_answers(known_answers):
@@ -21,7 +22,9 @@ def test_nr_known_answers(known_answers):
     assert [v["k"] for v in vectors] == list(range(1, 12))
     for v in vectors:
         expected = v["codeword"].replace("y", v["codeword"][0])  # y repeats the bit before it
-        assert "".join(map(str, nr.encode(v["k"], len(expected))[int(v["bits"], 2)])) == expected
+        code = nr.encode(v["k"], 32)
+        assert "".join(map(str, code[int(v["bits"], 2), : len(expected)])) == expected
+        assert_digest(code, DIGESTS["nr"][v["k"] - 1])
 
 
 def test_nr_has_its_minimum_distances_and_is_rate_matched():
@@ -29,16 +32,16 @@ def test_nr_has_its_minimum_distances_and_is_rate_matched():
     assert np.array_equal(nr.encode(5, 80), np.tile(nr.encode(5, 32), 3)[:, :80])
 
 
-def grid_scenario(v):
+def grid_keys(v):
     hop = {"hopping": True, "second_prb": v["symbols"][1]["first_prb"]} if v["hopping"] else {}
     same = {key: v[key] for key in ("scs_khz", "slot", "rnti", "n_id")}
     size = {"k": len(v["bits"]), "prbs": v["n_prb"], "symbols": v["n_symbols"]}
-    return Scenario(channel="TDLC300", rx=1, dmrs_id=v["n_id0"], **size, **same, **hop)
+    return {"format": 2, "dmrs_id": v["n_id0"]} | size | same | hop
 
 
 def test_format2_known_answers(known_answers):
     for v in known_answers("kat_pucch_format2.json"):
-        link = resolve(scenario := grid_scenario(v))
+        link = resolve(scenario := Scenario(channel="TDLC300", rx=1, **grid_keys(v)))
         grid = np.array([np.add(s["re_sign"], 1j * np.array(s["im_sign"])) for s in v["symbols"]]) / np.sqrt(
             2
         )
@@ -46,6 +49,7 @@ def test_format2_known_answers(known_answers):
         np.testing.assert_allclose(
             link.symbols[int(v["bits"], 2)], grid.ravel()[link.grid.position], atol=1e-12
         )
+        np.testing.assert_allclose(confirmed_grids(grid_keys(v))[int(v["bits"], 2)], grid, atol=1e-12)
         assert "".join(map(str, decode(scenario, 1j * grid[None], snr_db=10).bits)) == v["bits"]
 
 

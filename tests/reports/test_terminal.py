@@ -1,5 +1,6 @@
 """Tables and results as a reader sees them."""
 
+import math
 import re
 from pathlib import Path
 
@@ -8,12 +9,20 @@ from rich.cells import cell_len
 
 import mcsim
 from mcsim.link import nr
+from mcsim.reports import meter
 from mcsim.reports.tables import Table
 from mcsim.reports.terminal import lay_out
 from mcsim.reports.text import rate_text
 
 
+@pytest.fixture(autouse=True)
+def no_progress_lines(monkeypatch):
+    """They come when a command is slow, as with a cold cache, and are no part of a table."""
+    monkeypatch.setattr(meter, "_LOG_SECONDS", math.inf)
+
+
 def words(text):
+    text = re.sub(r"about\s.*?\swith", "", text, flags=re.DOTALL)  # a dry run's estimate of the time
     return {word.rstrip(".,:").lower() for word in text.split() if "─" not in word}
 
 
@@ -40,7 +49,7 @@ def test_every_table_fits_80_columns_and_breaks_no_word(cli, line, monkeypatch):
     printed = {}
     for width in (80, 1000):
         monkeypatch.setenv("COLUMNS", str(width))
-        printed[width] = re.sub(r"about \S+", "", cli(line, status=int(line.startswith("check"))))
+        printed[width] = cli(line, status=int(line.startswith("check")))
     assert max(map(cell_len, printed[80].splitlines())) <= 80
     assert words(printed[80]) <= words(printed[1000]) | {"no", "room", "for"}
 
