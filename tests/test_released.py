@@ -1,13 +1,21 @@
-"""What programs written against release 0.1.0 rely on. Names may be added, but none of these may go."""
+"""What programs written against a release rely on. Names may be added, but none of these may go.
+
+The first release's names stand here. released/ holds what ebcc35b listed and wrote, and is never rewritten.
+"""
 
 import inspect
+import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mcsim
+from tests.helpers import skip_unless_installed
 
+FOLDER = Path(__file__).parent / "released"
+LATER = json.loads((FOLDER / "ebcc35b.json").read_text())
 ARGUMENTS = {  # those before * may be given by position
     "simulate": "scenario snr_db * trials rel_error seconds estimator seed jobs decoder",
     "threshold": "scenario * ack_target nack_target tolerance_db estimator seed jobs decoder",
@@ -71,19 +79,34 @@ def missing(names, found):
 
 
 def test_public_names():
-    assert {*ARGUMENTS, "Scenario", "InputError", "ScenarioWarning"} <= set(mcsim.__all__)
+    assert {*ARGUMENTS, "Scenario", "InputError", "ScenarioWarning", *LATER["names"].split()} <= set(
+        mcsim.__all__
+    )
     assert issubclass(mcsim.InputError, ValueError)
     assert issubclass(mcsim.ScenarioWarning, UserWarning)
-    assert not missing(KEYS, mcsim.Scenario.model_fields)
+    assert not missing(f"{KEYS} {LATER['keys']}", mcsim.Scenario.model_fields)
     assert isinstance(mcsim.__version__, str)
 
 
-@pytest.mark.parametrize("name", ARGUMENTS)
-def test_arguments(name):
-    placed, named = (part.split() for part in ARGUMENTS[name].split("*"))
+@pytest.mark.parametrize(("name", "arguments"), [*ARGUMENTS.items(), *LATER["arguments"].items()])
+def test_arguments(name, arguments):
+    placed, named = (part.split() for part in arguments.split("*"))
     signature = inspect.signature(getattr(mcsim, name))
-    assert list(signature.bind(*placed).arguments.items()) == list(zip(placed, placed, strict=True))
+    bind = signature.bind_partial if name in ("merge", "train", "design") else signature.bind  # need `output`
+    assert list(bind(*placed).arguments.items()) == list(zip(placed, placed, strict=True))
     assert set(signature.bind(**dict.fromkeys(placed + named)).arguments) == {*placed, *named}
+
+
+@pytest.mark.parametrize("name", ["compare", "merge"])
+def test_any_number_of_files(name):
+    assert inspect.signature(getattr(mcsim, name)).bind_partial("a", "b", "c").args == ("a", "b", "c")
+
+
+@pytest.mark.parametrize(
+    "name", ["sweep", "conformance", *(name for name, flags in LATER["flags"].items() if "KEYS" in flags)]
+)
+def test_scenario_keys_as_arguments(name):
+    inspect.signature(getattr(mcsim, name)).bind_partial(**dict.fromkeys(LATER["keys"].split()))
 
 
 def test_what_the_functions_return():
@@ -95,20 +118,21 @@ def test_what_the_functions_return():
     assert type(mcsim.threshold(link, tolerance_db=0.3)) is mcsim.Threshold
 
 
-@pytest.mark.parametrize("command", FLAGS)
+@pytest.mark.parametrize("command", FLAGS | LATER["flags"])
 def test_flags(cli, command, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     listed = cli(f"{command} --help")
-    assert not missing(FLAGS[command].replace("_", "-"), re.findall(r"^\W+--([\w-]+)", listed, re.M))
-    assert " -o " in listed or "output" not in FLAGS[command]
+    flags = f"{FLAGS.get(command, '')} {LATER['flags'][command]}".replace("KEYS", LATER["keys"])
+    assert not missing(flags.replace("_", "-"), re.findall(r"^\W+--([\w-]+)", listed, re.M))
+    assert " -o " in listed or "output" not in flags
 
 
-@pytest.mark.parametrize("line", JSON)
+@pytest.mark.parametrize("line", JSON | LATER["json"])
 def test_json_keys(cli, line):
-    if line.startswith("design"):
-        pytest.importorskip("torch")
-    (record,) = cli(f"{line} --json")
-    assert not missing(JSON[line], paths(record))
+    skip_unless_installed(line)
+    records = cli(f"{line} --json")
+    assert len(records) == (3 if line.startswith("conformance") else 1)
+    assert not missing(f"{JSON.get(line, '')} {LATER['json'][line]}", paths(records[0]))
 
 
 def test_a_stores_keys(cli):
@@ -122,6 +146,27 @@ def test_a_stores_keys(cli):
     point, found = mcsim.load("a.db")
     assert not missing(POINT.replace(".", "_").replace("scenario", "k n rule seed identity"), point)
     assert not missing("k snr_th_db low_db high_db used_ratio ack_target nack_target", found)
+    ours = {name: cli(f"{name} a.db --json") for name in ("export", "check")} | {"load": mcsim.load("a.db")}
+    for name, records in ours.items():
+        for keys, record in zip(LATER["store"][name], records, strict=True):
+            assert not missing(keys, paths(record))
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "k", "n"),
+    [
+        ("format2-odd", {}, 3, 3),
+        ("format3-padded", {}, 3, 4),
+        ("format3-padded", {"k": 2}, 2, 4),
+        ("format3-generator", {}, 3, 8),
+        ("format3-generator", {"k": 2, "n": 6}, 2, 6),
+    ],
+)
+def test_a_codebook_file_sends_what_it_did(name, keys, k, n):
+    scenario = mcsim.Scenario(codebook=FOLDER / f"{name}.npz", **keys)
+    with np.load(FOLDER / "transmitted.npz") as then:
+        sent = mcsim.transmit(scenario, list(np.ndindex((2,) * k)))
+        np.testing.assert_allclose(sent, then[f"{name}-k{k}-n{n}"], atol=1e-12, strict=True)
 
 
 def test_the_plots_that_its_example_drew(tmp_path):
