@@ -130,7 +130,7 @@ def check(
     old = results.rows(as_path(baseline)) if baseline else None
     if not (findings := check.check(results.rows(as_path(new)), old, limits)):
         raise InputError(f"{new} holds nothing to check. Fill it with mcsim run.")
-    verdict = Verdict(Results(NamedRecord(vars(finding)) for finding in findings))
+    verdict = Verdict(Results(NamedRecord(vars(finding) | {"kind": "finding"}) for finding in findings))
     if path:
         write_junit(verdict.findings, path)
     return verdict

@@ -203,9 +203,8 @@ def complexity(
             search.check_search(sampler, request)
         samplers.append(sampler)
         snrs.append(snr)
-    records = [
-        sampler.cost(snr) for sampler, snr in zip(samplers, snrs, strict=True)
-    ]  # now that none is refused
+    # Only now that none is refused.
+    records = [sampler.cost(snr) | {"kind": "cost"} for sampler, snr in zip(samplers, snrs, strict=True)]
     if measure:
         with meter(progress) as shown:
             measured = gains.over_ml(samplers, snrs, request, jobs, shown)

@@ -216,7 +216,7 @@ class _Runner:
 
         if row(self._store, entry).due:
             figures = search(entry_sampler(entry), request, probe).to_dict()
-            del figures["scenario"]
+            del figures["scenario"], figures["kind"]
             self._store.put_threshold(entry.identity, StoredThreshold(request.tolerance_db, figures))
         self._finish(entry.identity)
 

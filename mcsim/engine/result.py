@@ -1,7 +1,7 @@
 """What simulations and searches return."""
 
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,7 @@ from mcsim.scenario.requests import Axis, Search
 class Result(Printable):
     """The error rates at one SNR. One that was not measured is None. docs/results.md lists the statuses."""
 
+    kind: ClassVar[str] = "point"
     scenario: Scenario
     snr_db: float
     trials: int
@@ -42,7 +43,7 @@ class Result(Printable):
         plain = {key: value for key, value in vars(self).items() if key not in ("dtx", "axis")}
         return (
             plain
-            | {"scenario": self.scenario.to_dict(), "ebn0_db": self.ebn0_db}
+            | {"scenario": self.scenario.to_dict(), "ebn0_db": self.ebn0_db, "kind": self.kind}
             | {key: rate_dict(getattr(self, key)) for key in rates}
         )
 
@@ -57,6 +58,7 @@ class Result(Printable):
 class Threshold(Printable):
     """The lowest SNR that meets its targets, and its 95% interval. What does not exist is None."""
 
+    kind: ClassVar[str] = "threshold"
     scenario: Scenario
     status: str  # converged, imprecise, floor, below-range, too-large, or why the search did not end
     snr_th_db: float | None = None
@@ -93,7 +95,8 @@ class Threshold(Printable):
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
         floors = {key: asdict(rate) for key, rate in vars(self).items() if isinstance(rate, Rate)}
-        return vars(self) | {"scenario": self.scenario.to_dict(), "ebn0_th_db": self.ebn0_th_db} | floors
+        more = {"scenario": self.scenario.to_dict(), "ebn0_th_db": self.ebn0_th_db, "kind": self.kind}
+        return vars(self) | more | floors
 
     def __repr__(self) -> str:
         return summaries.threshold(self.to_dict())

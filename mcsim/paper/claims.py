@@ -32,8 +32,8 @@ def claims(lab: Lab) -> list[dict[str, Any]]:
         theirs = _PAPERS_ERROR_DB if claim.endswith("dB") else 0.05 * abs(float(ends[0]))
         slack = ours.reach + max(rounding, theirs)
         agrees = float(ends[0]) - slack <= ours.value <= float(ends[-1]) + slack
-        interval = {"low": ours.value - ours.reach, "high": ours.value + ours.reach}
-        records.append({"claim": claim, "paper": printed, "ours": ours.value, **interval, "agrees": agrees})
+        figures = {"ours": ours.value, "low": ours.value - ours.reach, "high": ours.value + ours.reach}
+        records.append({"claim": claim, "paper": printed, **figures, "agrees": agrees, "kind": "claim"})
     return records
 
 

@@ -1,4 +1,4 @@
-"""The kinds of result, and the tables of each."""
+"""The kinds of result, and the tables of each. A record names its own under the key `kind`."""
 
 from collections.abc import Callable, Sequence
 
@@ -8,28 +8,39 @@ from mcsim.reports.inspection_tables import inspection_tables
 from mcsim.reports.tables import Table, claims_table, findings_table, points_table, thresholds_table
 from mcsim.reports.text import Record
 
-# How each kind of record is shown, under a key that marks it. The first that a record has decides.
 _TABLES: dict[str, Callable[[Sequence[Record]], list[Table]]] = {
-    "outcome": lambda findings: [findings_table(findings)],
+    "finding": lambda findings: [findings_table(findings)],
     "claim": lambda claims: [claims_table(claims)],
-    "baseline_db": comparison_tables,
-    "required_db": margin_tables,
-    "macs": complexity_tables,
-    "spectrum": lambda found: [table for one in found for table in inspection_tables(one)],
-    "snr_db": lambda points: [points_table(points)],
-    "snr_th_db": lambda found: [thresholds_table(found)],
+    "comparison": comparison_tables,
+    "requirement": margin_tables,
+    "cost": complexity_tables,
+    "inspection": lambda found: [table for one in found for table in inspection_tables(one)],
+    "point": lambda points: [points_table(points)],
+    "threshold": lambda found: [thresholds_table(found)],
+}
+
+# Only for plotting records saved before they had a kind: the first of these keys that one has tells it.
+_OLD_MARKS = {
+    "baseline_db": "comparison",
+    "required_db": "requirement",
+    "macs": "cost",
+    "spectrum": "inspection",
+    "snr_db": "point",
+    "snr_th_db": "threshold",
 }
 
 
-def by_kind(records: Sequence[Record]) -> dict[str, list[Record]]:
-    """Records under the keys that mark their kinds. Those of no kind are left out."""
-    kinds = [next((key for key in _TABLES if key in record), None) for record in records]
-    return {
-        key: [record for record, kind in zip(records, kinds, strict=True) if kind == key]
-        for key in _TABLES
-        if key in kinds
-    }
+def _kind_of(record: Record) -> str | None:
+    if (kind := str(record.get("kind"))) in _TABLES:  # in an old record, the key may be a user's own
+        return kind
+    return next((kind for key, kind in _OLD_MARKS.items() if key in record), None)
+
+
+def of_kind(kind: str, records: Sequence[Record]) -> list[Record]:
+    return [record for record in records if _kind_of(record) == kind]
 
 
 def tables_of(records: Sequence[Record]) -> list[Table]:
-    return [table for key, some in by_kind(records).items() for table in _TABLES[key](some)]
+    """Records of no kind are left out."""
+    groups = {kind: of_kind(kind, records) for kind in _TABLES}
+    return [table for kind, some in groups.items() if some for table in _TABLES[kind](some)]

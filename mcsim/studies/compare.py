@@ -35,6 +35,7 @@ def cell(found: Record, baseline: Record) -> dict[str, Any]:
         **{key: value for key, value in found.items() if key.endswith("_target")},
         "holds_to_db": found["holds_to_db"],
         "baseline_holds_to_db": baseline["holds_to_db"],
+        "kind": "comparison",
     }
 
 

@@ -47,6 +47,7 @@ def _record(wanted: Requirement, found: Threshold | None) -> dict[str, Any]:
         "margin_high_db": high,
         "passed": found and _meets(found, wanted.required_db),
         "holds_to_db": found and found.holds_to_db,
+        "kind": "requirement",
     }
 
 

@@ -20,7 +20,7 @@ def inspect(
     """As `mcsim inspect --json` prints it. Without an SNR, the geometry alone."""
     link = sampler.listed()
     planned = [] if snr_db is None else plan(sampler, [snr_db], run)  # first, since it may refuse the link
-    found = {"scenario": link.scenario.to_dict()} | geometry(link)
+    found = {"scenario": link.scenario.to_dict()} | geometry(link) | {"kind": "inspection"}
     if snr_db is None:
         return found
     points = [replace(point, detail="breakdown") for point in planned]
@@ -33,6 +33,7 @@ def inspect(
         found
         | result.to_dict()
         | {
+            "kind": "inspection",
             "union_bound": sampler.union_bound(snr_db),
             "bits": [{"ack": rate_dict(a), "nack": rate_dict(n)} for a, n in breakdown.per_bit(points[0])],
             "messages": [

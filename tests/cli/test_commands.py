@@ -26,6 +26,7 @@ def test_simulate_prints_the_documented_json(cli):
         "nack",
         "block",
         "ebn0_db",
+        "kind",
     ]
     assert list(first["nack"]) == ["rate", "se", "low", "high"]
     assert timeless([second]) == timeless(
