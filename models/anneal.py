@@ -43,7 +43,8 @@ def _redraw(
 ) -> None:
     """The cost is linear in a column's parities, so one Hadamard transform prices every choice of it."""
     place = _early(len(columns), rng)
-    first, old = _first_with(place, columns, weights), parities[columns[place]]
+    first = _first_with(place, columns, weights)
+    old = parities[columns[place]]
     savings = np.zeros(len(old))
     for row in range(first, len(weights)):
         for bit in range(costs.shape[1]):

@@ -84,7 +84,8 @@ def _risk(signs: Tensor, powers: Tensor, sources: list[MessageSource], batch: in
     """The sum of each source's risk, as a share of that at its targets."""
     total = 0.0
     for source in sources:
-        channel, weights = source.channel(source.own_rows(signs), source.own_powers(powers)), source.weights
+        channel = source.channel(source.own_rows(signs), source.own_powers(powers))
+        weights = source.weights
         silence = float(weights[len(source.prior) :].sum()) / marginals(source.link.prior)[0].mean()
         for _ in range(_JUDGING_BATCHES):
             _, ack, nack, false_ack = tilted_loss(channel, weights, source.ratio, batch)

@@ -34,9 +34,9 @@ def write_onnx(path: Path, encoder: Encoder) -> None:
 def write_lookup(path: Path, layout: Layout, codebook: Codebook) -> None:
     """An .npz in which message m's codeword is `table[index[m]]`, flattened, and its power `powers[m]`."""
     with replacing(path) as temporary, temporary.open("wb") as file:
-        table, index = layout.reduce(codebook), layout.index
+        table = layout.reduce(codebook)
         np.savez_compressed(
-            file, format_version=FORMAT_VERSION, table=table, index=index, powers=codebook.powers
+            file, format_version=FORMAT_VERSION, table=table, index=layout.index, powers=codebook.powers
         )
 
 

@@ -57,8 +57,13 @@ class Fit:
         path: Path,
     ) -> None:
         sources[0].check_size(settings.batch)
-        self.learner, self.sources, self.settings, self.history = learner, sources, settings, History()
-        self.scenario, self._path, self._tilted = scenario, path, settings.is_tilted
+        self.learner = learner
+        self.sources = sources
+        self.settings = settings
+        self.history = History()
+        self.scenario = scenario
+        self._path = path
+        self._tilted = settings.is_tilted
         self._identity = settings.recipe(scenario, without=["learning_rate"])
         self._optimiser = torch.optim.AdamW(
             learner.groups(settings.learning_rate), betas=(0.9, 0.99), fused=True
@@ -95,7 +100,8 @@ class Fit:
         loss = tilted_loss if self._tilted else paper_loss
         self._optimiser.zero_grad()
         progress = self.history.step / self.settings.steps
-        codewords, estimates = self.learner.codewords(progress), {}
+        codewords = self.learner.codewords(progress)
+        estimates = {}
         try:
             for source in sources:
                 channel = source.channel(source.own_rows(codewords), self.learner.powers(codewords, source))

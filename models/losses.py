@@ -79,7 +79,8 @@ def _draw_pairs(channel: TrainingChannel, prior: Tensor, batch: int) -> tuple[Te
 
     Weighing all 4^k pairs would cost more than the rest of a step, so each side is thinned at random.
     """
-    roots, masks = prior.sqrt(), _masks(len(prior))
+    roots = prior.sqrt()
+    masks = _masks(len(prior))
     chances = (SHORTLIST * roots / roots.sum()).clamp(max=1)
     u, v = (torch.nonzero(torch.rand(len(prior)) < chances)[:, 0] for _ in range(2))
     shares = roots / chances
@@ -161,7 +162,8 @@ def _errors(joint: Tensor, sums: Tensor, density: Tensor, costs: Tensor) -> Tens
 
 
 def _rates(errors: Tensor, prior: Tensor) -> tuple[float, float, float]:
-    (nack, ack, silence), (nacks, acks) = errors.sum(1).tolist(), _marginals(prior).sum(1).tolist()
+    nack, ack, silence = errors.sum(1).tolist()
+    nacks, acks = _marginals(prior).sum(1).tolist()
     false_ack = silence and silence / (errors.shape[1] * float(prior[-1]))
     return ack / acks, max(nack - silence, 0) / nacks, false_ack
 

@@ -32,7 +32,8 @@ from mcsim.studies.threshold import find_threshold
 
 _TARGET = 0.01
 _LINK: dict[str, Any] = {"p": 0.5, "rule": "ml", "channel": "awgn"}
-_COLUMNS, _LEAST_K = 128, 3
+_COLUMNS = 128
+_LEAST_K = 3
 _MAX_SNR = 10.0  # a cell that needs more has a floor
 _HEAT_DB = 2e-3, 1e-4  # at the start and at the end
 _SLACK_DB = 0.01  # by which a cell may trail NR before its price rises
@@ -64,7 +65,8 @@ def design_nested(scenario: Scenario, settings: Design, output: Path, observer: 
     """Anneal, or go on from the checkpoint beside `output`; write the generator; return its `about`."""
     check_writable(output, [".npz"])
     k, n = _size(scenario)
-    path, recipe = checkpoint_path(output), settings.recipe(scenario)
+    path = checkpoint_path(output)
+    recipe = settings.recipe(scenario)
     cells = _Cells(min(settings.least_k or _LEAST_K, k), k, n)
     state = cells.start(np.random.default_rng(settings.seed))
     checkpoint.load(path, recipe, state.restore)
@@ -118,7 +120,8 @@ class _Cells:
         self._has_rival = (self._nr < _MAX_SNR) & (self._payloads <= limits.MAX_K_NR)
 
     def start(self, rng: np.random.Generator) -> _State:
-        columns, prices = rng.integers(1, 2**self._k, self._n), np.zeros(self._shares.shape)
+        columns = rng.integers(1, 2**self._k, self._n)
+        prices = np.zeros(self._shares.shape)
         if self._k >= 6 and self._n >= 32:
             # At k = 6 and n = 32 NR is the Reed-Muller code, which a search from random does not find.
             columns[:32] = columns[:32] & ~63 | 32 | rng.permutation(32)

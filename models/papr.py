@@ -14,7 +14,8 @@ _MOST_ROUNDS = 300
 
 def power_ratios(codewords: Tensor, powers: Tensor, source: MessageSource) -> Tensor:
     """Power over its message's mean (2^k, samples), along the OFDM waveform or, on AWGN, the symbols."""
-    link, samples = source.link, source.symbols(codewords, powers.clamp(min=1e-6))
+    link = source.link
+    samples = source.symbols(codewords, powers.clamp(min=1e-6))
     if not link.is_awgn:
         grids = samples[:, np.argsort(link.grid.position)].view(len(samples), link.scenario.symbols, -1)
         samples = torch.fft.ifft(grids, OVERSAMPLING * grids.shape[2]).flatten(1)

@@ -78,7 +78,8 @@ def _measure(fit: Fit, codebook: Codebook, tolerance_db: float) -> Threshold:
         scenario = scenario.replace(shaping="codebook")
     if "ratio" in scenario.to_dict() and "ratio" not in scenario.model_fields_set:
         scenario = scenario.replace(ratio="auto")
-    link, jobs = resolve(scenario, codebook), torch.get_num_threads()
+    link = resolve(scenario, codebook)
+    jobs = torch.get_num_threads()
     return find_threshold(
         ExhaustiveSampler(link), tolerance_db=tolerance_db, seed=fit.settings.seed, jobs=jobs
     )

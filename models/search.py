@@ -36,8 +36,10 @@ class _Judge:
     """One source's pairwise risks, as a share of the risk at its targets."""
 
     def __init__(self, source: MessageSource, powers: Tensor) -> None:
-        self._source, self._powers = source, source.own_powers(powers)
-        weights, bits = source.weights.clamp(min=1e-30), torch.tensor(message_bits(source.link.k)).float()
+        self._source = source
+        self._powers = source.own_powers(powers)
+        weights = source.weights.clamp(min=1e-30)
+        bits = torch.tensor(message_bits(source.link.k)).float()
         self._acks = bits[torch.arange(len(weights)) % len(bits)]  # silence is all NACK
         nack, ack = marginals(source.link.prior).sum(1) * source.target_risk
         self._stakes = weights / nack, weights * source.ratio / ack
@@ -47,13 +49,15 @@ class _Judge:
         message, is_foreign = divmod(row + 1, len(signs) // len(self._powers))
         if is_foreign:
             return torch.zeros(len(candidates))
-        message, count = message - 1, len(candidates)
+        message = message - 1
+        count = len(candidates)
         powers = torch.cat([self._powers[message].expand(count), self._powers])
         channel = self._source.channel(torch.cat([candidates, self._source.own_rows(signs)]), powers)
         overlaps = channel.log_overlaps(torch.arange(count), count + torch.arange(len(self._acks)))
         # Exact on AWGN. On fading, the distance of the Gaussian pair that has the same overlap.
         distances = (-8 * overlaps).clamp(min=1e-6).sqrt()
-        (as_nack, as_ack), acks = self._stakes, self._acks
+        as_nack, as_ack = self._stakes
+        acks = self._acks
         own_nacks = _pair_risks(distances, as_nack[message], as_ack) @ (acks @ (1 - acks[message]))
         return own_nacks + _pair_risks(distances, as_ack[message], as_nack) @ ((1 - acks) @ acks[message])
 

@@ -66,7 +66,8 @@ class MessageSource:
 
     def shortened(self, k: int) -> Self:
         """The source of the first k bits, which are padded with ACKs. Messages keep their relative powers."""
-        link, rows = self.link, ack_padded(self.link.k, k)
+        link = self.link
+        rows = ack_padded(self.link.k, k)
         prior, assumed = (one.reshape(2**k, -1).sum(1) for one in (link.prior, link.assumed))
         powers = link.powers[rows] / (prior @ link.powers[rows])
         scenario = link.scenario.model_copy(update={"k": k})
@@ -100,15 +101,14 @@ class MessageSource:
         symbols = self.symbols(codewords, powers)
         if self.link.scenario.dtx is not None:
             symbols = torch.cat([symbols, torch.zeros_like(symbols[:1])])
-        return (
-            TrainingAwgn(symbols)
-            if self.link.is_awgn
-            else TrainingRayleigh(symbols, self._modes(), self.link.rx)
-        )
+        if self.link.is_awgn:
+            return TrainingAwgn(symbols)
+        return TrainingRayleigh(symbols, self._modes(), self.link.rx)
 
     def symbols(self, codewords: Tensor, powers: Tensor) -> Tensor:
         """What they put on the air (2^k, N), in units of the noise's deviation."""
-        link, snr = self.link, 10 ** (self.snr_db / 10)
+        link = self.link
+        snr = 10 ** (self.snr_db / 10)
         amplitudes = (snr * powers).sqrt()[:, None]
         data = amplitudes * normalise(codewords)
         if link.is_awgn:

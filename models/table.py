@@ -24,7 +24,8 @@ class TableLearner(Learner):
 
     def __init__(self, source: MessageSource, settings: Design) -> None:
         super().__init__()
-        link, self._settings = source.link, settings
+        link = source.link
+        self._settings = settings
         self._nacks = 1 - torch.tensor(message_bits(link.k)).float()
         self.shared = nn.Sequential(nn.Linear(link.k, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, link.n))
         self.own = nn.Parameter(torch.zeros(2**link.k, link.n))

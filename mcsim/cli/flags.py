@@ -55,9 +55,8 @@ def _key_flag(key: str, text: str | None) -> inspect.Parameter:
     field = Scenario.model_fields[key]
     default = str(field.default).removesuffix(".0").replace("False", "false")
     usual = field.description or ""
-    usual += f": {', '.join(choices(key))}" * bool(choices(key)) + f" [{default}]" * (
-        field.default is not None
-    )
+    usual += f": {', '.join(choices(key))}" * bool(choices(key))
+    usual += f" [{default}]" * (field.default is not None)
     shown = text is not None
     return flag(key, str, None, help=text or usual, show=shown, group=_GROUP, allow_leading_hyphen=True)
 

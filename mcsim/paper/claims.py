@@ -20,13 +20,8 @@ _PAPERS_ERROR_DB = 0.1  # it gives no intervals; its own figures for one link di
 def claims(lab: Lab) -> list[dict[str, Any]]:
     """As `mcsim reproduce --json` prints them."""
     records = []
-    for claim, printed, ours in (
-        *_awgn(lab),
-        *_shaping(lab),
-        *_binary(lab),
-        *_fading(lab),
-        *_appendices(lab),
-    ):
+    found = [one for part in (_awgn, _shaping, _binary, _fading, _appendices) for one in part(lab)]
+    for claim, printed, ours in found:
         ends = printed.split(" to ")
         rounding = 0.5 * 10 ** -len(ends[0].partition(".")[2])
         theirs = _PAPERS_ERROR_DB if claim.endswith("dB") else 0.05 * abs(float(ends[0]))
@@ -57,11 +52,8 @@ def _awgn(lab: Lab) -> Iterator[Claim]:
     yield from _over_ml(lab, "UEP and entropy shaping", s.NR_ENTROPY, "3.5", "7.6")
     yield from _over_ml(lab, "the scenario-specific transformer", s.SPECIFIC, "4.0", "8.6")
     for rho, printed in ((0.0, "0.1"), (0.5, "0.05"), (0.7, "-0.08 to 0"), (0.9, "-0.08 to 0")):
-        yield (
-            f"Gain of free-lunch over scenario-specific at rho {rho:g}, dB",
-            printed,
-            lab.gain(s.FREE_LUNCH, s.SPECIFIC, rho),
-        )
+        claim = f"Gain of free-lunch over scenario-specific at rho {rho:g}, dB"
+        yield claim, printed, lab.gain(s.FREE_LUNCH, s.SPECIFIC, rho)
 
 
 def _shaping(lab: Lab) -> Iterator[Claim]:
@@ -81,29 +73,17 @@ def _binary(lab: Lab) -> Iterator[Claim]:
     binary = s.BINARY[5.5]
     yield from _over_ml(lab, "the binary transformer, step 5.5 dB,", binary, "3", "6.7")
     for name, keys, printed in (("NR", s.NR_STEP, "1.3"), ("the binary transformer", binary, "1.8")):
-        yield (
-            f"Mean fall in P_max of {name}, step 5.5 dB, dB",
-            printed,
-            lab.mean_gain(keys, s.NR_ML, "p_max_db"),
-        )
+        claim = f"Mean fall in P_max of {name}, step 5.5 dB, dB"
+        yield claim, printed, lab.mean_gain(keys, s.NR_ML, "p_max_db")
     for rho, printed in ((0.0, "0.3"), (0.9, "1.3")):
-        yield (
-            f"Gain of the binary transformer over NR at rho {rho:g}, dB",
-            printed,
-            lab.gain(binary, s.NR_STEP, rho),
-        )
+        claim = f"Gain of the binary transformer over NR at rho {rho:g}, dB"
+        yield claim, printed, lab.gain(binary, s.NR_STEP, rho)
     for name, keys, printed in (("the binary transformer", binary, "-0.81"), ("NR", s.NR_ML, "-0.375")):
         yield f"Cosine of all-ACK and all-NACK in {name}", printed, _shape(keys, "cosine_ack_nack")
-    yield (
-        "Mean loss of GLRT to UEP, dB",
-        "0.33",
-        mean(lab.mean_gain(s.BINARY[d], s.GLRT[d]) for d in s.DELTAS),
-    )
-    yield (
-        "Mean fall in P_max with GLRT, step 4 dB, dB",
-        "1 to 2",
-        lab.mean_gain(s.GLRT[4], s.NR_ML, "p_max_db"),
-    )
+    claim = "Mean loss of GLRT to UEP, dB"
+    yield claim, "0.33", mean(lab.mean_gain(s.BINARY[d], s.GLRT[d]) for d in s.DELTAS)
+    claim = "Mean fall in P_max with GLRT, step 4 dB, dB"
+    yield claim, "1 to 2", lab.mean_gain(s.GLRT[4], s.NR_ML, "p_max_db")
     yield from _over_ml(lab, "GLRT, step 4 dB,", s.GLRT[4], "2", "5")
 
 
@@ -112,33 +92,18 @@ def _fading(lab: Lab) -> Iterator[Claim]:
     yield "Fading: gain of noncoherent ML, dB", "2", lab.gain(s.FADING_ML, s.CORRELATOR)
     yield "Fading: further gain of UEP, dB", "1", lab.gain(s.FADING_UEP, s.FADING_ML)
     yield "Fading: further gain of step shaping, dB", "1", lab.gain(s.FADING_NR, s.FADING_UEP)
-    yield (
-        "Fading: further mean gain of the transformer, dB",
-        "0.5 to 0.7",
-        lab.mean_gain(s.FADING_TF, s.FADING_NR),
-    )
-    yield (
-        "Fading: gain of coherent over noncoherent, dB",
-        "0.0",
-        lab.gain(s.FADING_TF | s.COHERENT, s.FADING_TF),
-    )
+    claim = "Fading: further mean gain of the transformer, dB"
+    yield claim, "0.5 to 0.7", lab.mean_gain(s.FADING_TF, s.FADING_NR)
+    claim = "Fading: gain of coherent over noncoherent, dB"
+    yield claim, "0.0", lab.gain(s.FADING_TF | s.COHERENT, s.FADING_TF)
     for name, keys, printed in (("NR", s.FADING_NR, "0.1"), ("the transformer", s.FADING_TF, "0.3")):
-        yield (
-            f"Fading: mean loss of low complexity for {name}, dB",
-            "0.3",
-            lab.mean_gain(keys, keys | s.LOW_COMPLEXITY),
-        )
-        yield (
-            f"Fading: mean loss of constant DMRS for {name}, dB",
-            printed,
-            lab.mean_gain(keys, keys | s.CONSTANT_DMRS),
-        )
+        claim = f"Fading: mean loss of low complexity for {name}, dB"
+        yield claim, "0.3", lab.mean_gain(keys, keys | s.LOW_COMPLEXITY)
+        claim = f"Fading: mean loss of constant DMRS for {name}, dB"
+        yield claim, printed, lab.mean_gain(keys, keys | s.CONSTANT_DMRS)
     for name, key, printed in (("P_ave", "snr_th_db", "3 to 6"), ("P_max", "p_max_db", "2 to 3")):
-        yield (
-            f"Fading: mean fall in {name} with all of it, dB",
-            printed,
-            lab.mean_gain(s.FADING_TF, s.CORRELATOR, key),
-        )
+        claim = f"Fading: mean fall in {name} with all of it, dB"
+        yield claim, printed, lab.mean_gain(s.FADING_TF, s.CORRELATOR, key)
 
 
 def _appendices(lab: Lab) -> Iterator[Claim]:
@@ -150,11 +115,8 @@ def _appendices(lab: Lab) -> Iterator[Claim]:
     gap = lab.snr_th(s.NR_UEP, key="snr_ack_db") - lab.snr_th(s.NR_UEP, key="snr_nack_db")
     yield "Gap between the ACK and NACK crossings at β = 1/11, dB", "0.0", gap
     for name, nominal_db, printed in (("under", -18, "5"), ("over", 12, "0.8")):
-        yield (
-            f"Rise in estimation MSE with the SNR {name}estimated by 15 dB, dB",
-            printed,
-            Estimate(mse_db(nominal_db) - mse_db(-3)),
-        )
+        claim = f"Rise in estimation MSE with the SNR {name}estimated by 15 dB, dB"
+        yield claim, printed, Estimate(mse_db(nominal_db) - mse_db(-3))
 
 
 def _shape(keys: Keys, figure: str) -> Estimate:

@@ -43,12 +43,10 @@ def sections(lab: Lab, claims: Sequence[Record]) -> list[Section]:
 
 
 def _against_rho(lab: Lab, sweep: Sweep) -> Figure:
-    names = (
-        {"snr_th_db": "P_ave = SNR_th (dB)", "p_max_db": "P_max (dB)"}
-        if sweep.with_p_max
-        else {"snr_th_db": "SNR_th (dB)"}
-    )
-    (figure, axes), looks = plots.panels(len(names)), plots.styles(sweep.lines)
+    both = {"snr_th_db": "P_ave = SNR_th (dB)", "p_max_db": "P_max (dB)"}
+    names = both if sweep.with_p_max else {"snr_th_db": "SNR_th (dB)"}
+    figure, axes = plots.panels(len(names))
+    looks = plots.styles(sweep.lines)
     for one, (key, name) in zip(axes, names.items(), strict=True):
         for label, keys in sweep.lines.items():
             found = [lab.snr_th(keys, rho, key) for rho in FAMILY_RHO]
@@ -61,24 +59,14 @@ def _against_rho(lab: Lab, sweep: Sweep) -> Figure:
 
 
 def _sweep_table(lab: Lab, sweep: Sweep) -> Table:
-    rows = [
-        [
-            label,
-            *(
-                reach_text(found.value, found.reach)
-                for found in (lab.snr_th(keys, rho) for rho in FAMILY_RHO)
-            ),
-        ]
-        for label, keys in sweep.lines.items()
-    ]
+    lines = {label: [lab.snr_th(keys, rho) for rho in FAMILY_RHO] for label, keys in sweep.lines.items()}
+    rows = [[label, *(reach_text(one.value, one.reach) for one in found)] for label, found in lines.items()]
     return Table("SNR_th in dB", ["", *(f"rho {rho:g}" for rho in FAMILY_RHO)], rows, words=1)
 
 
 def _power_levels(schemes: Mapping[str, Keys], rhos: Sequence[float]) -> Figure:
-    (figure, axes), looks = (
-        plots.panels(len(rhos), width=3.6),
-        plots.styles(schemes, linestyle="", markersize=3),
-    )
+    figure, axes = plots.panels(len(rhos), width=3.6)
+    looks = plots.styles(schemes, linestyle="", markersize=3)
     for one, rho in zip(axes, rhos, strict=True):
         for label, keys in schemes.items():
             link = resolve(Scenario(**at(keys, rho)))
@@ -95,7 +83,8 @@ def _power_levels(schemes: Mapping[str, Keys], rhos: Sequence[float]) -> Figure:
 
 
 def _effect_of_beta(lab: Lab) -> Figure:
-    (figure, axes), looks = plots.panels(len(s.RATIOS), width=3.6), plots.styles(["ACK", "NACK"])
+    figure, axes = plots.panels(len(s.RATIOS), width=3.6)
+    looks = plots.styles(["ACK", "NACK"])
     for one, (name, keys) in zip(axes, s.RATIOS.items(), strict=True):
         points = lab.curve(keys)
         for (metric, target), look in zip(plots.TARGETS.items(), looks.values(), strict=True):

@@ -29,7 +29,8 @@ def publish_margins(found: Sequence[Record], path: Path) -> list[Path]:
 def margins(found: Sequence[Record]) -> Figure:
     """Each margin over TS 38.104 against the SNR that is required, with a panel for each test."""
     met = [one | {"scenario": receiver_keys(one["scenario"])} for one in map(dict, found)]
-    tests, (shared, groups) = list(dict.fromkeys(one["test"] for one in met)), by_scenario(met)
+    tests = list(dict.fromkeys(one["test"] for one in met))
+    shared, groups = by_scenario(met)
     figure, axes = panels(len(tests), title=shared, width=3)
     looks = styles(groups, linestyle="")
     for panel, test in zip(axes, tests, strict=True):

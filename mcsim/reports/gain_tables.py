@@ -20,7 +20,8 @@ def comparison_tables(cells: Sequence[Record]) -> list[Table]:
             for grid in found
             for cell in grid.cells.values()
         ]
-        header, first = ["scenario", "SNR_th dB", "baseline dB", "gain dB"], int(len(found) == 1)
+        header = ["scenario", "SNR_th dB", "baseline dB", "gain dB"]
+        first = int(len(found) == 1)
         rows = [row[first:] for row in rows]
         note = INTERVAL_NOTE + window_note(cells)
         return [Table(title, header[first:], rows, note, words=1 - first, headed=not first)]
@@ -37,7 +38,8 @@ def _gain_text(cell: Record) -> str:
 
 def _grid_tables(grid: GainGrid) -> list[Table]:
     """A wide grid goes on in further tables."""
-    cells, tables = list(grid.cells.values()), []
+    cells = list(grid.cells.values())
+    tables = []
     for first in range(0, len(grid.ns), _GRID_COLUMNS):
         ns = grid.ns[first : first + _GRID_COLUMNS]
         rows = [
@@ -54,7 +56,8 @@ def _grid_tables(grid: GainGrid) -> list[Table]:
 
 def margin_tables(found: Sequence[Record]) -> list[Table]:
     """One for each test of `conformance`, and then the verdict."""
-    columns, tables = {"symbols": "symbols", "rx": "rx", "scs_khz": "kHz"}, []
+    columns = {"symbols": "symbols", "rx": "rx", "scs_khz": "kHz"}
+    tables = []
     for test in dict.fromkeys(one["test"] for one in found if one["passed"] is not None):
         some = [one for one in found if one["test"] == test and one["passed"] is not None]
         rows = [

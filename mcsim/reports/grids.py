@@ -75,8 +75,8 @@ def window_note(records: Sequence[Record]) -> str:
 def key_text(cells: Sequence[Record]) -> str:
     """How sure the gains are, and what the marks among them mean."""
     reaches = [cell["gain_high_db"] - cell["gain_db"] for cell in cells if cell["status"] == "converged"]
-    meanings = dict(mark(cell) for cell in cells if cell["gain_db"] is None)
+    legend = dict(mark(cell) for cell in cells if cell["gain_db"] is None)
     if any(cell["gain_db"] is not None and cell["status"] != "converged" for cell in cells):
-        meanings["~"] = "less sure"
+        legend["~"] = "less sure"
     sure = [f"The 95% intervals reach ±{max(reaches):.3f} dB at most."] if reaches else []
-    return " ".join(sure + [f"{word}: {meaning}." for word, meaning in meanings.items()]) + window_note(cells)
+    return " ".join(sure + [f"{word}: {meaning}." for word, meaning in legend.items()]) + window_note(cells)

@@ -46,7 +46,8 @@ def comparison(cells: Sequence[Record]) -> Figure:
 def _heat_map(axes: Axes, grid: GainGrid, colours: ScalarMappable) -> None:
     """Every cell holds its figure, so that the map reads in grey print too."""
     for (k, n), cell in grid.cells.items():
-        x, y, gain = grid.ns.index(n), grid.ks.index(k), cell["gain_db"]
+        x, y = grid.ns.index(n), grid.ks.index(k)
+        gain = cell["gain_db"]
         look: dict[str, Any] = _NO_GAIN if gain is None else {"facecolor": colours.to_rgba(gain)}
         axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, edgecolor="white", **look))
         is_dark = gain is not None and abs(gain) > 0.6 * colours.get_clim()[1]
@@ -61,7 +62,8 @@ def _heat_map(axes: Axes, grid: GainGrid, colours: ScalarMappable) -> None:
 def _gains(title: str, found: Sequence[GainGrid]) -> Figure:
     figure, (axes,) = panels(1, title=title, width=8)
     figure.set_figheight(1.8 + 0.3 * len(found))
-    cells, names = [cell for grid in found for cell in grid.cells.values()], []
+    cells = [cell for grid in found for cell in grid.cells.values()]
+    names = []
     for row, (grid, cell) in enumerate(zip(found, cells, strict=True)):
         if (gain := cell["gain_db"]) is not None:
             axes.barh(row, gain, 0.6, xerr=cell["gain_high_db"] - gain, capsize=2, color=COLOURS[0])

@@ -105,7 +105,8 @@ class _Notebook(_Visible):
 
     def _draw(self, what: str, share: float, detail: str) -> None:
         if time.monotonic() >= self._due:
-            self._due, self._share = time.monotonic() + _NOTEBOOK_SECONDS, share
+            self._due = time.monotonic() + _NOTEBOOK_SECONDS
+            self._share = share
             self._output.update(self._bundle(f"{what} {detail}", share), raw=True)
 
     @staticmethod

@@ -107,5 +107,6 @@ def _html(part: Part, subject: str, *, unfolded: bool) -> str:
         source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
         return f'<img alt="{escape(subject)}" src="{source}">'
     opened = " open" * (len(part.rows) <= _FOLD_ROWS or unfolded)
-    title, note = escape(part.title or f"{len(part.rows)} rows"), f'<p class="note">{escape(part.note)}</p>'
+    title = escape(part.title or f"{len(part.rows)} rows")
+    note = f'<p class="note">{escape(part.note)}</p>'
     return f"<details{opened}><summary>{title}</summary>{html.table(part)}{note}</details>"

@@ -98,14 +98,8 @@ def by_scenario(records: Sequence[Record]) -> tuple[str, dict[str, list[Record]]
 
 def draw_rates(axes: Axes, x: Sequence[float], rates: Sequence[Record], look: Mapping[str, Any]) -> bool:
     """A curve with its intervals, and arrows down from upper bounds. Returns whether there were bounds."""
-    table = np.array(
-        [
-            [at, r["rate"], r["low"], r["high"]]
-            for at, r in zip(x, rates, strict=True)
-            if r["rate"] is not None
-        ]
-    )
-    table = table.reshape(-1, 4)
+    rows = [[at, r["rate"], r["low"], r["high"]] for at, r in zip(x, rates, strict=True)]
+    table = np.array([row for row in rows if row[1] is not None]).reshape(-1, 4)
     at, rate, low, high = table[np.argsort(table[:, 0], kind="stable")].T
     seen = low > 0
     bounded = ~seen & (high > 1e-99)  # a negligible rate would flatten every curve
@@ -121,10 +115,12 @@ def curves(
 ) -> Figure:
     """Error rates against SNR or Eb/N0, a curve a group. A campaign's show its limits, not targets."""
     everything = [point for points in groups.values() for point in points]
-    axis, limited = axis_of(everything), [point for point in everything if "limits" in point]
+    axis = axis_of(everything)
+    limited = [point for point in everything if "limits" in point]
     metrics = [*targets, *(m for m in _NAMES if m not in targets and _limits(limited, f"max_{m}", axis))]
     figure, axes = panels(len(metrics), title=title)
-    looks, marks = styles(groups), {}
+    looks = styles(groups)
+    marks = {}
     for one, metric in zip(axes, metrics, strict=True):
         levels = _limits(limited, f"max_{metric}", axis)
         for level, places in levels.items():
@@ -132,7 +128,8 @@ def curves(
             marks["limit"] = _LIMIT
         if not limited:
             one.axhline(targets[metric], **TARGET_LINE)
-            marks["target"], levels = TARGET_LINE, {targets[metric]: []}
+            marks["target"] = TARGET_LINE
+            levels = {targets[metric]: []}
         for label, points in groups.items():
             if draw_rates(one, [p[axis] for p in points], [p[metric] for p in points], looks[label]):
                 marks["upper bound"] = _BOUND
@@ -210,11 +207,8 @@ def gain_against_cost(costs: Sequence[Record]) -> Figure:
         for label, (cost, *_) in groups.items():
             if cost["gain_db"] is not None:
                 one.errorbar(cost[key], cost["gain_db"], cost["gain_reach_db"], capsize=2, **looks[label])
-        one.set(
-            xlabel=name,
-            ylabel="Gain over the ML decoder (dB)",
-            xlim=(0, 1.1 * max(cost[key] for cost in costs)),
-        )
+        most = max(cost[key] for cost in costs)
+        one.set(xlabel=name, ylabel="Gain over the ML decoder (dB)", xlim=(0, 1.1 * most))
     legend(figure, looks)
     return figure
 
@@ -223,23 +217,18 @@ def inspection(found: Record) -> Figure:
     """Powers and distances, and if errors were measured, their trade-off over the decision ratio."""
     curve = [row for row in found.get("tradeoff", []) if row["ack"]["rate"] and row["nack"]["rate"]]
     figure, axes = panels(2 + bool(curve), title=split_keys([found["scenario"]])[0], width=4.2)
-    powers, look = np.array(found["powers"]), styles([""])[""]
+    powers = np.array(found["powers"])
+    look = styles([""])[""]
     axes[0].plot(
         np.flatnonzero(powers), 10 * np.log10(powers[powers > 0]), ".", color=look["color"], markersize=3
     )
     axes[0].set(xlabel="Message", ylabel="Power over the mean (dB)")
-    axes[1].stem(
-        *zip(*[(line["squared_distance"], line["pairs"]) for line in found["spectrum"]], strict=True),
-        basefmt=" ",
-    )
+    distances = [line["squared_distance"] for line in found["spectrum"]]
+    axes[1].stem(distances, [line["pairs"] for line in found["spectrum"]], basefmt=" ")
     axes[1].set(xlabel="Squared distance", ylabel="Pairs of codewords", yscale="log")
     if curve:
-        draw_rates(
-            axes[2],
-            [row["ack"]["rate"] for row in curve],
-            [row["nack"] for row in curve],
-            look | {"markersize": 2},
-        )
+        acks = [row["ack"]["rate"] for row in curve]
+        draw_rates(axes[2], acks, [row["nack"] for row in curve], look | {"markersize": 2})
         for row in curve:
             if np.log10(row["ratio"]).round(6) in range(-3, 4):
                 axes[2].annotate(f"  {row['ratio']:g}", (row["ack"]["rate"], row["nack"]["rate"]), fontsize=8)

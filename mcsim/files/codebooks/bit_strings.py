@@ -80,7 +80,8 @@ def _label_count(columns: list[list[str]]) -> int | None:
         if not (is_text or are_words(column) or _counts_rows(column)):
             return None
     # 0001 0001111 is a message and its codeword, but 0001 1110 is one codeword in two groups.
-    k, rest = payload_bits(len(columns[0])), columns[skip + 1 :]
+    k = payload_bits(len(columns[0]))
+    rest = columns[skip + 1 :]
     is_longer = any(len(to_bits(column[-1]) or "") > k for column in rest)
     return skip + (is_longer and _counts_rows(columns[skip]))
 

@@ -90,9 +90,11 @@ def write_codebook(
     arrays: dict[str, Any] = {"codewords": codebook.codewords, "powers": codebook.powers}
     version = FORMAT_VERSION
     if codebook.n % 2:
-        version, arrays["codewords"] = _ODD_VERSION, codebook.codewords.view(np.float64)[:, :-1]
+        version = _ODD_VERSION
+        arrays["codewords"] = codebook.codewords.view(np.float64)[:, :-1]
     if padded:
-        version, arrays["padded"] = _NESTED_VERSION, True
+        version = _NESTED_VERSION
+        arrays["padded"] = True
     _write(path, version, arrays, about)
 
 
@@ -123,11 +125,8 @@ def read_about(path: AnyPath) -> dict[str, Any]:
 def _is_ours(arrays: dict[str, Numbers]) -> bool:
     """Whether `write_codebook` wrote the arrays."""
     version = named(arrays, ["format_version"])
-    if version is not None and version.ravel().tolist() not in (
-        [FORMAT_VERSION],
-        [_ODD_VERSION],
-        [_NESTED_VERSION],
-    ):
+    known = [FORMAT_VERSION], [_ODD_VERSION], [_NESTED_VERSION]
+    if version is not None and version.ravel().tolist() not in known:
         raise InputError(
             f"Its format_version is {version.squeeze()}; mcsim reads up to {_NESTED_VERSION}. Upgrade mcsim."
         )

@@ -27,7 +27,8 @@ def rank(matrix: Numbers) -> int:
 
 def null_space(checks: Numbers) -> Ints:
     """The generator (k, n) of the words that pass `checks` (m, n), systematic in the earliest places."""
-    rest, parity = checks[independent_rows(checks)] != 0, list[int]()
+    rest = checks[independent_rows(checks)] != 0
+    parity = list[int]()
     # Parity bits take the last places that can hold them, which leaves the first to the message.
     for column in reversed(range(rest.shape[1])):
         done = len(parity)

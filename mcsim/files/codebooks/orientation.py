@@ -30,7 +30,8 @@ def orient(matrix: Numbers, given: Hints) -> tuple[Numbers, str | None]:
     by_rows, by_columns = code_size(matrix), code_size(matrix.T)
     is_constellation = _is_constellation(matrix) and (given.fits(*by_rows) or not given.fits(*by_columns))
     lean = 1 if is_constellation else _marks(matrix) - _marks(matrix.T)
-    shape, turned = "{} x {}".format(*matrix.shape), "k = {}, n = {}".format(*by_columns)
+    shape = "{} x {}".format(*matrix.shape)
+    turned = "k = {}, n = {}".format(*by_columns)
     rows_are_sound = is_sound(matrix, given)
     if not (given.fits(*by_rows) or given.fits(*by_columns)):
         given = replace(given, n=None)  # k still tells the way, and the caller reports the misfit

@@ -100,7 +100,9 @@ def _table(rows: list[CellRow]) -> NumberTable:
 
 
 def _from_table(table: NumberTable, title: str, given: Hints) -> Codebook:
-    matrix, stems, powers = table.values, np.array([stem(name) for name in table.names], str), None
+    matrix = table.values
+    stems = np.array([stem(name) for name in table.names], str)
+    powers = None
     is_power = np.isin(stems, POWER_NAMES)
     if is_power.any() and len(set(stems)) <= 3:  # more kinds of name than power, I and Q make a title
         powers, matrix, stems = matrix[:, is_power], matrix[:, ~is_power], stems[~is_power]

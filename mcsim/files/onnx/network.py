@@ -86,7 +86,8 @@ class Network:
 
     def __init__(self, session: Any, batch_axis: int | None, value_axis: int | None) -> None:
         self._session, self._batch_axis, self._value_axis = session, batch_axis, value_axis
-        self._axes, given = _axes(session), session.get_inputs()[0]
+        self._axes = _axes(session)
+        given = session.get_inputs()[0]
         self.input_name: str = given.name
         if (kind := given.type.removeprefix("tensor(").removesuffix(")")) not in _TYPES:
             raise InputError(f"The encoder takes {given.type}. Export it with a float or integer input.")

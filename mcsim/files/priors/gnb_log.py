@@ -39,8 +39,8 @@ def count_fields(blocks: Iterable[Block]) -> WordCounts:
     return received or others
 
 
-def _count(census: WordCounts, pattern: re.Pattern[str], block: Block) -> None:
-    census.add(pattern.findall(block.text), partial(_line_of, pattern, block))
+def _count(counts: WordCounts, pattern: re.Pattern[str], block: Block) -> None:
+    counts.add(pattern.findall(block.text), partial(_line_of, pattern, block))
 
 
 def _line_of(pattern: re.Pattern[str], block: Block, index: int) -> int:

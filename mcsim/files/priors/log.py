@@ -94,12 +94,12 @@ def _check_names(names: list[str], width: int) -> None:
 
 def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, skip: int) -> WordCounts:
     """The words from `first_line` on, in lines whose first `skip` cells are something else."""
-    census = WordCounts(lambda line: _word(cells[skip:]) if (cells := dialect.cells(line)) else None)
+    counts = WordCounts(lambda line: _word(cells[skip:]) if (cells := dialect.cells(line)) else None)
     for block in blocks:
         above = max(first_line - block.line, 0)
         lines = dialect.without_stamps(block.text, skip).split("\n")[above:]
-        census.add(lines, partial(add, block.line + above))
-    return census
+        counts.add(lines, partial(add, block.line + above))
+    return counts
 
 
 def _word(cells: Sequence[str]) -> Word:
@@ -132,7 +132,8 @@ def fit_prior(counts: Floats) -> Floats:
     """
     from scipy.special import gammaln
 
-    total, seen = counts.sum(), counts > 0
+    total = counts.sum()
+    seen = counts > 0
     # One more word, spread evenly, keeps p and rho below 1 and so every word possible.
     chain = markov(payload_bits(len(counts)), *nearest_markov((counts + 1 / len(counts)) / (total + 1)))
     shares = _STRENGTHS[:, None] * chain[seen]

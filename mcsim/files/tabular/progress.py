@@ -12,7 +12,8 @@ _LOG_SECONDS = 10
 
 def with_progress(blocks: Iterable[Block], name: str) -> Iterator[Block]:
     """The same blocks. Once they have taken a while, a terminal gets a running line, and a log a few."""
-    due, shown = time.monotonic() + _QUIET_SECONDS, ""
+    due = time.monotonic() + _QUIET_SECONDS
+    shown = ""
     try:
         for block in blocks:
             yield block

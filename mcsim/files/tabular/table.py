@@ -44,7 +44,8 @@ class NumberTable:
         names, body = _join_words(names, body)
         labels = _label_columns(body, names)
         kept = [column for column in range(len(body[0].cells)) if column not in labels]
-        values, names = _numbers(body, kept), [names[column] for column in kept if names]
+        values = _numbers(body, kept)
+        names = [names[column] for column in kept if names]
         if (order := _row_order(body, labels)) is not None:
             values = values[np.argsort(order)]
         header_line = max((row.line for row in rows if row.line < body[0].line), default=0)
@@ -69,7 +70,9 @@ class NumberTable:
 
 def bounded(rows: Iterable[CellRow]) -> list[CellRow]:
     """The rows, without an empty margin, unless there are more than any table has."""
-    kept, cells, most_cells = [], 0, MAX_ROWS * (limits.MAX_N_UNASKED + _MARGIN)
+    kept = []
+    cells = 0
+    most_cells = MAX_ROWS * (limits.MAX_N_UNASKED + _MARGIN)
     for row in rows:
         kept.append(row)
         cells += len(row.cells)
@@ -96,7 +99,8 @@ def split_header(rows: list[CellRow]) -> tuple[list[str], list[CellRow]]:
         raise InputError(f"No row holds numbers; line {line} starts {cells[0][:30]!r}. Check the file.")
     if len(rows) - start > 1 and _is_numbered_header(rows[start].cells, rows[start + 1 :]):
         start += 1
-    header, width = rows[start - 1].cells if start else [], len(rows[start].cells)
+    header = rows[start - 1].cells if start else []
+    width = len(rows[start].cells)
     if len(header) == width - 1 > 1:  # R leaves out the index's name
         header = ["", *header]
     if len(header) in (width, width + 1):
@@ -204,7 +208,8 @@ def _column_order(header: CellRow) -> Numbers | None:
 
 
 def _numbers(body: list[CellRow], columns: list[int]) -> Numbers:
-    values, marks = [], set()
+    values = []
+    marks = set()
     for line, cells in body:
         numbers = [to_number(cells[column]) for column in columns]
         if None in numbers:

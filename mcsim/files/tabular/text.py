@@ -35,7 +35,8 @@ def read_text(path: Path) -> str:
 def text_blocks(path: Path) -> Iterator[Block]:
     """A file's text. Bytes of a legacy code page become U+FFFD."""
     with path.open("rb") as raw, io.TextIOWrapper(raw, _encoding(raw.peek(16)[:16]), "replace") as file:
-        line, size = 1, path.stat().st_size
+        line = 1
+        size = path.stat().st_size
         while text := file.read(_BLOCK):
             text = (text + file.readline(_MAX_LINE + 1)).replace("\ufeff", "").rstrip("\0\x1a")
             if "\0" in text:

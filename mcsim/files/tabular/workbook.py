@@ -71,7 +71,8 @@ def _has_data(sheet: Any) -> bool:
 def _blocks(sheet: Any) -> Iterator[Block]:
     stated = sheet.max_row or _MAX_SHEET_ROWS
     sheet.reset_dimensions()  # some writers state them wrongly
-    rows, line = islice(sheet.iter_rows(), _MAX_SHEET_ROWS), 1
+    rows = islice(sheet.iter_rows(), _MAX_SHEET_ROWS)
+    line = 1
     while batch := list(islice(rows, _BLOCK_ROWS)):
         text = io.StringIO()
         cells = ([_shown(cell) for cell in row] for row in batch)
