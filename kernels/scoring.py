@@ -45,11 +45,11 @@ class Counting(NamedTuple):
     prior: Alias
 
     def trial(
-        self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec, batch: Index
+        self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec
     ) -> tuple[Array, Sent, Decision]:
         sent = self.prior.draw(rng)
         y = channel.observe(channel.transmit(rng, sent))
-        return y, Sent(sent, len(self.prior.keep).bit_length() - 1), receiver.decide(y, coin, batch)
+        return y, Sent(sent, len(self.prior.keep).bit_length() - 1), receiver.decide(y, coin)
 
 
 class Weighted(NamedTuple):

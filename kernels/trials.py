@@ -1,6 +1,6 @@
 """The trial, from random bits to a decision, and the three kernels that run it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from mcsim.kernels.importance.chernoff import Chernoff
 from mcsim.kernels.importance.midpoint import Midpoint, Posterior
 from mcsim.kernels.scoring import AnyChannel, Counting, Scores, Sent, Weighted
 from mcsim.kernels.signals.rng import Stream
+from mcsim.kernels.signals.rows import UserRows
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop, when
 from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, filled
@@ -28,12 +29,10 @@ class Experiment(NamedTuple):
     dtx_band: Array | None = None  # (2,) levels to either side of the receiver's
     first_pass: FirstPass | None = None  # spares a count the receiver's work on most trials
 
-    def run(
-        self, key: Array, numbers: Vec, batch: Index
-    ) -> tuple[Array, Sent | Posterior | Weighted, Decision]:
+    def run(self, key: Array, numbers: Vec) -> tuple[Array, Sent | Posterior | Weighted, Decision]:
         """The LANES trials with these numbers, int64."""
         rng = Stream(key, numbers)
-        return self.estimator.trial(rng, self.channel, self.receiver, rng.word(), batch)
+        return self.estimator.trial(rng, self.channel, self.receiver, rng.word())
 
 
 @kernel
@@ -45,12 +44,12 @@ def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array
     """
     sums = filled(0, 3, 7, dtype=np.int32 if isinstance(experiment.estimator, Counting) else np.float64)
     batches = (
-        ((batch, _numbers(first, batch), wanted) for batch, wanted in _batches(count))
+        ((_numbers(first, batch), wanted) for batch, wanted in _batches(count))
         if experiment.first_pass is None
         else _unsettled(experiment._replace(receiver=experiment.first_pass), key, first, count, sums)
     )
-    for batch, numbers, wanted in batches:
-        _, truth, decision = experiment.run(key, numbers, batch)
+    for numbers, wanted in batches:
+        _, truth, decision = experiment.run(key, numbers)
         _add(sums, truth.score(decision), wanted)
         if experiment.dtx_band is not None:
             assert decision.soft is not None
@@ -64,7 +63,7 @@ def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array
 
 def _unsettled(
     first_pass: Experiment, key: Array, first: Vec, count: Vec, sums: Array
-) -> Iterator[tuple[Index, Vec, Vec]]:
+) -> Iterator[tuple[Vec, Vec]]:
     """Add the trials that a first pass settles to `sums`, and pack the others into full batches."""
     places, flags = (buffer(size, dtype=np.int32, wide=False) for size in (_ROUND + LANES, LANES))
     left = buffer(dtype=np.int64, wide=False)
@@ -74,7 +73,7 @@ def _unsettled(
             flags.vectors()[()] = wanted.astype(np.int32)
             # Where it leaves more than half of the trials, the pass does not pay.
             with when(left[()] < (batch + 4) * (LANES // 2)):
-                _, truth, decision = first_pass.run(key, _numbers(first + done, batch), batch)
+                _, truth, decision = first_pass.run(key, _numbers(first + done, batch))
                 assert decision.settled is not None
                 _add(sums, truth.score(decision), wanted & decision.settled)
                 flags.vectors()[()] = (wanted & ~decision.settled).astype(np.int32)
@@ -85,7 +84,7 @@ def _unsettled(
             places[left[()] + lane] = scalar(0, np.int32)
         for batch, wanted in _batches(left[()]):
             offsets = places.reshape(len(places) // LANES, LANES).vectors()[batch]
-            yield batch, first + done + offsets.astype(np.int64), wanted
+            yield first + done + offsets.astype(np.int64), wanted
 
 
 def _batches(count: Vec) -> Iterator[tuple[Index, Vec]]:
@@ -116,6 +115,11 @@ class Trace(NamedTuple):
     evidence: Array | None = None  # one row
     masses: Array | None = None  # 2 k rows, float64: each bit's weight as a NACK, and then as an ACK
     posterior: Array | None = None  # 2^k rows, float64: each message's weight; tilted only
+    user: UserRows | None = None  # y again, with a row a trial
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Array]) -> "Trace":
+        return cls(**arrays, user=None)
 
     def keep(self, batch: Index, **rows: list[Vec]) -> None:
         for name, values in rows.items():
@@ -133,7 +137,7 @@ class Trace(NamedTuple):
 def record(experiment: Experiment, key: Array, first: Vec, batches: Vec, trace: Trace) -> None:
     """Run the same trials as `tally`, and keep them one by one."""
     for batch in loop(batches):
-        y, truth, decision = experiment.run(key, _numbers(first, batch), batch)
+        y, truth, decision = experiment.run(key, _numbers(first, batch))
         trace.keep_decision(batch, decision)
         trace.keep(
             batch, masses=[mass for side in zip(*truth.masses(decision), strict=True) for mass in side]
@@ -143,10 +147,16 @@ def record(experiment: Experiment, key: Array, first: Vec, batches: Vec, trace: 
         if trace.posterior is not None and not isinstance(truth, Sent):
             for m in loop(trace.posterior.shape[1]):
                 trace.posterior.vectors()[batch, m] = truth.weight_of(m, decision)
+        flat = flattened(y)
+        if trace.user is not None:
+            trace.user.store(flat, batch)
         if trace.samples is not None:
-            flat = y.parts() if y.is_complex else y
             for d in loop(len(flat)):
                 trace.samples.vectors()[batch, d] = flat[d]
+
+
+def flattened(y: Array) -> Array:
+    return y.parts() if y.is_complex else y
 
 
 def given_samples(flat: Array, antennas: int) -> Array:
@@ -157,8 +167,11 @@ def given_samples(flat: Array, antennas: int) -> Array:
 @kernel
 def receive(receiver: Receiver, antennas: int, key: Array, first: Vec, batches: Vec, trace: Trace) -> None:
     """Decide on the samples in `trace`, and fill in the rest of it."""
-    assert trace.samples is not None
     for batch in loop(batches):
-        y = given_samples(trace.samples.vectors()[batch], antennas)
+        if trace.samples is None:
+            assert trace.user is not None
+            y = given_samples(trace.user.load(batch, receiver.thresholds.dtype), antennas)
+        else:
+            y = given_samples(trace.samples.vectors()[batch], antennas)
         coin = Stream(key, _numbers(first, batch)).word()
-        trace.keep_decision(batch, receiver.decide(y, coin, batch))
+        trace.keep_decision(batch, receiver.decide(y, coin))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from mcsim.api.codebooks import freeze, inspect
     from mcsim.api.compare import compare
     from mcsim.api.conformance import conformance
+    from mcsim.api.decoders import header, vectors
     from mcsim.api.models import design, train
     from mcsim.api.paper import reproduce
     from mcsim.api.rates import complexity, simulate, sweep, threshold
@@ -41,6 +42,7 @@ __all__ = [
     "design",
     "export",
     "freeze",
+    "header",
     "inspect",
     "load",
     "merge",
@@ -55,6 +57,7 @@ __all__ = [
     "threshold",
     "train",
     "transmit",
+    "vectors",
 ]
 
 # Each is imported on first use, so that `mcsim --help` need not wait for Numba.
@@ -67,6 +70,7 @@ _HOMES = {
     "api.compare": ("compare",),
     "api.codebooks": ("inspect", "freeze"),
     "api.conformance": ("conformance",),
+    "api.decoders": ("vectors", "header"),
     "api.models": ("train", "design"),
     "api.campaigns": ("run", "export", "load", "merge", "check", "report"),
     "api.paper": ("reproduce",),

@@ -35,6 +35,8 @@ _RANK_TOLERANCE = 0.05  # coarser than the engine's: a weak mode hardly moves th
 def blank_link(scenario: Scenario) -> Link:
     """The scenario's link with a random codebook of the right size and equal powers of its own."""
     s = scenario
+    if s.decoder is not None or s.adc_bits is not None:
+        raise InputError("Codes are learnt for a built-in receiver. Drop decoder and adc_bits.")
     k = (s.k or usual_k(s)) if s.prior is None else payload_bits(len(read_prior(s.prior, k=s.k)))
     n = (s.n or _PAPER_N) if s.channel == "awgn" else grid_of(s).n
     phases = np.random.default_rng(0).random((2**k, n // 2))

@@ -57,7 +57,7 @@ class Receiver(NamedTuple):
     prior_llr: Array | None  # (k,) given for per-antenna combining, where it must be counted only once
     dtx_level: Vec | None  # the evidence below which nothing was sent; None if that is not tested
 
-    def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
+    def decide(self, y: Array, coin: Vec) -> Decision:
         precision = self._precision(y)
         if self.prior_llr is None:
             return self._decide(lambda _: self.likelihood.metrics(y, precision), 1, coin)
@@ -126,7 +126,7 @@ class PeakSearch(NamedTuple):
 
     code: Hadamard
 
-    def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
+    def decide(self, y: Array, coin: Vec) -> Decision:
         return Decision(peak(self.code, y, coin))
 
 
@@ -138,18 +138,16 @@ class FirstPass(NamedTuple):
     odds: Vec  # of the rest against that message, under which no bit's LLR reaches its threshold
     evidence: Vec  # above which no DTX level is in doubt
 
-    def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
+    def decide(self, y: Array, coin: Vec) -> Decision:
         best = self.shortlist.best(y, self.channel_estimator and self.channel_estimator.precision(y))
         return Decision(best.message, settled=(best.rest < self.odds) & (best.metric > self.evidence))
 
 
-class Replay(NamedTuple):
-    """Decisions made outside the kernel, on the same trials' samples."""
+class Undecided(NamedTuple):
+    """Stands in for a receiver outside the kernel, which gets the samples."""
 
-    messages: Array  # (batches, LANES) int32
-
-    def decide(self, y: Array, coin: Vec, batch: Index) -> Decision:
-        return Decision(self.messages.vectors()[batch])
+    def decide(self, y: Array, coin: Vec) -> Decision:
+        return Decision(full(0, np.int32))
 
 
-AnyReceiver = Receiver | PeakSearch | FirstPass | Replay
+AnyReceiver = Receiver | PeakSearch | FirstPass | Undecided

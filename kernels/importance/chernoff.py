@@ -17,7 +17,7 @@ from mcsim.kernels.signals.rng import Alias, Stream
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import exp2, log2
-from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, variable
+from mcsim.kernels.vectors.memory import Array, as_int32, buffer, variable
 from mcsim.kernels.vectors.vector import LANES, Vec, fma, full, lane_numbers, maximum, minimum, where
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -70,7 +70,7 @@ class Chernoff(NamedTuple):
     passes: int  # rivals in a trial: one for each antenna if the rule adds their LLRs
 
     def trial(
-        self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec, batch: Index
+        self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec
     ) -> tuple[Array, Weighted, Decision]:
         assert isinstance(receiver, Receiver)
         choice = self.choose(rng)

@@ -57,7 +57,7 @@ class Misses(NamedTuple):
     """Draws between a codeword and silence, where the DTX test fails."""
 
     sent: Alias
-    share: Vec  # float32
+    share: Vec  # float32: of the draws that are not plain
     log_density: Vec  # float64: log2 of the share over the sum of their weights
 
 
@@ -82,7 +82,7 @@ class Midpoint(NamedTuple):
     double: bool = False
 
     def trial(
-        self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec, batch: Index
+        self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec
     ) -> tuple[Array, Posterior, Decision]:
         u = self.first.draw(rng)
         count = len(self.first.keep)
@@ -94,7 +94,7 @@ class Midpoint(NamedTuple):
         v = where(plain, message, v)
         silent = None
         if self.misses is not None:
-            silent = rng.uniform() < self.misses.share
+            silent = (rng.uniform() < self.misses.share) & ~plain
             u = where(silent, self.misses.sent.draw(rng), u)
         y = channel.between(rng, u, v, silent)
         truth = self._posterior(y)
@@ -102,7 +102,7 @@ class Midpoint(NamedTuple):
         if self.matched:
             assert isinstance(receiver, Receiver)
             return y, truth, receiver.harden(truth.soft, coin)
-        return y, truth, receiver.decide(y, coin, batch)
+        return y, truth, receiver.decide(y, coin)
 
     def _posterior(self, y: Array) -> Posterior:
         metrics = self.likelihood.metrics(y)

@@ -35,10 +35,21 @@ class kernel:
         self._lock = threading.Lock()
 
     def __call__(self, *arguments: Any) -> None:
+        self.bound(*arguments)()
+
+    def bound(self, *arguments: Any) -> Callable[[], None]:
+        """A call that is quick to repeat. Give scalars that change as arrays with no axes."""
         arrays: list[np.ndarray] = []
         entry = self._entry_for(_outline(arguments, arrays))
-        if refused := entry(np.array([array.ctypes.data for array in arrays], np.uint64)):
-            raise MemoryError(f"Unable to allocate {refused / 2**20:,.2f} MiB for a kernel's working memory")
+        addresses = np.array([array.ctypes.data for array in arrays], np.uint64)
+
+        def call(kept_alive: object = arrays) -> None:
+            if refused := entry(addresses):
+                raise MemoryError(
+                    f"Unable to allocate {refused / 2**20:,.2f} MiB for a kernel's working memory"
+                )
+
+        return call
 
     def assembly(self, *arguments: Any) -> str:
         """The machine code for these arguments, for tuning."""

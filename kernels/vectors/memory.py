@@ -70,6 +70,10 @@ class Array:
         assert self.shape[-1] == LANES
         return replace(self, shape=self.shape[:-1], wide=True)
 
+    def vector_at(self, start: Index) -> Array:
+        """The LANES scalars from there on as one vector, read and written as `v[()]`."""
+        return replace(self._view(start), wide=True)
+
     def at(self, word: Vec) -> Vec:
         """The vector that starts so many 8-byte words in. x86 scales such an index for free."""
         words = builder().bitcast(self.pointer, ir.IntType(64).as_pointer())

@@ -175,6 +175,17 @@ def _shuffle(a: Any, b: Any, lanes: Sequence[int]) -> Any:
     return builder().shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
 
 
+def transposed(square: Sequence[Vec]) -> list[Vec]:
+    """LANES vectors, with lane j of vector i moved to lane i of vector j. Perfect shuffles do that."""
+    half = LANES // 2
+    zips = [[start + i + side for i in range(half) for side in (0, LANES)] for start in (0, half)]
+    rows = [row.broadcast() for row in square]
+    for _ in range(half.bit_length()):
+        pairs = zip(rows[:half], rows[half:], strict=True)
+        rows = [Vec(_shuffle(a.ir, b.ir, lanes), a.dtype) for a, b in pairs for lanes in zips]
+    return rows
+
+
 def intrinsic(name: str, *operands: Operand) -> Vec:
     """One of LLVM's elementwise intrinsics: sqrt, floor, ctpop and so on."""
     values = _alike(*operands)

@@ -1,14 +1,11 @@
 """The arguments that functions share. The command line makes its flags and their help from these marks."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from numpy.typing import ArrayLike
-
-from mcsim.arrays import Complexes
 from mcsim.errors import InputError
 from mcsim.output import check_writable
 from mcsim.studies.scenarios import Source, Sources
@@ -31,7 +28,7 @@ class Positional:
 
 File = str | os.PathLike[str]
 Decibels = float | str | Iterable[float] | None
-OwnDecoder = Callable[[Complexes, float], ArrayLike] | None
+OwnDecoder = object  # a file's name, a function, an object with `open`, or a list of those
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 PAGE_SUFFIXES = (".html", *FIGURE_SUFFIXES)
 

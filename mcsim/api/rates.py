@@ -65,8 +65,8 @@ def simulate(
     with none of them, at a relative error of 0.02. `estimator` is auto, count or tilted. `jobs` threads
     run, by default one a core, and do not change the result. `seed` is 0 by default.
 
-    `decoder(y, snr_db)` replaces the scenario's receiver. It gets a batch of samples, shaped and scaled
-    as for `decode`, and returns bits (batch, k).
+    `decoder` is the scenario's key for your own receiver. As a function of (y, snr_db), it gets a batch of
+    samples, shaped and scaled as for `decode`, and returns bits (batch, k).
 
     Ctrl-C raises a KeyboardInterrupt whose `results` hold what was measured.
 
@@ -75,7 +75,15 @@ def simulate(
     [(2.0, -4.02, 'converged'), (3.0, -3.02, 'converged')]
     """
     stops = {"trials": trials, "rel_error": rel_error, "seconds": seconds}
-    given = Given.of(scenario, keys, snr_db=snr_db, ebn0_db=ebn0_db, estimator=estimator, seed=seed, **stops)
+    given = Given.of(
+        scenario,
+        _with(decoder, keys),
+        snr_db=snr_db,
+        ebn0_db=ebn0_db,
+        estimator=estimator,
+        seed=seed,
+        **stops,
+    )
     if not (levels := Levels.of(given.options)):
         raise InputError("No SNR is given. Add snr_db or ebn0_db, as in --snr-db -3:0.5:2.")
     run, scenarios = Run.of(given.among(Run.model_fields)), given.scenarios(len(levels.values))
@@ -87,7 +95,7 @@ def simulate(
     def on_axis(results: list[Result]) -> Results[Result]:
         return Results(replace(result, axis=levels.axis) for result in results)
 
-    samplers = [sampler_of(one, decoder=decoder) for one in scenarios]
+    samplers = [sampler_of(one) for one in scenarios]
     points = [point for sampler in samplers for point in plan(sampler, levels.snrs(sampler.scenario), run)]
     try:
         with meter(progress) as shown:
@@ -144,13 +152,15 @@ def threshold(
     True
     """
     targets = {"ack_target": ack_target, "nack_target": nack_target, "block_target": block_target}
-    given = Given.of(scenario, keys, tolerance_db=tolerance_db, estimator=estimator, seed=seed, **targets)
+    given = Given.of(
+        scenario, _with(decoder, keys), tolerance_db=tolerance_db, estimator=estimator, seed=seed, **targets
+    )
     scenarios, request = given.scenarios(), Search.of(given.options)
 
     from mcsim.samplers.registry import sampler_of
     from mcsim.studies.threshold import search_all
 
-    samplers = [sampler_of(one, decoder=decoder) for one in scenarios]
+    samplers = [sampler_of(one) for one in scenarios]
     try:
         with meter(progress) as shown:
             found = Results(search_all(samplers, request, jobs, shown))
@@ -174,7 +184,8 @@ def complexity(
     """The MACs of each receiver, beside the paper's formulas and the ML decoder.
 
     MACs are real multiply-accumulates for one transmission. A scenario on a fading channel that names no
-    receiver gets a record for each. docs/results.md lists their keys.
+    receiver gets a record for each, and so does one with a decoder.
+    docs/results.md lists their keys.
 
     >>> (cost,) = mcsim.complexity(k=4, channel="TDL-C", receiver="low-complexity")
     >>> cost.paper_macs, cost["ml_macs"]
@@ -212,7 +223,13 @@ def complexity(
     return Results(map(NamedRecord, records))
 
 
+def _with(decoder: OwnDecoder, keys: dict[str, Any]) -> dict[str, Any]:
+    return keys if decoder is None else keys | {"decoder": decoder}
+
+
 def _receivers(scenario: Scenario) -> list[Scenario]:
+    if scenario.decoder is not None:
+        return [scenario, *_receivers(scenario.replace(decoder=None))]
     if scenario.channel == "awgn" or "receiver" in scenario.model_fields_set:
         return [scenario]
     names = [name for name in choices("receiver") if has_dmrs(scenario) or name not in ON_DMRS]

@@ -10,10 +10,10 @@ from typing import Any, Self
 
 from mcsim.errors import InputError
 from mcsim.files.toml import read_toml
-from mcsim.scenario.inline import InlineArray
+from mcsim.scenario.inline import FILE_KEYS, inline
 from mcsim.scenario.keys import Scenario
 from mcsim.scenario.ranges import plain
-from mcsim.scenario.sweeps import FILE_KEYS, is_swept
+from mcsim.scenario.sweeps import is_swept
 from mcsim.studies.scenarios import given_keys
 
 
@@ -93,5 +93,5 @@ def _like_toml(value: Any, key: str = "") -> Any:
     if isinstance(value := plain(value), str | None):
         return value
     if key in FILE_KEYS and not is_swept(key, value):
-        return InlineArray.of(key, value)
+        return inline(key, value)
     return [_like_toml(item, key) for item in value] if isinstance(value, Iterable) else value

@@ -11,6 +11,7 @@ from mcsim.campaigns.results import Row, names, plain_keys
 from mcsim.engine.tally import METRICS, Z_95
 from mcsim.errors import InputError
 from mcsim.reports.text import rate_text, threshold_text
+from mcsim.scenario.live_decoder import unmarked
 from mcsim.scenario.requests import Limits
 
 FALSE_ALARMS = 0.005  # of whole checks, however many points they hold
@@ -47,7 +48,7 @@ def check(
             return "unfinished", f"its status is {row.record['status']}"
         if row.in_doubt:
             return "in-doubt", f"it is {_IN_DOUBT}"
-        if over := [*_over(row, limits), *_over(row, row.entry.limits)]:
+        if over := [*_over(row, limits), *_over(row, row.entry.limits), *_over_dtx(row)]:
             return "over-limit", "; ".join(dict.fromkeys(over))
         if baseline is not None and not olds:
             return "no-baseline", "the baseline has no such entry"
@@ -75,6 +76,8 @@ def has_limits(rows: Sequence[Row], limits: Limits) -> bool:
         for key, value in one
         if value is not None
     }
+    if any(row.entry.scenario.decoder and row.entry.scenario.dtx for row in rows):
+        return True
     return any(bool(row.measurement) == (key != "max_snr_th_db") for row in rows for key in given)
 
 
@@ -100,7 +103,10 @@ def _content(row: Row) -> tuple[Any, ...]:
 
 def _description(row: Row) -> tuple[Any, ...]:
     """What still matches when a file's contents have changed: the keys, with files by name alone."""
-    return tuple(plain_keys(row).items()), row.entry.subject
+    keys = plain_keys(row)
+    if "decoder" in keys:
+        keys["decoder"] = unmarked(keys["decoder"])
+    return tuple(keys.items()), row.entry.subject
 
 
 def _tests(new: Row, old: Row) -> Iterator[tuple[float, str]]:
@@ -165,6 +171,11 @@ def _over(row: Row, limits: Limits) -> Iterator[str]:
         no_crossing = -math.inf if record["status"] == "below-range" else math.inf
         if (no_crossing if record["high_db"] is None else record["high_db"]) > limit:
             yield f"SNR_th {threshold_text(record)} {_verdict(record['low_db'], limit)} dB"
+
+
+def _over_dtx(row: Row) -> Iterator[str]:
+    if "over-dtx" in row.record["status"]:
+        yield f"{_NAMES['dtx']} {rate_text(row.record['dtx'])} is above {row.entry.scenario.dtx:g}"
 
 
 def _verdict(low: float | None, limit: float) -> str:

@@ -24,6 +24,7 @@ class Cluster:
     def __init__(self, address: str, notify: Callable[[str], None]) -> None:
         self._address, self._notify = address, notify
         self._threads, self._counted = -1, -float("inf")
+        self._decoders: set[str] = set()  # of the jobs so far
 
     def __enter__(self) -> Self:
         try:
@@ -56,6 +57,7 @@ class Cluster:
     def submit(self, sampler: Sampler, chunks: Sequence[Chunk]) -> "_Job":
         # As bytes, so that Dask does not search it for tasks, and a worker knows a sampler it has seen.
         payload = _versions(), _packed(sampler), pickle.dumps(chunks)
+        self._decoders.update(filter(None, [sampler.scenario.decoder]))
         return _Job(self._ask(lambda: self._client.submit(_work, *payload, pure=False)), self._ask)
 
     def _ask(self, call: Callable[[], Any]) -> Any:
@@ -70,6 +72,8 @@ class Cluster:
             raise
         except (Exception, CancelledError) as error:
             reason = (str(error) or type(error).__name__).splitlines()[0][:200].rstrip(".")
+            if type(error).__name__ == "KilledWorker" and self._decoders:
+                reason = f"workers keep dying, as they would if {' or '.join(sorted(self._decoders))} crashed"
             cure = "Check the scheduler and the workers' mcsim, then run again: the results so far are saved."
             raise InputError(f"The cluster at {self._address} failed: {reason}. {cure}") from None
 
@@ -97,7 +101,13 @@ def _versions() -> str:
 
 @lru_cache(16)
 def _packed(sampler: Sampler) -> bytes:
-    return pickle.dumps(sampler)
+    import cloudpickle  # it comes with Dask, and can ship a function that no worker could import
+
+    try:
+        return bytes(cloudpickle.dumps(sampler))
+    except (TypeError, pickle.PicklingError) as error:
+        cause = f"The decoder {sampler.scenario.decoder} cannot be sent to workers: {error}"
+        raise InputError(f"{cause}. Put it in a file, and give file.py:name.") from None
 
 
 # These bytes come from this same program, over the channel by which Dask already ships it code.

@@ -12,14 +12,14 @@ from mcsim.campaigns.results import Row, labelled
 from mcsim.reports import cost_tables, plots, tables
 from mcsim.reports.page import Banner, Listing, Section
 from mcsim.reports.text import MISSING, Record, db_text, keys_text, targets_text
+from mcsim.scenario.inline import FILE_KEYS
 from mcsim.scenario.requests import Limits
-from mcsim.scenario.sweeps import FILE_KEYS
 from mcsim.studies.compare import gain
 
 _CURVES = 8  # to a figure
 _BARS = 30  # thresholds to a figure
 _MOST_FIGURES = 24
-_RECEIVER = {"rule", "receiver", "knowledge", "combining"}
+_RECEIVER = {"rule", "receiver", "knowledge", "combining", "decoder", "adc_bits"}
 # The keys in which a design may differ from the NR baseline that it is set against.
 _DESIGN = _RECEIVER | {"codebook", "shaping", "delta_db", "ratio", "dmrs", "assumed_p", "assumed_rho"}
 _COSTLY = _RECEIVER | {"k", "n", "channel", "codebook", "rx", "prbs", "symbols", "dmrs"}
@@ -121,8 +121,9 @@ def _references(group: Sequence[Record]) -> dict[Any, Record]:
     plain = [
         one
         for one in group
-        if (one["scenario"]["codebook"], one["scenario"]["rule"]) == ("nr", "ml")
+        if (one["scenario"]["codebook"], one["scenario"].get("rule")) == ("nr", "ml")
         and one["scenario"]["shaping"] in ("codebook", "none")
+        and "adc_bits" not in one["scenario"]
         and one["snr_th_db"] is not None
     ]
     return {_conditions(one): one for one in sorted(plain, key=lambda one: one["snr_th_db"])}

@@ -15,9 +15,9 @@ from mcsim.errors import ScenarioWarning
 from mcsim.reports.results import NamedRecord, Results
 from mcsim.reports.text import keys_text, subject_text, targets_text
 from mcsim.scenario.ebn0 import to_ebn0_db
+from mcsim.scenario.inline import FILE_KEYS
 from mcsim.scenario.keys import Scenario
 from mcsim.scenario.requests import Search
-from mcsim.scenario.sweeps import FILE_KEYS
 
 _MOST_NAMED = 50  # entries, in a warning
 
@@ -135,7 +135,7 @@ def named(rows: Sequence[Row]) -> Results[NamedRecord]:
 def plain_keys(row: Row) -> dict[str, Any]:
     """Those that are not at their defaults, with files by name alone."""
     keys = row.entry.scenario.model_dump(exclude_defaults=True)
-    return keys | {key: PureWindowsPath(keys[key]).name for key in ("codebook", "prior") if key in keys}
+    return keys | {key: PureWindowsPath(keys[key]).name for key in FILE_KEYS if key in keys}
 
 
 def names(rows: Sequence[Row]) -> Iterator[str]:

@@ -95,7 +95,8 @@ def _sampler(scenario: Scenario, content: str, shared_kernel: bool) -> Sampler:
     sampler = sampler_of(scenario)
     if sampler.digest != content:
         raise InputError(
-            f"{scenario.codebook} or the prior file changed during the run. Run again to use the new one."
+            f"{scenario.codebook}, the prior or the decoder changed during the run. "
+            "Run again to use the new one."
         )
     return sampler.with_shared_kernel() if shared_kernel else sampler
 

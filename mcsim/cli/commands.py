@@ -26,6 +26,7 @@ class Command:
     prints: Callable[[Options], bool] = lambda options: True  # tables, given these options
     fails: Callable[[Any], bool] = lambda results: False  # which makes the exit status 1
     keys: Mapping[str, str] | None = None  # the scenario keys that it takes, if not all, and any own help
+    defaults: Options | None = None  # where they differ from the function's
 
     def parser(self) -> Callable[..., int]:
         """A function with the command's flags as its signature, for cyclopts."""
@@ -43,7 +44,7 @@ class Command:
         def call(*words: Any, **typed: Any) -> int:
             options = {key: flags.value_of(key, value) for key, value in typed.items() if value is not None}
             given = [flags.value_of(parameters[0].name, word) for word in words]
-            return self._call(function, given, options | always)
+            return self._call(function, given, {**(self.defaults or {}), **options, **always})
 
         call.__doc__ = function.__doc__.partition("\n")[0]
         call.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
@@ -88,6 +89,8 @@ COMMANDS = (
     Command("complexity", plot={"measure": True}),
     Command("inspect", plot={}),
     Command("freeze", json=False, prints=_never),
+    Command("vectors", json=False, prints=_never, defaults={"output": "vectors.npz"}),
+    Command("header", json=False, prints=_never),
     Command("train"),
     Command("design"),
     Command("run", json=False, prints=lambda options: options.get("dry_run", False)),

@@ -10,8 +10,8 @@ from typing import Annotated, Any, get_args, get_origin
 from cyclopts import Parameter
 
 from mcsim.api.options import File, Flag, Positional
+from mcsim.scenario.inline import FILE_KEYS
 from mcsim.scenario.keys import Scenario, choices
-from mcsim.scenario.sweeps import FILE_KEYS
 
 _GROUP = "Scenario (a list such as 0,0.5 or a range such as 3:11 sweeps a key)"
 

@@ -24,6 +24,8 @@ class ChunkResult(NamedTuple):
     tally: Tally
     heaviest: tuple[float, ...]
     bounds: Bounds | None
+    is_blind: bool
+    is_poor: bool
 
 
 def chunk_size(sampler: Sampler, first: int, estimator: Method) -> int:
@@ -46,4 +48,12 @@ def _run(sampler: Sampler, chunk: Chunk) -> ChunkResult:
     runner = sampler.compile(chunk.setting)
     tally = runner.run(chunk.first, chunk.trials)
     timed = replace(tally, seconds=time.perf_counter() - start)
-    return ChunkResult(runner.method, chunk.setting.calibration, timed, runner.heaviest, runner.bounds)
+    return ChunkResult(
+        runner.method,
+        chunk.setting.calibration,
+        timed,
+        runner.heaviest,
+        runner.bounds,
+        runner.is_blind,
+        runner.is_poor,
+    )

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from mcsim.engine.result import Result
-from mcsim.engine.sampler import PLAIN_SHARE, Method
+from mcsim.engine.sampler import PLAIN_SHARE, WITH_PLAIN_DRAWS, Method
 from mcsim.engine.tally import METRICS, NEGLIGIBLE, NEGLIGIBLE_ERRORS, Z_95, Rate, Sums, Tally, widened
 from mcsim.link.receiver import is_optimal
 from mcsim.scenario import limits
@@ -84,12 +84,12 @@ class Measurement:
     snr_db: float
     goal: Goal
     progress: Progress
-    has_decoder: bool = False  # the user's own
 
     @property
     def bounded(self) -> bool:
-        """Whether tilted weights are known to be. Those of the midpoints are only for true likelihoods."""
-        return self.progress.estimator != "tilted" or (is_optimal(self.scenario) and not self.has_decoder)
+        """Whether tilted weights are, at any depth. Stores of format 1 hold midpoints of any receiver."""
+        estimator = self.progress.estimator
+        return estimator not in WITH_PLAIN_DRAWS and (estimator != "tilted" or is_optimal(self.scenario))
 
     @property
     def untrusted(self) -> list[str]:
@@ -153,7 +153,13 @@ class Measurement:
         sums = self._sums(metric)
         if progress.heaviest and progress.heaviest[place] < NEGLIGIBLE_ERRORS and sums.n:
             return Rate(0.0, 0.0, 0.0, NEGLIGIBLE)
-        if self._is_trusted(metric) and (rate := self.estimate(sums, self.burst(metric))):
+        if self._is_counted(metric):
+            rate = sums.counted(self.burst(metric))
+        else:
+            rate = self.estimate(sums, self.burst(metric)) if self._is_trusted(metric) else None
+        if rate and rate.high < NEGLIGIBLE and progress.estimator == "guided":  # its weights level off there
+            return Rate(0.0, 0.0, 0.0, NEGLIGIBLE)
+        if rate:
             return widened(rate, float(abs(progress.tally.drift[place])) / sums.n)
         heaviest = self.burst(metric) / PLAIN_SHARE if not self.bounded else 1e300
         return sums.capped(progress.heaviest[place] if progress.heaviest else heaviest)
@@ -165,7 +171,7 @@ class Measurement:
             return 0, 1 / NEGLIGIBLE
         if rate is None:
             return 0, 0
-        if progress.estimator == "count":
+        if self._is_counted(metric):
             wrong, chances = progress.tally[metric].independent(self.burst(metric))
             level_error = progress.tally.drift[METRICS.index(metric)] / (progress.tally[metric].e or 1)
             return wrong / (1 + wrong * level_error**2), chances / (1 + wrong * level_error**2)
@@ -192,15 +198,34 @@ class Measurement:
             status += ", fallback"
         elif progress.tally.trials and self.untrusted:
             status += ", untrusted"
-        estimator = "tilted" if progress.estimator in ("own-test", "safer") else progress.estimator
+        if self.scenario.decoder and (dtx := rates["dtx"]) and dtx.is_clearly_over(self.scenario.dtx or 1):
+            status += ", over-dtx"
+        estimator = progress.estimator if progress.estimator in ("auto", "count") else "tilted"
         figures = progress.tally.trials, estimator, status, progress.tally.seconds
-        return Result(self.scenario, self.snr_db, *figures, *(rates[metric] for metric in METRICS))
+        return Result(
+            self.scenario,
+            self.snr_db,
+            *figures,
+            *(rates[metric] for metric in METRICS),
+            plain_bound=self._plain_bound,
+        )
+
+    @property
+    def _plain_bound(self) -> dict[str, float] | None:
+        counted = self.progress.tally.counted
+        if counted is None or self.progress.estimator not in WITH_PLAIN_DRAWS:
+            return None
+        return {
+            metric: Sums(*row).interval(self.burst(metric), 0.025)[1]
+            for metric, row in zip(METRICS, counted.tolist(), strict=False)
+        }
 
     def _open(self) -> list[str]:
         """The goal's metrics, but for those that are known to be too small to need any precision."""
 
         def settled(name: str, floor: float) -> bool:
             may_be = floor or (self.progress.heaviest and self.progress.heaviest[METRICS.index(name)] < 1e-80)
+            may_be = may_be or self.progress.estimator == "guided"
             return bool(
                 may_be and (rate := self.rate(name)) and (rate.high < floor or rate.high <= NEGLIGIBLE)
             )
@@ -221,6 +246,11 @@ class Measurement:
         """With one imagined heaviest trial in the scatter: no tilt shows the errors that it rarely draws."""
         sums = self.progress.tally[metric]
         return sums._replace(ee=sums.ee + min(self._heaviest(metric), sums.e) ** 2)
+
+    def _is_counted(self, metric: str) -> bool:
+        """A decoder's silence is never tilted."""
+        estimator = self.progress.estimator
+        return estimator == "count" or (metric == "dtx" and estimator in WITH_PLAIN_DRAWS)
 
     def _is_trusted(self, metric: str) -> bool:
         sums = self.progress.tally[metric]

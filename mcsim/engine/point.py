@@ -17,7 +17,7 @@ from mcsim.reports.text import brief_text
 from mcsim.scenario import limits
 
 _PATIENCE = 2**17  # tilted trials that weights get to earn trust; unbounded ones get a few seconds' worth
-_STARVED = 1e-3  # a yield under which a tilt misses its aim; the own test's is about 1/20
+_STARVED = 1e-3  # a yield under which a tilt misses its aim; the Chernoff tilt's is about 1/20
 _FAR_TO_GO = 8  # times the trials so far, past which other tables are worth building
 _SHORTEST_CALIBRATION, _LONGEST_CALIBRATION = 2**11, 2**22
 
@@ -39,9 +39,7 @@ class Point:
 
     @property
     def measurement(self) -> Measurement:
-        return Measurement(
-            self.sampler.scenario, self.snr_db, self.goal, self.progress, self.sampler.unbounded
-        )
+        return Measurement(self.sampler.scenario, self.snr_db, self.goal, self.progress)
 
     @property
     def over(self) -> bool:
@@ -72,8 +70,15 @@ class Point:
         if outcome.bounds and (
             fault := audit.fault(tally, outcome.heaviest, outcome.bounds, self.measurement.burst("ack"))
         ):
-            self._warn_of(fault)
+            self._warn(
+                f"failed its audit: {fault}. It is measured again by a safer method. Please report this."
+            )
             self._start_over(self._safer, fault=fault, negligible=False, heaviest=(), abandoned=0)
+        elif outcome.is_blind:
+            self._warn("has no guide that finds the receiver's errors. They are counted instead.")
+            self._start_over("count", abandoned=tally.trials)
+        elif outcome.is_poor and not before.tally.trials:
+            self._warn("has no guide that fits the receiver well. It may run long, and give only a bound.")
         self.review()
         self.started = self.started or time.monotonic()
         if self.goal.seconds and self.progress.tally.trials:
@@ -99,17 +104,13 @@ class Point:
         afresh = Tally(seconds=self.progress.tally.seconds)
         self.progress = replace(self.progress, estimator=estimator, tally=afresh, **changes)
 
-    def _warn_of(self, fault: str) -> None:
+    def _warn(self, what: str) -> None:
         subject = f"{self.snr_db:g} dB for {brief_text(self.sampler.scenario.to_dict())}"
-        message = (
-            f"The tilted estimate at {subject} failed its audit: {fault}. "
-            "It is measured again by a safer method. Please report this."
-        )
-        warnings.warn(message, ScenarioWarning, stacklevel=2)
+        warnings.warn(f"The tilted estimate at {subject} {what}", ScenarioWarning, stacklevel=2)
 
     @property
     def _safer(self) -> Method:
-        return "safer" if self.progress.estimator == "tilted" else "count"
+        return "safer" if self.progress.estimator in ("tilted", "midpoints") else "count"
 
     def _is_outdated(self) -> bool:
         """Whether the tally is from a store of format 1, by a method that this link no longer gets."""
@@ -123,10 +124,12 @@ class Point:
         patience = _PATIENCE if now.bounded else max(_PATIENCE, 8 * self.sampler.largest_chunk())
         if not (patience <= progress.tally.trials and progress.heaviest):
             return False
+        if progress.estimator == "guided":  # its bound says nothing, so its typical weight must
+            return any(0 < NO_GAIN * (sums := progress.tally[name]).e <= sums.ee for name in now.untrusted)
         return any(progress.heaviest[METRICS.index(name)] >= NO_GAIN for name in now.untrusted)
 
     def _starves(self) -> bool:
-        """Whether the midpoints so rarely draw one kind of error that the own test should take over."""
+        """Whether the midpoints so rarely draw one kind of error that the Chernoff tilt should take over."""
         now, progress = self.measurement, self.progress
         if progress.estimator != "tilted" or progress.tally.trials < _PATIENCE or now.met:
             return False

@@ -12,5 +12,9 @@ class Rate:
     low: float
     high: float
 
+    def is_clearly_over(self, limit: float) -> bool:
+        """A rate that is held at a limit lies over it half the time, so only 4 standard errors count."""
+        return self.rate - 4 * self.se > limit
+
     def __repr__(self) -> str:
         return f"Rate(rate={self.rate:.4g}, se={self.se:.2g}, low={self.low:.4g}, high={self.high:.4g})"

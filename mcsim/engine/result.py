@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Complexes, Floats
 from mcsim.engine.rate import Rate
 from mcsim.reports import summaries
 from mcsim.reports.results import Printable
@@ -30,6 +30,8 @@ class Result(Printable):
     nack: Rate | None
     block: Rate | None
     dtx: Rate | None
+    # Upper bounds on ack, nack and block from a decoder's plain trials, which see faults that no tilt visits.
+    plain_bound: dict[str, float] | None = field(default=None, kw_only=True, hash=False)
     axis: Axis = field(default="snr_db", compare=False, kw_only=True)  # the one asked for, which plots use
 
     @property
@@ -41,6 +43,8 @@ class Result(Printable):
         """As `--json` prints it."""
         rates = ["ack", "nack", "block"] + ["dtx"] * (self.scenario.dtx is not None)
         plain = {key: value for key, value in vars(self).items() if key not in ("dtx", "axis")}
+        if self.scenario.decoder is None and self.scenario.adc_bits is None:
+            del plain["plain_bound"]
         return (
             plain
             | {"scenario": self.scenario.to_dict(), "ebn0_db": self.ebn0_db, "kind": self.kind}
@@ -60,7 +64,9 @@ class Threshold(Printable):
 
     kind: ClassVar[str] = "threshold"
     scenario: Scenario
-    status: str  # converged, imprecise, floor, below-range, too-large, or why the search did not end
+    status: (
+        str  # converged, imprecise, floor, below-range, too-large, over-dtx, or why the search did not end
+    )
     snr_th_db: float | None = None
     low_db: float | None = None
     high_db: float | None = None
@@ -79,6 +85,7 @@ class Threshold(Printable):
     block_floor: Rate | None = None
     limit_db: float | None = None  # the highest SNR tried, if the tables' size kept that under 100 dB
     holds_to_db: float | None = None  # where a target is missed again above SNR_th
+    dtx: Rate | None = None  # at SNR_th, of a decoder with a DTX test of its own
 
     @classmethod
     def unfinished(cls, scenario: Scenario, request: Search, status: str) -> "Threshold":
@@ -116,6 +123,27 @@ def rate_dict(rate: Rate | None) -> dict[str, float | None]:
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
+    """`llr` and `evidence` are None for a decoder that gives none."""
+
     bits: NDArray[np.uint8]  # (..., k): 1 for ACK
     llr: Floats  # (..., k): ln(S_0 / S_1), positive for NACK, with the prior in it unless the rule is ml
     detected: NDArray[np.bool_]  # (...): False where the DTX test found nothing; the bits are then all NACK
+    evidence: Floats | None = None  # (...): ln((S_0 + S_1) / the likelihood of silence), for that test
+
+
+@dataclass(frozen=True, eq=False)
+class Vectors:
+    """Transmissions, one to a row. What does not exist is None."""
+
+    scenario: Scenario
+    snr_db: float
+    y: NDArray[np.complex64]  # as `decode` takes it, after any converter
+    bits: NDArray[np.uint8]  # (count, k): those sent
+    channel: Complexes  # shaped like y
+    decided: NDArray[np.uint8]  # (count, k)
+    llr: NDArray[Any] | None  # (count, k)
+    evidence: Floats | None  # (count,)
+    adc_step: Floats | None  # (count,): I and Q are (code + 0.5) times this
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

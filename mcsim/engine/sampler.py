@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcsim.engine.audit import Bounds
-from mcsim.engine.result import Decoded
+from mcsim.engine.result import Decoded, Vectors
 from mcsim.engine.stream import stream_key
 from mcsim.engine.tally import Tally
 from mcsim.errors import InputError
@@ -16,9 +16,11 @@ from mcsim.link.link import Link
 from mcsim.scenario import limits
 from mcsim.scenario.keys import Scenario
 
-# Users ask for auto, count or tilted. A tally is by `count`, by `tilted`, which is the tilt at the midpoints,
-# or by `own-test`, which is Chernoff's. Stores hold these names. `safer` asks for the midpoints' stand-in.
-Method = Literal["auto", "count", "tilted", "own-test", "safer"]
+# Users ask for auto, count or tilted, and `safer` asks for what stands in for the midpoint tilt. A tally is
+# by `count`; by `tilted` or `own-test`, a built-in receiver's midpoint and Chernoff tilts; or by `midpoints`
+# or `guided`, the two tilts of a receiver that may err anywhere. Stores hold these names.
+Method = Literal["auto", "count", "tilted", "safer", "own-test", "midpoints", "guided"]
+WITH_PLAIN_DRAWS = ("midpoints", "guided")  # nothing else bounds their weights
 UNDECIDED = ("auto", "safer")
 Detail = Literal["curve", "breakdown"]  # a `Curve` or a `Breakdown`
 NO_GAIN = 0.5  # a tilt whose trials can each be worth this many errors does no better than counting
@@ -59,6 +61,8 @@ class Runner(ABC):
     method: Method = "count"  # the one that it settled on, and so never one of UNDECIDED
     heaviest: tuple[float, ...] = ()  # of a tilt: the most errors that one trial is worth, for each metric
     bounds: Bounds | None = None  # of a tilt, whose tallies must then hold the audit's count too
+    is_blind = False  # of a tilt whose pilot found no error, so that a count should take over
+    is_poor = False  # of one whose pilot found very few
 
     @abstractmethod
     def run(self, first: int, count: int) -> Tally:
@@ -70,8 +74,6 @@ class Sampler(ABC):
 
     Only `digest` and `compile` must be written. The defaults suit one that counts, and has no size limit.
     """
-
-    unbounded = False  # whether its tilted weights have no bound that holds at depth
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario  # with k and n filled in
@@ -136,6 +138,17 @@ class Sampler(ABC):
         """The largest power that is ever sent, over the mean."""
         return 0.0
 
+    @property
+    def ratio(self) -> float | str | None:
+        """The scenario's, if its receiver has any use for it."""
+        ratio: float | str | None = self.scenario.to_dict().get("ratio")
+        return ratio
+
+    @property
+    def calibrates_dtx(self) -> bool:
+        """If not, the receiver has a test of its own, and `dtx` is a limit on it."""
+        return True
+
     def cost(self, snr_db: float) -> dict[str, Any]:
         """Its receiver's, as `mcsim complexity --json` prints it; empty if that is not known."""
         return {}
@@ -151,6 +164,10 @@ class Sampler(ABC):
     def decode(self, y: ArrayLike, snr_db: float, noise_var: float, seed: int) -> Decoded:
         """As `mcsim.decode`."""
         raise InputError("This scenario's receiver takes no samples of your own. Use another.")
+
+    def vectors(self, snr_db: float, count: int, seed: int, *, errors: bool) -> Vectors:
+        """As `mcsim.vectors`."""
+        raise InputError("This scenario gives no test vectors. Use another.")
 
     def decode_nanoseconds(self, snr_db: float) -> float | None:
         """The measured time of one decision on one core, in a batch."""

@@ -15,7 +15,7 @@ from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_cod
 from mcsim.files.priors.prior import read_prior
 from mcsim.link.codebook import Codebook
 from mcsim.link.formats import check_payload, grid_of, nr_codebook, usual_k
-from mcsim.link.link import Decoder, Link
+from mcsim.link.link import Link
 from mcsim.link.prior import markov, nearest_markov, payload_bits
 from mcsim.link.shaping import relative_powers
 from mcsim.scenario import limits
@@ -23,7 +23,7 @@ from mcsim.scenario.inline import InlineArray
 from mcsim.scenario.keys import CodebookForm, Scenario
 
 
-def resolve(scenario: Scenario, codebook: Codebook | None = None, *, decoder: Decoder | None = None) -> Link:
+def resolve(scenario: Scenario, codebook: Codebook | None = None) -> Link:
     """Read the scenario's files and check that its parts fit. `codebook` overrides the one it names."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"Expected a mcsim.Scenario, not {type(scenario).__name__}. Use Scenario(k=4, ...).")
@@ -44,10 +44,8 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None, *, decoder: De
     powers = relative_powers(s.shaping, own=codebook.powers, assumed=assumed, delta_db=s.delta_db)
     if not prior @ powers > 1e-12 * powers.max():
         raise InputError("The messages that this source sends get next to no power. Choose another shaping.")
-    if decoder is not None and (s.dtx is not None or s.ratio == "auto"):
-        raise InputError("dtx and ratio = auto tune a built-in receiver. With your own decoder, drop them.")
     sized = s.model_copy(update={"k": codebook.k, "n": codebook.n})
-    link = Link(sized, codebook.codewords, np.asarray(powers / (prior @ powers)), prior, assumed, decoder)
+    link = Link(sized, codebook.codewords, np.asarray(powers / (prior @ powers)), prior, assumed)
     for message in _oddities(link):
         warnings.warn(message, ScenarioWarning, stacklevel=3)
     return link

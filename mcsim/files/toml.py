@@ -1,6 +1,7 @@
 """Scenario and campaign files."""
 
 import os
+import re
 import tomllib
 from datetime import date, time
 from pathlib import Path
@@ -42,10 +43,13 @@ def _tidy(key: str, value: Any, folder: Path) -> Any:
         return value
     if "\ufffd" in value:
         raise InputError(f"The value of {key} is in an unknown code page. Save the file as UTF-8.")
-    if key not in ("prior", "codebook", "baseline") or not value:
+    if key not in ("prior", "codebook", "baseline", "decoder") or not value:
         return value
     if any(character < " " for character in value):
         raise InputError(f"{key} = {value!r} holds an escape. Write Windows paths in 'single quotes'.")
+    if key == "decoder":
+        is_module = re.fullmatch(r"[\w.]+(?<!\.py):[\w.]+|none|off", value.strip(), re.IGNORECASE)
+        return value if is_module else str(folder / os.path.expanduser(value))
     if key != "prior" and (value.strip().lower() == "nr" or shipped_file(value, folder)):
         return value
     return str(folder / os.path.expanduser(value))

@@ -8,8 +8,8 @@ import numpy as np
 
 from mcsim.link.link import Link
 
-# Keys that act only through the link's arrays.
-_IN_ARRAYS = {
+# Keys that act only through contents: the link's arrays, or a decoder's digest.
+_IN_CONTENTS = {
     "k",
     "n",
     "p",
@@ -21,6 +21,7 @@ _IN_ARRAYS = {
     "codebook_form",
     "shaping",
     "delta_db",
+    "decoder",
 }
 
 
@@ -37,5 +38,5 @@ def link_digest(link: Link) -> str:
         rounded = (array.astype("<f8").view("<i8") + 2**21) >> 22
         hasher.update(rounded.astype("<i8").tobytes())
     # Defaults are left out, so that a key added in a later release changes no identity.
-    keys = link.scenario.model_dump(exclude=_IN_ARRAYS, exclude_defaults=True)
+    keys = link.scenario.model_dump(exclude=_IN_CONTENTS, exclude_defaults=True)
     return digest(hasher.hexdigest(), link.k, keys)

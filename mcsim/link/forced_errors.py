@@ -73,7 +73,7 @@ def _missed_acks(link: Link, snr: float, false_acks: float) -> float:
     if link.is_awgn:  # Neyman and Pearson's test
         miss = float(ndtr(-ndtri(alarms) - math.sqrt(2 * snr * link.energies[message])))
     else:
-        miss = (1 - alarms) * _received(link, _signals(link, [message])).mean_decay(np.array([snr])).item()
+        miss = (1 - alarms) * _received(link, link.symbols_of([message])).mean_decay(np.array([snr])).item()
     return float(link.prior[message] * acks[message] * miss)
 
 
@@ -88,20 +88,12 @@ def _pairs(link: Link) -> _Pairs:
     others = np.flatnonzero((link.prior > 0) & (np.arange(len(data)) != likeliest))
     orders = np.lexsort((-link.prior[others], distances[others].round(6))), np.argsort(-link.prior[others])
     rivals = sorted({int(others[place]) for order in orders for place in order[: _RIVALS // 2]})
-    sent, *rest = _signals(link, [likeliest, *rivals])
+    sent, *rest = link.symbols_of([likeliest, *rivals])
     return _Pairs(
         masses=np.minimum(link.prior[rivals], link.prior[likeliest] / max(len(rivals), 1)),
         differing=np.bitwise_count(np.array(rivals, int) ^ likeliest).astype(np.float64),
         distances=_received(link, np.reshape(rest, (-1, len(sent))) - sent),
     )
-
-
-def _signals(link: Link, messages: list[int]) -> Complexes:
-    """Those rows of `link.symbols`, which is large on a wide grid."""
-    data = np.sqrt(link.powers[messages, None]) * link.data[messages]
-    if link.is_awgn:
-        return data
-    return np.hstack([data, np.sqrt(link.dmrs_powers[messages, None]) * link.grid.pilots])
 
 
 def _received(link: Link, signals: Complexes) -> _Energies:

@@ -1,12 +1,10 @@
 """A scenario with its files read and its defaults filled in: contents in place of names."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.channel import ChannelStatistics, fading
@@ -16,7 +14,6 @@ from mcsim.link.grid import Grid
 from mcsim.link.prior import payload_bits
 from mcsim.scenario.keys import Scenario
 
-Decoder = Callable[[Complexes, float], ArrayLike]  # (samples, snr_db) to bits (batch, k)
 _SLICE_VALUES = 2**17
 
 
@@ -29,7 +26,6 @@ class Link:
     powers: Floats  # (2^k,), of mean 1 under the true prior
     prior: Floats  # (2^k,), the true one
     assumed: Floats  # (2^k,), the one that the receiver believes
-    decoder: Decoder | None = None  # the user's own, in place of the scenario's receiver and rule
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle leaves out the arrays that are cached."""
@@ -91,6 +87,13 @@ class Link:
     def symbols(self) -> Complexes:
         """What each message puts on the air (2^k, N), powers included: data, then any DMRS."""
         return self.powered(self.data, np.empty(0, complex) if self.is_awgn else self.grid.pilots)
+
+    def symbols_of(self, messages: list[int]) -> Complexes:
+        """Those rows of `symbols`, which is large on a wide grid."""
+        data = np.sqrt(self.powers[messages, None]) * self.data[messages]
+        if self.is_awgn:
+            return data
+        return np.hstack([data, np.sqrt(self.dmrs_powers[messages, None]) * self.grid.pilots])
 
     @cached_property
     def energies(self) -> Floats:

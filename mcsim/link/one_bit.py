@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from mcsim.errors import InputError
 from mcsim.link.link import Link
+from mcsim.link.receiver import is_optimal
 from mcsim.link.rule import rule
 
 
@@ -18,8 +19,10 @@ class OneBit(NamedTuple):
 
 def closed_form(link: Link, snr_db: float, nack_target: float | None) -> OneBit:
     """The rates of the link's rule, or of the ratio whose NACK error rate is `nack_target`."""
-    if link.k != 1 or not link.is_awgn or link.scenario.dtx is not None:
-        raise InputError("The closed form is for one bit on AWGN without DTX. Use k = 1, or simulate.")
+    if link.k != 1 or not link.is_awgn or link.scenario.dtx is not None or not is_optimal(link.scenario):
+        raise InputError(
+            "The closed form is for one bit on AWGN without DTX, decoder or adc_bits. Use k = 1, or simulate."
+        )
     # The log-likelihood ratio is normal, with mean +-distance and variance 2 distance.
     distance = 10 ** (snr_db / 10) * float(sum(abs(link.symbols[1] - link.symbols[0]) ** 2))
     if not distance:

@@ -81,13 +81,9 @@ def is_optimal(s: Scenario) -> bool:
     flat = s.channel == "flat" and s.doppler_hz == 0 and not s.hopping
     exact = s.receiver in ("noncoherent", "coherent") or (s.receiver == "flat" and flat)
     exact &= s.frequency_offset_hz == s.timing_offset_ns == 0
+    exact &= s.decoder is None and s.adc_bits is None
     gaussian = s.channel not in ("TDL-D", "TDL-E")
     return exact and gaussian and s.knowledge == "genie" and s.combining == "joint" and s.correlation == "low"
-
-
-def true_likelihood(link: Link) -> bool:
-    """The same of a link, which may have a user's decoder."""
-    return link.decoder is None and is_optimal(link.scenario)
 
 
 def _assumed_snr(link: Link, snr: float) -> float:

@@ -13,8 +13,8 @@ def macs_table(costs: Sequence[Record], note: str = "") -> Table:
     counts = {key: name for key, name in counts.items() if key in costs[0]}
     rows = [
         [
-            *(MISSING if cost[key] is None else f"{cost[key]:,}" for key in counts),
-            *(f"{cost[key]:.2f}" for key in ("vs_ml", "vs_ml_combined")),
+            *(_known(cost[key], ",") for key in counts),
+            *(_known(cost[key], ".2f") for key in ("vs_ml", "vs_ml_combined")),
         ]
         for cost in costs
     ]
@@ -32,7 +32,11 @@ def complexity_tables(costs: Sequence[Record]) -> list[Table]:
     references = sorted({f"{cost['ml_macs']:,} and {cost['ml_combined_macs']:,}" for cost in costs})
     macs = macs_table(costs, "MACs hold for any codebook; structured ones use this codebook's structure.")
     rows = [
-        [f"{cost['exponentials']:,}", f"{cost['comparisons']:,}", f"{cost['table_bytes'] / 1000:,.1f}"]
+        [
+            _known(cost["exponentials"], ","),
+            _known(cost["comparisons"], ","),
+            _known(cost["table_bytes"] and cost["table_bytes"] / 1000, ",.1f"),
+        ]
         for cost in costs
     ]
     tables = [
@@ -52,3 +56,8 @@ def complexity_tables(costs: Sequence[Record]) -> list[Table]:
             replace(labelled(costs, ["decode ns", "SNR_th dB", "gain dB"], rows, note), title="Measured")
         )
     return tables
+
+
+def _known(figure: float | None, form: str) -> str:
+    """Little is known of a decoder's insides."""
+    return MISSING if figure is None else format(figure, form)

@@ -14,6 +14,10 @@ MARKS = {
         f"{side}-too-large": ("large", "a side's search was stopped by the size of its tables")
         for side in ("codebook", "baseline", "both")
     },
+    **{
+        f"{side}-over-dtx": ("dtx", "the decoder's DTX test is over its limit")
+        for side in ("codebook", "baseline", "both")
+    },
     "not-run": ("n/a", "not run"),
 }
 WINDOW_MARK = "*"

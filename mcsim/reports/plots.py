@@ -205,9 +205,9 @@ def gain_against_cost(costs: Sequence[Record]) -> Figure:
     looks = styles(groups, linestyle="", markersize=7)
     for one, key, name in zip(axes, ("macs", "decode_ns"), ("MACs", "Decode time (ns)"), strict=True):
         for label, (cost, *_) in groups.items():
-            if cost["gain_db"] is not None:
+            if cost["gain_db"] is not None and cost[key] is not None:
                 one.errorbar(cost[key], cost["gain_db"], cost["gain_reach_db"], capsize=2, **looks[label])
-        most = max(cost[key] for cost in costs)
+        most = max(cost[key] or 1 for cost in costs)
         one.set(xlabel=name, ylabel="Gain over the ML decoder (dB)", xlim=(0, 1.1 * most))
     legend(figure, looks)
     return figure

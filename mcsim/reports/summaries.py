@@ -7,6 +7,7 @@ from mcsim.reports.text import (
     caveat_text,
     count_text,
     db_text,
+    plain_bound_text,
     rate_text,
     targets_text,
     threshold_text,
@@ -22,6 +23,7 @@ def point(record: Record) -> str:
         scenario=brief_text(record["scenario"]),
         point=f"{levels}; {count_text(record['trials'])} trials, {record['estimator']}, {record['status']}",
         errors=", ".join(f"{name} {rate_text(record[key])}" for key, name in _RATES.items() if key in record),
+        **({"plain": f"ACK, NACK < {plain_bound_text(record)}"} if record.get("plain_bound") else {}),
     )
 
 

@@ -11,6 +11,7 @@ from mcsim.reports.text import (
     caveat_text,
     count_text,
     db_text,
+    plain_bound_text,
     rate_text,
     reach_text,
     split_keys,
@@ -60,6 +61,7 @@ def points_table(points: Sequence[Record]) -> Table:
     names = {"ack": "ACK error", "nack": "NACK error", "block": "block error"}
     if any("dtx" in point for point in points):
         names["dtx"] = "DTX to ACK"
+    bounded = any(point.get("plain_bound") for point in points)
     axis = axis_of(points)
     (other,) = AXIS_NAMES.keys() - {axis}
     rows = [
@@ -67,6 +69,7 @@ def points_table(points: Sequence[Record]) -> Table:
             f"{point[axis]:g}",
             db_text(point.get(other)),
             *(rate_text(point.get(metric)) for metric in names),
+            *[plain_bound_text(point)] * bounded,
             count_text(point["trials"]),
             point["estimator"],
             point["status"],
@@ -74,10 +77,18 @@ def points_table(points: Sequence[Record]) -> Table:
         for point in points
     ]
     note = INTERVAL_NOTE + " < is an upper bound." * any(cell.startswith("<") for row in rows for cell in row)
+    note += " The plain bound, on ACK and NACK errors, also covers faults that no guide visits." * bounded
     first, second = (f"{AXIS_NAMES[key]} dB" for key in (axis, other))
-    table = labelled(points, [first, second, *names.values(), "trials", "estimator", "status"], rows, note)
+    table = labelled(
+        points,
+        [first, second, *names.values(), *["plain bound"] * bounded, "trials", "estimator", "status"],
+        rows,
+        note,
+    )
     return replace(
-        table, folds=("status", "estimator", "trials"), drops=(second, "estimator", "trials", "block error")
+        table,
+        folds=("status", "estimator", "trials", "plain bound"),
+        drops=(second, "estimator", "trials", "block error"),
     )
 
 

@@ -5,6 +5,7 @@ from pathlib import PurePath
 from typing import Any
 
 from mcsim.scenario.constraints import RECEIVER_KEYS
+from mcsim.scenario.inline import FILE_KEYS
 from mcsim.scenario.keys import Scenario
 
 Record = Mapping[str, Any]  # a result as `--json` prints it
@@ -58,15 +59,18 @@ def split_keys(scenarios: Sequence[Record]) -> tuple[str, list[str]]:
             values.setdefault(key, set()).add(value)
     optional = {key for key, default in _DEFAULTS.items() if default is None} | {"contents"}
     partial = {key for key in optional & values.keys() if any(key not in scenario for scenario in scenarios)}
+    if "decoder" in partial:  # the built-in receivers beside it need their names
+        partial |= {"receiver", "rule"} & values.keys()
     varying = {key for key, seen in values.items() if len(seen) > 1} | partial
     shared = {key: next(iter(seen)) for key, seen in values.items() if key not in varying}
-    shared = {key: value for key, value in shared.items() if key in _MAIN_KEYS or value != _DEFAULTS.get(key)}
+    main = set(_MAIN_KEYS) - ({"ratio"} if "decoder" in values else set())  # a decoder may have no use for it
+    shared = {key: value for key, value in shared.items() if key in main or value != _DEFAULTS.get(key)}
     return keys_text(shared), [keys_text({key: s[key] for key in s if key in varying}) for s in scenarios]
 
 
 def _short_paths(scenarios: Sequence[Record]) -> list[Record]:
     """File names in place of absolute paths, unless two files share a name."""
-    paths = {scenario[key] for scenario in scenarios for key in ("codebook", "prior") if key in scenario}
+    paths = {scenario[key] for scenario in scenarios for key in FILE_KEYS if key in scenario}
     names = {path: PurePath(path).name if PurePath(path).is_absolute() else path for path in paths}
     if len(set(names.values())) < len(paths):
         return list(scenarios)
@@ -83,6 +87,12 @@ def rate_text(rate: Record | None) -> str:
     if reach > 0.5:
         return f"{rate['rate']:.1e} ({rate['low']:.0e} to {rate['high']:.0e})"
     return f"{rate['rate']:.{2 + (reach < 0.02) + (reach < 0.002)}e} ±{100 * reach:.2g}%"
+
+
+def plain_bound_text(point: Record) -> str:
+    """Of the ACK and the NACK errors."""
+    bound = point.get("plain_bound")
+    return f"{bound['ack']:.1e}, {bound['nack']:.1e}" if bound else MISSING
 
 
 def db_text(value: float | None, digits: int = 2) -> str:
@@ -108,6 +118,8 @@ def threshold_text(record: Record) -> str:
     """SNR_th with its interval, or why there is none."""
     if record["status"] == "floor":
         return f"floor: {_floors_text(record)}"
+    if record["status"] == "over-dtx":
+        return f"over-dtx: DTX to ACK {rate_text(record['dtx'])}"
     if record["status"] == "too-large":
         return f"too-large above {record['limit_db']:g} dB: {_floors_text(record)}"
     if record["snr_th_db"] is None:

@@ -11,20 +11,26 @@ if TYPE_CHECKING:
 Condition = tuple[Callable[["Scenario"], bool], str]
 LONG_FORMATS = (1, 3, 4)
 ON_DMRS = ("coherent", "low-complexity", "correlator")  # the receivers that need one
+# The keys of the built-in receivers, whose place a decoder takes.
+BUILT_IN_KEYS = ("receiver", "knowledge", "combining", "rule", "assumed_delay_ns", "assumed_doppler_hz")
 # The receiver, and what it is not told. A test of receivers leaves these free.
-RECEIVER_KEYS = (
-    *("receiver", "knowledge", "combining", "rule", "ratio", "assumed_delay_ns", "assumed_doppler_hz"),
-    *("frequency_offset_hz", "timing_offset_ns"),
-)
+RECEIVER_KEYS = (*BUILT_IN_KEYS, "ratio", "decoder", "adc_bits", "frequency_offset_hz", "timing_offset_ns")
 _DFT_PRBS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16)
 
 
 def means(key: str, scenario: Scenario) -> bool:
+    if scenario.decoder is not None and key in BUILT_IN_KEYS:
+        return False
     return key not in NEEDS or NEEDS[key][0](scenario)
 
 
 def has_dmrs(s: Scenario) -> bool:
     return s.channel != "awgn" and s.format != 0 and s.dmrs != "none"
+
+
+def _rule(s: Scenario) -> str:
+    """A decoder's LLRs are read as under uep."""
+    return s.rule if s.decoder is None else "uep"
 
 
 def _on(s: Scenario, *formats: int) -> bool:
@@ -54,14 +60,14 @@ _IN_FRAME: Condition = (
 NEEDS: dict[str, Condition] = {
     "p": _MARKOV,
     "rho": _MARKOV,
-    "assumed_p": (lambda s: s.shaping == "entropy" or s.rule != "ml", "entropy shaping or a rule but ml"),
+    "assumed_p": (lambda s: s.shaping == "entropy" or _rule(s) != "ml", "entropy shaping or a rule but ml"),
     "assumed_rho": (
-        lambda s: s.shaping == "entropy" or s.rule not in ("ml", "glrt"),
+        lambda s: s.shaping == "entropy" or _rule(s) not in ("ml", "glrt"),
         "entropy shaping, or rule uep, map or max-log",
     ),
     "codebook_form": (lambda s: s.codebook != "nr", "a codebook of your own"),
     "delta_db": (lambda s: s.shaping == "step", "step shaping"),
-    "ratio": (lambda s: s.rule not in ("ml", "map"), "rule uep, max-log or glrt"),
+    "ratio": (lambda s: _rule(s) not in ("ml", "map"), "rule uep, max-log or glrt"),
     "delay_spread_ns": (lambda s: s.channel.startswith("TDL-"), "a channel from TDL-A to TDL-E"),
     **dict.fromkeys(("doppler_hz", "scs_khz", "frequency_offset_hz", "timing_offset_ns", "rx"), _FADING),
     **dict.fromkeys(("format", "prbs", "symbols", "hopping", "receiver", "knowledge"), _FADING),

@@ -1,4 +1,4 @@
-"""Arrays given in place of a file's name."""
+"""Objects given in place of a file's name."""
 
 import hashlib
 import re
@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from mcsim.errors import InputError
 from mcsim.scenario import limits
+from mcsim.scenario.live_decoder import LiveDecoder
+
+FILE_KEYS = ("codebook", "prior", "decoder")  # they take a file, or an object in its place
 
 
 class InlineArray(str):
@@ -32,6 +35,11 @@ class InlineArray(str):
         name.values = values
         values.setflags(write=False)
         return name
+
+
+def inline(key: str, value: Any) -> str:
+    """An object that is given in place of a file, under a name."""
+    return LiveDecoder.of(value) if key == "decoder" else InlineArray.of(key, value)
 
 
 def is_array_name(name: str) -> bool:

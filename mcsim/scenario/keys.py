@@ -10,8 +10,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, WrapValidato
 
 from mcsim.errors import InputError, explain, suggest
 from mcsim.scenario import limits
-from mcsim.scenario.constraints import CLASHES, LONG_FORMATS, NEEDS, means
-from mcsim.scenario.inline import InlineArray
+from mcsim.scenario.constraints import BUILT_IN_KEYS, CLASHES, LONG_FORMATS, NEEDS, means
+from mcsim.scenario.inline import FILE_KEYS, InlineArray, inline
+from mcsim.scenario.live_decoder import LiveDecoder
 
 ShapingName = Literal["codebook", "none", "entropy", "arithmetic", "step"]
 RuleName = Literal["uep", "ml", "map", "max-log", "glrt"]
@@ -20,9 +21,12 @@ ChannelName = Literal[
 ]  # fmt: skip
 ReceiverName = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator", "robust"]
 CodebookForm = Literal["auto", "codewords", "generator", "parity-check", "bits", "one-hot", "index"]
-# Left to itself, pydantic would keep an array's name and drop its numbers.
-FileOrArray = Annotated[
-    str, WrapValidator(lambda value, as_text: value if isinstance(value, InlineArray) else as_text(value))
+# Left to itself, pydantic would keep an object's name and drop the object.
+FileOrObject = Annotated[
+    str,
+    WrapValidator(
+        lambda value, as_text: value if isinstance(value, InlineArray | LiveDecoder) else as_text(value)
+    ),
 ]
 Probability = Annotated[float, Field(gt=0, lt=1)]
 Correlation = Annotated[float, Field(ge=0, le=1)]
@@ -55,10 +59,10 @@ class Scenario(BaseModel):
     )
     p: Probability = _key(0.9, "probability of ACK")
     rho: Correlation = _key(0.0, "correlation of neighbouring bits")
-    prior: FileOrArray | None = _key(None, "a file of 2^k probabilities, or a log of HARQ-ACK words")
+    prior: FileOrObject | None = _key(None, "a file of 2^k probabilities, or a log of HARQ-ACK words")
     assumed_p: Probability | None = _key(None, "the p that shaping and receiver believe")
     assumed_rho: Correlation | None = _key(None, "the rho that shaping and receiver believe")
-    codebook: FileOrArray = _key("nr", "nr, a shipped name, or a file such as .onnx, .npz, .mat or .csv")
+    codebook: FileOrObject = _key("nr", "nr, a shipped name, or a file such as .onnx, .npz, .mat or .csv")
     codebook_form: CodebookForm = _key("auto", "what the codebook's matrix is, or what its encoder takes")
     shaping: ShapingName = _key("codebook", "power per codeword")
     delta_db: float = _key(3.0, "the step from all-ACK up to the other codewords", ge=-60, le=60)
@@ -88,6 +92,12 @@ class Scenario(BaseModel):
     assumed_doppler_hz: float = _key(500.0, "robust's range of frequency either side of 0", ge=0, le=1e5)
     knowledge: Literal["genie", "estimated"] = _key("genie", "the receiver's SNR and noise variance")
     combining: Literal["joint", "per-antenna"] = _key("joint", "add antennas before or after the rule")
+    decoder: FileOrObject | None = _key(
+        None, "your own receiver: file.py:name, package.module:name, a shared library or an .onnx model"
+    )
+    adc_bits: int | None = _key(
+        None, "off, or round I and Q to so many bits before the receiver", ge=2, le=16
+    )
     dtx: float | None = _key(None, "off, or the DTX-to-ACK rate to hold", ge=1e-9, le=0.5)
     rnti: int | None = _key(None, "scramble with this RNTI, such as 17921 or 0x4601", ge=0, le=65535)
     n_id: int = _key(0, "scrambling identity", ge=0, le=1023)
@@ -143,6 +153,12 @@ class Scenario(BaseModel):
             super().__init__(**{key: _tidy(key, value) for key, value in canonical_keys(keys).items()})
         except ValidationError as error:
             raise InputError(explain(error)) from None
+        if isinstance(
+            self.decoder, LiveDecoder
+        ):  # programs give one beside the keys of the receiver it replaces
+            for key in BUILT_IN_KEYS:
+                self.__dict__[key] = type(self).model_fields[key].default
+                self.model_fields_set.discard(key)
         if self.format in LONG_FORMATS and "symbols" not in self.model_fields_set:
             self.__dict__["symbols"] = 14  # a default, so it follows the format through `replace`
 
@@ -178,10 +194,12 @@ def _tidy(key: str, value: Any) -> Any:
         value = value.item()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    if key in ("codebook", "prior") and not isinstance(value, str | None):
-        return InlineArray.of(key, value)
+    if key in FILE_KEYS and not isinstance(value, str | None):
+        return inline(key, value)
     word = str(value).strip().lower()
-    if key in ("dtx", "rnti", "dmrs_id") and word in ("off", "false"):
+    if key in ("dtx", "rnti", "dmrs_id", "adc_bits", "decoder") and word in ("off", "false"):
+        return None
+    if key == "decoder" and word == "none":
         return None
     if key == "rnti" and re.fullmatch(r"0x[\da-f]+", word):
         return int(word, 16)
@@ -203,4 +221,8 @@ def refuse_idle(keys: set[str]) -> None:
     """Raise for the first of the keys, which had a meaning in no scenario."""
     if keys:
         key = min(keys)
-        raise InputError(f"{key} has no meaning here: it needs {NEEDS[key][1]}. Drop it, or change that.")
+        needs = [NEEDS[key][1]] if key in NEEDS else []
+        needs += ["no decoder"] * (key in BUILT_IN_KEYS)
+        raise InputError(
+            f"{key} has no meaning here: it needs {', and '.join(needs)}. Drop it, or change that."
+        )

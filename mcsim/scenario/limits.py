@@ -12,6 +12,7 @@ MAX_PRBS = 16
 MAX_TRIALS = 10**15
 MAX_POINTS = 100_000
 MAX_FILE_BYTES = 256 * 2**20
+MAX_VECTOR_SAMPLES = 2**23  # complex ones in a file of test vectors
 MIN_SNR_DB = -60.0
 MAX_SNR_DB = 100.0
 

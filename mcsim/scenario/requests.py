@@ -102,6 +102,10 @@ class Search(_Request):
         return {metric: target for metric, target in given.items() if target}
 
 
+class VectorCount(CheckedOptions):
+    count: Annotated[Whole, Field(ge=1)]
+
+
 class Limits(CheckedOptions):
     """What `mcsim check` holds results to."""
 

@@ -9,10 +9,8 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.scenario import limits, ranges
-from mcsim.scenario.inline import is_one_array
+from mcsim.scenario.inline import FILE_KEYS, is_one_array
 from mcsim.scenario.keys import Scenario, canonical_keys, idle_keys
-
-FILE_KEYS = ("codebook", "prior")  # they take a file or an array
 
 
 def expand(keys: Mapping[str, Any]) -> tuple[list[Scenario], set[str]]:

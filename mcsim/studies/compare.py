@@ -41,8 +41,17 @@ def cell(found: Record, baseline: Record) -> dict[str, Any]:
 
 def _status(ours: str, theirs: str) -> str:
     """The worse of two searches' statuses. Where a side has no SNR_th, it says which."""
-    order = ("not-run", "too-large", "floor", "below-range", "unfinished", "imprecise", "converged")
+    order = (
+        "not-run",
+        "too-large",
+        "over-dtx",
+        "floor",
+        "below-range",
+        "unfinished",
+        "imprecise",
+        "converged",
+    )
     worse = min(ours, theirs, key=order.index)
-    if worse not in ("too-large", "floor", "below-range"):
+    if worse not in ("too-large", "over-dtx", "floor", "below-range"):
         return worse
     return f"{'both' if ours == theirs else 'codebook' if ours == worse else 'baseline'}-{worse}"

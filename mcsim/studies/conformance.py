@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mcsim.engine.result import Threshold
+from mcsim.engine.sampler import Sampler
 from mcsim.reports.meter import Meter
 from mcsim.samplers.registry import sampler_of
 from mcsim.scenario.requests import Search
@@ -16,7 +17,7 @@ def margins(
 ) -> list[dict[str, Any]]:
     """As `mcsim conformance --json` prints them. Without hopping, carriers of any width share a search."""
     distinct = {(one.scenario, one.metric): one for one in wanted if one.scenario}
-    samplers = {scenario: sampler_of(scenario) for scenario, _ in distinct}
+    samplers = {scenario: _even_handed(sampler_of(scenario)) for scenario, _ in distinct}
     searches = [
         (
             samplers[scenario],
@@ -28,6 +29,14 @@ def margins(
     ]
     found = dict(zip(distinct, search_each(searches, jobs, meter), strict=True))
     return [_record(one, found[one.scenario, one.metric] if one.scenario else None) for one in wanted]
+
+
+def _even_handed(sampler: Sampler) -> Sampler:
+    """The rule is ml by default, and for a decoder's LLRs a ratio of 1 does the same."""
+    s = sampler.scenario
+    if s.decoder is None or "ratio" in s.model_fields_set or sampler.ratio is None:
+        return sampler
+    return sampler.with_receiver(s.replace(ratio=1))
 
 
 def _record(wanted: Requirement, found: Threshold | None) -> dict[str, Any]:

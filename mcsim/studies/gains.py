@@ -5,6 +5,7 @@ from typing import Any
 
 from mcsim.engine.sampler import Sampler
 from mcsim.reports.meter import Meter
+from mcsim.samplers.registry import sampler_of
 from mcsim.scenario.constraints import has_dmrs
 from mcsim.scenario.keys import Scenario
 from mcsim.scenario.requests import Search
@@ -21,7 +22,7 @@ def over_ml(
     samplers: Sequence[Sampler], snrs: Sequence[float], request: Search, jobs: int | None, meter: Meter
 ) -> list[dict[str, Any]]:
     """For each sampler, timed at its SNR in dB, the keys that `mcsim complexity --measure` adds."""
-    references = [sampler.with_receiver(_ml_decoder(sampler.scenario)) for sampler in samplers]
+    references = [sampler_of(_ml_decoder(sampler.scenario)) for sampler in samplers]
     distinct = {sampler.scenario: sampler for sampler in (*samplers, *references)}
     found = dict(zip(distinct, search_all(list(distinct.values()), request, jobs, meter), strict=True))
     records = []
@@ -42,6 +43,7 @@ def over_ml(
 
 def _ml_decoder(scenario: Scenario) -> Scenario:
     """The same transmission into the receiver of today's base stations."""
+    scenario = scenario.replace(decoder=None, adc_bits=None)
     if scenario.channel == "awgn":
         return scenario.replace(rule="ml")
     receiver = "correlator" if has_dmrs(scenario) else "flat"

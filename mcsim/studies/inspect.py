@@ -24,7 +24,7 @@ def inspect(
     if snr_db is None:
         return found
     points = [replace(point, detail="breakdown") for point in planned]
-    if "ratio" in found["scenario"]:
+    if sampler.ratio is not None:
         points.append(replace(points[0], detail="curve"))
     result, *_ = measure(points, jobs, watch)
     words = [format(m, f"0{link.k}b") for m in range(len(link.prior))]

@@ -51,7 +51,7 @@ def requirements(keys: Mapping[str, Any]) -> list[Requirement]:
         raise InputError(f"TS 38.104 fixes {key}, or has no use for it. Conformance takes {', '.join(KEYS)}.")
     filters = {key: _values(key, keys[key]) for key in _FILTERS if key in keys}
     receivers, idle = sweeps.expand(_COMMON | {key: keys[key] for key in RECEIVER_KEYS if key in keys})
-    refuse_idle(idle)
+    refuse_idle(idle & keys.keys())
     if any(receiver.ratio == "auto" for receiver in receivers):
         raise InputError("ratio = auto balances two targets, and each requirement has one. Give a number.")
     found = [

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
@@ -23,6 +23,8 @@ from mcsim.studies.survey import Survey, near_targets
 RunPoint = Callable[[Point], None]  # takes a point to its goal
 _ROUGH_DB = 0.2
 _MOST_TRIALS = 10**9  # on a floor or a ratio
+_FALSE_ACKS = 1000  # expected at the limit, in the count of a decoder's own DTX test
+_MOST_NOISE_TRIALS = 2**24
 _CLIMB_BYTES = 2**30  # where size limits a search, it spares larger tables than these
 _LOOK_BYTES = 2**28  # larger ones are not built just to see that the targets still hold
 
@@ -52,6 +54,8 @@ def _warn(found: Threshold) -> None:
     record = found.to_dict()
     if found.status == "too-large":
         what = f"the search found no SNR_th, and is {threshold_text(record)}. {fewer_modes(found.scenario)}"
+    elif found.status == "over-dtx":
+        what = f"there is no SNR_th, as the search is {threshold_text(record)}. Raise the decoder's level."
     elif found.holds_to_db is not None:
         what = f"errors rise again above SNR_th, which {caveat_text(record)}. Try another receiver or ratio."
     else:
@@ -80,11 +84,12 @@ class _Search:
             figures: dict[str, Any] = {"status": status} | self._floors(survey)
         else:
             figures = self._figures(crossings) | self._above(survey, met_db, crossings)
+            figures |= self._own_dtx(figures.get("snr_th_db", met_db))
         points = [point for stream in self._points.values() for point in stream]
         found = replace(
             Threshold.unfinished(self._given.scenario, self._request, ""),
             **figures,
-            ratio=self._sampler.scenario.to_dict().get("ratio"),
+            ratio=cast(float | None, self._sampler.ratio),
             trials=sum(point.progress.tally.trials for point in points),
             seconds=sum(point.progress.tally.seconds for point in points),
         )
@@ -118,6 +123,21 @@ class _Search:
         # In a window that barely opens, the two ends' errors could put them the wrong way round.
         end_db = max([end_db, *(crossing.snr_db for crossing in crossings.values())])
         return {"holds_to_db": end_db} | self._floors(aside)
+
+    def _own_dtx(self, snr_db: float) -> dict[str, Any]:
+        """A decoder's own DTX test must keep to `dtx`, or it has no SNR_th."""
+        limit = self._sampler.scenario.dtx
+        if limit is None or self._sampler.calibrates_dtx:
+            return {}
+        goal = Goal(min(round(_FALSE_ACKS / limit), _MOST_NOISE_TRIALS))
+        point = Point(self._sampler, round(snr_db, 6), goal, Progress("count"), self._request.seed, "dtx")
+        self._run(point)
+        self._points["search"].append(point)
+        if (rate := point.measurement.rate("dtx")) and rate.is_clearly_over(limit):
+            return {"dtx": rate, "status": "over-dtx"} | dict.fromkeys(
+                ("snr_th_db", "low_db", "high_db", "p_max_db")
+            )
+        return {"dtx": rate}
 
     def _floors(self, survey: Survey) -> dict[str, Any]:
         """The rates at the highest SNR seen. Short of 100 dB they are no true floors, and stay rough."""

@@ -9,6 +9,7 @@ from mcsim.engine.result import Interrupted, Result
 from mcsim.engine.sampler import Sampler
 from mcsim.engine.scheduler import Watcher, run_point
 from mcsim.link.rule import fixed_ratio
+from mcsim.scenario.live_decoder import LiveDecoder
 from mcsim.scenario.requests import Run
 
 
@@ -16,8 +17,14 @@ def plan(sampler: Sampler, snrs: Sequence[float], run: Run) -> list[Point]:
     """Points ready to run, once the request is known to suit the sampler."""
     fixed_ratio(sampler.scenario)
     sampler.check(max(snrs, default=0), run.estimator)
+    goal = Goal(*run.stop_rules())
+    # Programs give a function a fixed number of trials to collect plain samples, which a tilt would not give.
+    collects = (
+        isinstance(sampler.scenario.decoder, LiveDecoder) and run.estimator == "auto" and not goal.rel_error
+    )
     return [
-        Point(sampler, snr_db, Goal(*run.stop_rules()), Progress(run.estimator), run.seed) for snr_db in snrs
+        Point(sampler, snr_db, goal, Progress("count" if collects else run.estimator), run.seed)
+        for snr_db in snrs
     ]
 
 

@@ -8,8 +8,8 @@ import pytest
 from mcsim import InputError, Scenario, ScenarioWarning, decode, simulate, threshold, transmit
 from mcsim.files.resolve import resolve
 from mcsim.link.prior import message_bits
+from mcsim.link.samples import for_user
 from mcsim.samplers.exhaustive.fit import misfit
-from mcsim.samplers.exhaustive.samples import for_user
 from mcsim.samplers.exhaustive.tables import LinkTables
 from tests import twin
 from tests.helpers import FADING, assert_agree, traced

@@ -41,14 +41,33 @@ def import_runtime() -> Any:
 
 
 def open_session(path: Path) -> Any:
-    """A model of one input and one output, ready to run on one thread."""
+    """An encoder, which has one input and one output."""
+    session = load_model(path)
+    for kind, nodes in (("inputs", session.get_inputs()), ("outputs", session.get_outputs())):
+        if len(nodes) != 1:
+            names = ", ".join(node.name for node in nodes) or "none"
+            raise InputError(f"The encoder has {len(nodes)} {kind} ({names}), not one. {_CONTRACT}")
+    return session
+
+
+def input_dtype(node: Any) -> np.dtype[Any]:
+    """Of a model's input; object if it takes no numbers."""
+    return np.dtype(_TYPES.get(node.type.removeprefix("tensor(").removesuffix(")"), "object"))
+
+
+def load_model(path: Path, profile: Path | None = None) -> Any:
+    """Ready to run on one thread. With a `profile` to write, it runs operator by operator, as written."""
     onnxruntime = import_runtime()
     check_size(
-        sum(file.stat().st_size for file in {path, *_weight_files(path)}), "With its weights, the model"
+        sum(file.stat().st_size for file in {path, *weight_files(path)}), "With its weights, the model"
     )
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = _FATAL_ONLY
+    if profile:
+        options.enable_profiling = True
+        options.profile_file_prefix = str(profile)
+        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     with blaming("This ONNX model cannot be loaded", "Export it again, and keep any .data file beside it."):
         try:
             session = onnxruntime.InferenceSession(
@@ -57,10 +76,6 @@ def open_session(path: Path) -> Any:
         except Exception as error:
             _check_versions(str(error), onnxruntime.__version__)
             raise
-        for kind, nodes in (("inputs", session.get_inputs()), ("outputs", session.get_outputs())):
-            if len(nodes) != 1:
-                names = ", ".join(node.name for node in nodes) or "none"
-                raise InputError(f"The encoder has {len(nodes)} {kind} ({names}), not one. {_CONTRACT}")
     return session
 
 
@@ -74,7 +89,7 @@ def _check_versions(complaint: str, runtime: str) -> None:
             )
 
 
-def _weight_files(path: Path) -> list[Path]:
+def weight_files(path: Path) -> list[Path]:
     """The files that hold a model's external tensors, found by their protobuf entry: key, length, name."""
     entries = re.findall(rb"\n\x08location\x12([\x01-\x7f])(?=(.{1,127}))", path.read_bytes(), re.DOTALL)
     files = [path.parent / name[: ord(length)].decode(errors="replace") for length, name in set(entries)]
@@ -89,9 +104,9 @@ class Network:
         self._axes = _axes(session)
         given = session.get_inputs()[0]
         self.input_name: str = given.name
-        if (kind := given.type.removeprefix("tensor(").removesuffix(")")) not in _TYPES:
+        self.dtype = input_dtype(given)
+        if self.dtype.hasobject:
             raise InputError(f"The encoder takes {given.type}. Export it with a float or integer input.")
-        self.dtype = np.dtype(_TYPES[kind])
         self.batch = 1 if batch_axis is None else self._axes[batch_axis] or _FREE_BATCH
         if self.batch > _MAX_BATCH:
             raise InputError(f"The batch size is past the limit of {_MAX_BATCH}. Export a smaller one.")

@@ -1,4 +1,4 @@
-"""The PUCCH formats of TS 38.211, 6.3.2. Each file gives a `Grid`, and nothing else knows the format."""
+"""The PUCCH formats of TS 38.211, 6.3.2. Each file gives a `Grid`, from which all else follows."""
 
 from functools import lru_cache
 

@@ -23,11 +23,11 @@ def observe(
     counted = estimator == "count"
     experiment = tables.counting if counted else tables.without_short_cuts(estimator)
     fields = "decided", "masses", "sent" if counted else "posterior"
-    parts = (_of(tables.link, part) for part in trials(experiment, key, first, count, fields))
+    parts = (breakdown_of(tables.link, part) for part in trials(experiment, key, first, count, fields))
     return sum(parts, next(parts))
 
 
-def _of(link: Link, part: Traced) -> Breakdown:
+def breakdown_of(link: Link, part: Traced) -> Breakdown:
     k = link.k
     count = len(link.prior)
     order = bit_reversal(len(link.prior))

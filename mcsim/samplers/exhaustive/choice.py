@@ -10,7 +10,7 @@ from mcsim.errors import InputError
 from mcsim.link.link import Link
 from mcsim.link.model import MOST_PAIRED_VALUES
 from mcsim.link.prior import marginals
-from mcsim.link.receiver import is_optimal, true_likelihood
+from mcsim.link.receiver import is_optimal
 from mcsim.link.rule import believed, prior_mismatch
 from mcsim.samplers.exhaustive import cost_model
 from mcsim.samplers.exhaustive.importance.chernoff import row_count
@@ -34,15 +34,15 @@ _FEWEST_BITS = 1e-15  # of each kind in a trial; with fewer, weighted sums could
 
 def check_estimator(link: Link, estimator: str) -> None:
     """Refuse a tilt that cannot be had."""
-    if estimator != "tilted":
-        return
-    if link.decoder is not None and not _midpoint_serves(link):
-        reason = "a decoder of your own needs Rayleigh fading or AWGN, and a prior that rules nothing out"
-    elif not _midpoint_suits(link) and row_count(link) * len(link.prior) > _MOST_PAIRS:
-        reason = f"its tables would hold more than {_MOST_PAIRS:,} pairs"
-    else:
-        return
-    raise InputError(f"The tilted estimator cannot serve this scenario: {reason}. Use auto or count.")
+    if (
+        estimator == "tilted"
+        and not _midpoint_suits(link)
+        and row_count(link) * len(link.prior) > _MOST_PAIRS
+    ):
+        raise InputError(
+            "The tilted estimator cannot serve this scenario: its tables would hold more than "
+            f"{_MOST_PAIRS:,} pairs. Use auto or count."
+        )
 
 
 def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
@@ -51,11 +51,9 @@ def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
     if wanted in ("count", "own-test"):
         return wanted
     if wanted == "safer":
-        return "own-test" if link.decoder is None and affordable(tables) else "count"
+        return "own-test" if affordable(tables) else "count"
     if marginals(link.prior).sum(axis=1).min() < _FEWEST_BITS:
         return "count"
-    if link.decoder is not None:  # nothing is known of where it errs
-        return "count" if wanted == "auto" else "tilted"
     if _midpoint_suits(link):
         if wanted == "auto" and not _midpoint_pays(tables, need):
             return "count"  # the Chernoff tilt's tables would take longer still
@@ -79,12 +77,12 @@ def affordable(tables: LinkTables) -> bool:
     return fit and cost_model.chernoff_cost(tables).tables <= _MOST_NANOSECONDS
 
 
-def _midpoint_serves(link: Link) -> bool:
+def midpoint_serves(link: Link) -> bool:
     return (link.is_awgn or link.channel.specular is None) and prior_mismatch(link) <= _RULED_OUT
 
 
 def _midpoint_suits(link: Link) -> bool:
-    return _midpoint_serves(link) and (link.decoder is not None or is_optimal(link.scenario))
+    return midpoint_serves(link) and is_optimal(link.scenario)
 
 
 def _midpoint_pays(tables: LinkTables, need: Need) -> bool:
@@ -98,7 +96,7 @@ def _midpoint_pays(tables: LinkTables, need: Need) -> bool:
 
 def _misses_are_deep(tables: LinkTables) -> bool:
     """Whether DTX misses lie so much nearer to silence than the midpoints that few draws would find them."""
-    if tables.level is None or not true_likelihood(tables.link):
+    if tables.level is None or not is_optimal(tables.link.scenario):
         return False
     midpoint, level = tables.receiver_tables.midpoint, tables.level.value
     bounds = [midpoint.miss_bound(level, t) + midpoint.total for t in _MISS_STRENGTHS]
@@ -117,9 +115,7 @@ def _beats_counting(tables: LinkTables, need: Need, cost: cost_model.Cost, scatt
     """Whether a count would take longer than such a tilt to meet the need."""
     nanoseconds = cost.tables + cost.trial * scatter / need.rel_error**2
     budget = nanoseconds / cost_model.plain_nanoseconds(tables, first_pass=True)  # in counted trials
-    burst = (
-        1 + tables.link.k / 4
-    )  # a wrong message errs in several bits at once, which widens a count's scatter
+    burst = 1 + tables.link.k / 4  # a wrong message errs in several bits, which widens a count's scatter
     errors = need.errors
     if errors is None:
         count = 1 << round(math.log2(min(max(budget * _PILOT_SHARE, _LEAST_PILOT), _MOST_PILOT)))

@@ -48,23 +48,39 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
     )
     macs = passes * plain + rest
 
-    ml, ml_combined = count * (2 * n * rx + 1), 2 * n * rx + count * n
+    ml = _ml_macs(link)["ml_macs"]
     paper = {"low-complexity": count * (rx * (9 * n // 2 + 2) + link.k), "correlator": ml}.get(s.receiver)
-    return {
-        "scenario": s.to_dict(),
+    return opaque_complexity(link, macs) | {
         "receiver": "awgn" if link.is_awgn else s.receiver,
         "rule": s.rule,
-        "macs": macs,
         "structured_macs": passes * structured + rest,
         "exponentials": passes * exponentials,
         "comparisons": passes * comparisons + link.k * (s.rule != "ml"),
         "table_bytes": 4 * (count * n + _table_values(receiver, set())),
         "paper_macs": paper,
-        "ml_macs": ml,
-        "ml_combined_macs": ml_combined,
-        "vs_ml": macs / ml,
-        "vs_ml_combined": macs / ml_combined,
     }
+
+
+def opaque_complexity(link: Link, macs: int | None) -> dict[str, Any]:
+    """The same record for a decoder, of which the MACs at most are known."""
+    unknown = ("structured_macs", "exponentials", "comparisons", "table_bytes", "paper_macs")
+    ml = _ml_macs(link)
+    return {
+        "scenario": link.scenario.to_dict(),
+        "receiver": link.scenario.decoder,
+        "rule": None,
+        "macs": macs,
+        **dict.fromkeys(unknown),
+        **ml,
+        "vs_ml": macs and macs / ml["ml_macs"],
+        "vs_ml_combined": macs and macs / ml["ml_combined_macs"],
+    }
+
+
+def _ml_macs(link: Link) -> dict[str, int]:
+    count = len(link.prior)
+    n = link.n if link.is_awgn else 2 * link.grid.data
+    return {"ml_macs": count * (2 * n * link.rx + 1), "ml_combined_macs": 2 * n * link.rx + count * n}
 
 
 def decode_nanoseconds(link: Link, snr_db: float) -> float:
@@ -111,7 +127,7 @@ def _rule(rule: str, k: int) -> tuple[int, int, int]:
 
 
 def _tree(count: int) -> int:
-    """The steps that `kernels.rules.sides` takes."""
+    """The steps that `kernels.decisions.rules.sides` takes."""
     if count > 2 * BLOCK:
         return 2 * count - count // BLOCK + _tree(BLOCK) + _tree(count // BLOCK)
     return 0 if count == 2 else count - 2 + count // 2 + _tree(count // 2)

@@ -7,6 +7,7 @@ from mcsim.arrays import Floats, Ints
 from mcsim.engine.curve import RATIOS, Curve
 from mcsim.engine.sampler import Method
 from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 from mcsim.link.rule import rule
 from mcsim.samplers.exhaustive.packing import as_numpy
@@ -17,25 +18,26 @@ from mcsim.samplers.exhaustive.trials import Traced, trials
 def observe(tables: LinkTables, estimator: Method, key: NDArray[np.uint32], first: int, count: int) -> Curve:
     """The curve of one chunk. With DTX, the level stays that of the scenario's own ratio."""
     experiment = tables.without_short_cuts(estimator)
+    level = None if tables.receiver.dtx_level is None else float(as_numpy(tables.receiver.dtx_level))
     total = Curve(np.zeros((2, len(RATIOS), 6)))
     for part in trials(experiment, key, first, count, ("llr", "masses", "evidence")):
-        total += Curve(_sums(tables, part, estimator))
+        total += Curve(curve_sums(tables.link, part, level, estimator))
     return total
 
 
-def _sums(tables: LinkTables, part: Traced, estimator: Method) -> Floats:
-    k = tables.link.k
+def curve_sums(link: Link, part: Traced, level: float | None, estimator: Method) -> Floats:
+    k = link.k
     size = len(RATIOS)
     llr, masses = (np.asfortranarray(part[name]) for name in ("llr", "masses"))  # short rows are slow
-    turn = llr / LOG2_E - rule(tables.link).prior_llr  # the ratio at which a bit turns from NACK to ACK
+    turn = llr / LOG2_E - rule(link).prior_llr  # the ratio at which a bit turns from NACK to ACK
     turn[0::2] += 1e-4  # a tie falls to either side by turns
     turn[1::2] -= 1e-4
-    if tables.receiver.dtx_level is not None:
-        turn[part["evidence"][:, 0] <= as_numpy(tables.receiver.dtx_level)] = np.inf
+    if level is not None:
+        turn[part["evidence"][:, 0] <= level] = np.inf
     spacing = np.log(RATIOS[1] / RATIOS[0])
     bins = np.clip(np.floor((turn - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int64)
     if estimator != "count":
-        nacks, acks = marginals(tables.link.prior).sum(axis=1)[:, None] * np.ones(len(bins))
+        nacks, acks = marginals(link.prior).sum(axis=1)[:, None] * np.ones(len(bins))
     else:
         nacks, acks = masses[:, :k].sum(axis=1), masses[:, k:].sum(axis=1)
     ack = _stepped(size - bins, masses[:, k:], acks)[::-1]

@@ -13,9 +13,9 @@ from mcsim.kernels.trials import Trace, receive
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
+from mcsim.link.samples import from_user
 from mcsim.samplers.exhaustive.fit import misfit
 from mcsim.samplers.exhaustive.packing import as_numpy, as_table, from_lanes, to_lanes
-from mcsim.samplers.exhaustive.samples import from_user
 from mcsim.samplers.exhaustive.tables import LinkTables
 from mcsim.samplers.exhaustive.trials import Traced
 
@@ -39,8 +39,9 @@ def decode(link: Link, y: ArrayLike, snr_db: float, noise_var: float, seed: int)
             "llr": np.empty((_SLICE // LANES, link.k, LANES)),
             "evidence": np.empty((_SLICE // LANES, 1, LANES)),
         }
-        trace = Trace(
-            as_table(to_lanes(part, _SLICE)), **{name: as_table(out) for name, out in outputs.items()}
+        trace = Trace.of(
+            {"samples": as_table(to_lanes(part, _SLICE))}
+            | {name: as_table(out) for name, out in outputs.items()}
         )
         receive(receiver, link.rx * (not link.is_awgn), key, np.int64(first), batches, trace)
         decided, llr, evidence = (from_lanes(array, len(part)) for array in outputs.values())
@@ -56,4 +57,5 @@ def decode(link: Link, y: ArrayLike, snr_db: float, noise_var: float, seed: int)
         bits.astype(np.uint8).reshape(*leading, link.k),
         llr.reshape(*leading, link.k),
         detected.reshape(leading),
+        np.maximum(evidence / LOG2_E, -1e29).reshape(leading),
     )

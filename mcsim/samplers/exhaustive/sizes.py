@@ -4,7 +4,7 @@ from bisect import bisect_right
 
 from mcsim.errors import InputError
 from mcsim.link.link import Link
-from mcsim.link.model import Model, channel_model
+from mcsim.link.model import Model
 from mcsim.link.receiver import most_values, noise_estimator, receiver_model
 from mcsim.samplers.exhaustive.choice import check_estimator
 from mcsim.scenario import limits
@@ -16,7 +16,7 @@ def check_runnable(link: Link, snr_db: float, estimator: str = "auto") -> None:
     """Refuse a link that this estimator cannot run at this SNR. What passes also does at any lower SNR."""
     check_estimator(link, estimator)
     try:
-        for model in _models(link, snr_db, estimator):
+        for model in _models(link, snr_db):
             model.check_size(most_values(link, estimator))
     except InputError as error:
         raise InputError(f"At {snr_db:g} dB, {error}") from None
@@ -32,7 +32,7 @@ def highest_snr_db(link: Link, estimator: str, table_bytes: int | None = None) -
         most = min(most, table_bytes // _BYTES_A_VALUE)
 
     def values(snr_db: float) -> int:
-        return max((model.values for model in _models(link, snr_db, estimator)), default=0)
+        return max((model.values for model in _models(link, snr_db)), default=0)
 
     if values(limits.MAX_SNR_DB) <= most:
         return limits.MAX_SNR_DB
@@ -40,7 +40,7 @@ def highest_snr_db(link: Link, estimator: str, table_bytes: int | None = None) -
     return limits.MIN_SNR_DB + bisect_right(snrs, most, key=values) - 1
 
 
-def _models(link: Link, snr_db: float, estimator: str) -> list[Model]:
+def _models(link: Link, snr_db: float) -> list[Model]:
     """Those that may get a table for each message."""
     if link.is_awgn:
         return []
@@ -48,7 +48,4 @@ def _models(link: Link, snr_db: float, estimator: str) -> list[Model]:
     models = [receiver_model(link, snr)]
     if noise := noise_estimator(link):
         models.append(noise.model)
-    # The midpoints need the true likelihoods. A built-in receiver gets them only if they are its own.
-    if link.decoder is not None and estimator == "tilted":
-        models.append(channel_model(link, link.channel.scattered, snr))
     return models

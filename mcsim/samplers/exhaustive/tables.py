@@ -29,7 +29,7 @@ _DEPTH = 20  # bits below a threshold at which a codeword no longer matters
 _TILTED_DEPTHS = 16, 2 * _DEPTH  # the tilt's weights go by square roots, so they reach twice as deep
 _MARGIN = 0.05  # bits by which a first pass keeps clear of the receiver's rounding
 _NO_BOUND = 1e300  # on the weights of DTX-to-ACK errors, which never lack trials
-_MISCALIBRATION = 2  # a short calibration leaves the DTX-to-ACK rate within this factor of its target
+MISCALIBRATION = 2  # a short calibration leaves the DTX-to-ACK rate within this factor of its target
 
 
 class Prepared(NamedTuple):
@@ -129,7 +129,7 @@ class LinkTables:
 
     def _first_pass(self) -> FirstPass | None:
         link, tables = self.link, self.channel_tables
-        if link.decoder is not None or isinstance(tables, AwgnTables) or not tables.shortlist_route:
+        if isinstance(tables, AwgnTables) or not tables.shortlist_route:
             return None
         return FirstPass(
             tables.shortlist_route.shortlist(rule(link).log_prior),
@@ -163,7 +163,7 @@ class LinkTables:
     ) -> Prepared:
         experiment = Experiment(self.channel_tables.channel, estimator, self.receiver, self._band)
         dtx = self.link.scenario.dtx
-        least = forced_errors(self.link, 10 ** (self.snr_db / 10), dtx and dtx * _MISCALIBRATION)
+        least = forced_errors(self.link, 10 ** (self.snr_db / 10), dtx and dtx * MISCALIBRATION)
         bounds = Bounds(least, tuple(union.tolist()), tuple(peaks.tolist()))
         return Prepared(experiment, (*heaviest.tolist(), float(heaviest.sum()), _NO_BOUND), bounds)
 

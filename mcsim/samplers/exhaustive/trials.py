@@ -44,7 +44,7 @@ def trials(
     }
     batches = max(1, _SLICE_VALUES // LANES // sum(forms[field][0] for field in fields))
     arrays = {field: np.empty((batches, forms[field][0], LANES), forms[field][1]) for field in fields}
-    trace = Trace(**{field: as_table(array) for field, array in arrays.items()})
+    trace = Trace.of({field: as_table(array) for field, array in arrays.items()})
     for done in range(0, count, batches * LANES):
         size = min(batches * LANES, count - done)
         used = -(-size // LANES)

@@ -8,7 +8,7 @@ from mcsim.engine.tally import TILTED_ACCURACY
 from mcsim.kernels.trials import tally
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.prior import marginals, message_bits
-from mcsim.link.receiver import true_likelihood
+from mcsim.link.receiver import is_optimal
 from mcsim.link.rule import believed
 from mcsim.samplers.exhaustive.metrics.correlation import compact
 from mcsim.samplers.exhaustive.tables import LinkTables
@@ -81,8 +81,13 @@ def test_tilted_weights_match_their_twin(keys):
         atol=1e-6 * expected.sum(axis=1).max(),
     )
 
-    got = traced(experiment := tables.experiment("tilted").trials, 64, "samples", "posterior", "masses")
-    y, plain_share = as_complex(link, got["samples"]), 0 if true_likelihood(link) else 0.25
+    experiment = tables.experiment("tilted").trials
+    if not is_optimal(link.scenario):
+        experiment = experiment._replace(
+            estimator=tables.receiver_tables.midpoint.for_any_receiver(gated=False)
+        )
+    got = traced(experiment, 64, "samples", "posterior", "masses")
+    y, plain_share = as_complex(link, got["samples"]), 0 if is_optimal(link.scenario) else 0.25
     misses = experiment.estimator.misses
     expected = twin.tilted_posterior(link, y, 10**0.1, weights, plain_share, misses.share if misses else 0)
     assert np.all(np.abs(got["posterior"] - expected) <= 3 * error * expected + 1e-20)

@@ -41,18 +41,14 @@ def calibrate(silence: Callable[[float], Experiment], rate: float, calibration: 
     `silence(level)` tilts noise towards a level. Short runs climb to the answer, and a long one settles it.
     Failing that, plain noise does. Failing that too, the level errs high and its band takes in all under it.
     """
-    tail = _Tail(silence(_climb(silence, rate, calibration)), calibration.stream, calibration.trials)
+    tail = _tail(silence(_climb(silence, rate, calibration)), calibration.stream, calibration.trials)
     if tail.effective_acks(rate) < _FEW_ACKS:  # noise is seldom read as ACK, and the tilt looks elsewhere
         count = max(calibration.trials, math.ceil(_FEW_ACKS / rate))
         if count > _MOST_PLAIN:
             safe = _climb(silence, rate, calibration, any_bits=True)
             return Level(safe, (-math.inf, safe), 1.0)
-        tail = _Tail(silence(-math.inf), calibration.stream, count)
-    value, low, high = (tail.level(rate * factor) for factor in (1, _BAND, 1 / _BAND))
-    acks = tail.acks * (tail.evidence > value)
-    widest, narrowest = (tail.acks[tail.evidence > end].sum() for end in (low, high))
-    error = acks.std() * math.sqrt(len(acks)) / (widest - narrowest) if widest > narrowest else 0.0
-    return Level(value, (low, high), float(error))
+        tail = _tail(silence(-math.inf), calibration.stream, count)
+    return tail.settled(rate)
 
 
 def _climb(
@@ -61,7 +57,7 @@ def _climb(
     """A level near the answer. With `any_bits`, one that noise passes that rarely however it is then read."""
     level = -math.inf
     for step in range(_MOST_STEPS):
-        pilot = _Tail(silence(level), (*calibration.stream, step), _PILOT)
+        pilot = _tail(silence(level), (*calibration.stream, step), _PILOT)
         found = -math.inf if any_bits else pilot.level(rate)
         top = float(pilot.evidence[int(_CLIMB * _PILOT)])
         if pilot.weights[pilot.evidence > top].sum() <= rate or -math.inf < found <= top:
@@ -70,20 +66,38 @@ def _climb(
     return level
 
 
-class _Tail:
-    """Weighted trials of silence, by falling evidence. `acks` are their shares in the DTX-to-ACK rate."""
+def _tail(silence: Experiment, stream: tuple[int | float | str, ...], count: int) -> "Tail":
+    parts: list[Floats] = []
+    for part in trials(
+        silence, stream_key("dtx level", *stream), 0, count, ("decided", "evidence", "masses")
+    ):
+        weights = part["masses"][:, 0] / count
+        k = part["masses"].shape[1] // 2
+        acks = weights * np.bitwise_count(part["decided"][:, 0]) / k
+        parts.append(np.array([part["evidence"][:, 0], weights, acks]))
+    evidence, weights, acks = np.hstack(parts)
+    return Tail(evidence, weights, acks, count)
 
-    def __init__(self, silence: Experiment, stream: tuple[int | float | str, ...], count: int) -> None:
-        parts: list[Floats] = []
-        for part in trials(
-            silence, stream_key("dtx level", *stream), 0, count, ("decided", "evidence", "masses")
-        ):
-            weights = part["masses"][:, 0] / count
-            k = part["masses"].shape[1] // 2
-            acks = weights * np.bitwise_count(part["decided"][:, 0]) / k
-            parts.append(np.array([part["evidence"][:, 0], weights, acks]))
-        columns = np.hstack(parts)
-        self.evidence, self.weights, self.acks = columns[:, np.argsort(-columns[0])]
+
+class Tail:
+    """Weighted trials of silence, by falling evidence. `acks` are their shares in the DTX-to-ACK rate.
+
+    Of the `count` that were run, those with no ACK or with little evidence may be left out.
+    """
+
+    def __init__(self, evidence: Floats, weights: Floats, acks: Floats, count: int) -> None:
+        order = np.argsort(-evidence)
+        self.evidence, self.weights, self.acks = evidence[order], weights[order], acks[order]
+        self._count = count
+
+    def settled(self, rate: float) -> Level:
+        value, low, high = (self.level(rate * factor) for factor in (1, _BAND, 1 / _BAND))
+        acks = self.acks[self.evidence > value]
+        deviation = math.sqrt(max(np.sum(acks**2) - acks.sum() ** 2 / self._count, 0))
+        widest, narrowest = (self.acks[self.evidence > end].sum() for end in (low, high))
+        return Level(
+            value, (low, high), float(deviation / (widest - narrowest)) if widest > narrowest else 0.0
+        )
 
     def effective_acks(self, rate: float) -> float:
         """How many trials of equal weight would set its level as surely."""

@@ -8,7 +8,7 @@ import numpy as np
 from mcsim.kernels.decisions.receivers import Exact, Likelihood, Receiver
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
-from mcsim.link.rule import adds_likelihoods, prior_mismatch, rule
+from mcsim.link.rule import prior_mismatch, rule
 from mcsim.samplers.exhaustive.importance.chernoff import ChernoffTables
 from mcsim.samplers.exhaustive.importance.midpoint import MidpointTables
 from mcsim.samplers.exhaustive.packing import as_numpy, table
@@ -17,6 +17,13 @@ from mcsim.samplers.exhaustive.signals.fading import FadingTables
 
 # float32 serves while the strongest signal's energy, in noise variances, keeps metrics good to 1e-3.
 _FLOAT32_ENERGIES = (1e-2, 4e3)
+_KERNEL_RULES = {
+    "uep": "log-sum-exp",
+    "map": "log-sum-exp",
+    "max-log": "max-log",
+    "glrt": "max-log",
+    "ml": "argmax",
+}
 _FEW_VALUES = 2**21  # in the Gram matrices: all the tables then take about 130 MB
 _NEAR_CERTAINTY = 0.9995  # beside a likelier message, the others' sum would drown in float32's rounding
 _FLOAT32_THRESHOLD = 40.0  # nats; float32's likelihoods level off at 76
@@ -28,6 +35,7 @@ class ReceiverTables:
 
     Samples that enter or leave the kernels need `every_dimension`, not just those that the receiver reads.
     `precise` adds float64, LLRs of any size, and a receiver that keeps all the channel's modes.
+    `double` adds float64 alone.
     On AWGN, `shared_kernel` takes slower kernels that serve many codebooks.
     """
 
@@ -38,14 +46,13 @@ class ReceiverTables:
         *,
         every_dimension: bool = False,
         precise: bool = False,
+        double: bool = False,
         shared_kernel: bool = False,
     ) -> None:
         self.link, self.snr_db = link, snr_db
-        self.kernel_rule = "argmax" if link.scenario.rule == "ml" else "max-log"
-        if adds_likelihoods(link.scenario):
-            self.kernel_rule = (
-                "unlimited" if precise or link.scenario.combining == "per-antenna" else "log-sum-exp"
-            )
+        self.kernel_rule = _KERNEL_RULES[link.scenario.rule]
+        if self.kernel_rule == "log-sum-exp" and (precise or link.scenario.combining == "per-antenna"):
+            self.kernel_rule = "unlimited"
         snr = 10 ** (snr_db / 10)
         low, high = _FLOAT32_ENERGIES
         fits = low < snr * link.rx * link.energies.max() < high
@@ -53,7 +60,7 @@ class ReceiverTables:
         fits &= prior_mismatch(link) < 1e4  # or the priors span too wide a range
         fits &= link.prior.max() < _NEAR_CERTAINTY
         fits &= np.abs(rule(link).thresholds).max() < _FLOAT32_THRESHOLD
-        self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not precise else np.float64)
+        self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not (precise or double) else np.float64)
         whole = every_dimension or precise
         self.channel_tables: AwgnTables | FadingTables = (
             AwgnTables(link, snr, self.dtype, every_dimension=whole, shared_kernel=shared_kernel)

@@ -43,6 +43,12 @@ def row_count(link: Link) -> int:
     return len(link.prior) * ((link.k if s.combining == "per-antenna" else 2) + (s.dtx is not None))
 
 
+def strength_range(link: Link, snr: float) -> Floats:
+    """Of log2 t. A floor's t falls as the energy grows, and a weak signal's as its root."""
+    energies = snr * link.rx * link.energies
+    return np.log2([0.01 / max(energies.max(), 1), 100 / np.sqrt(np.clip(energies.mean(), 1e-9, 1))])
+
+
 class ChernoffTables:
     """One link at one SNR. `bias` (2^k,) is that of the receiver's metrics, in kernel order and units."""
 
@@ -53,11 +59,7 @@ class ChernoffTables:
         self._bias = np.append(bias.astype(np.float64), 0)
         self._messages = np.arange(len(bias))
         self._passes = link.rx if link.scenario.combining == "per-antenna" else 1
-        energies = snr * link.rx * link.energies
-        # A floor's t falls as the energy grows, and a weak signal's as its root.
-        self._range = np.log2(
-            [0.01 / max(energies.max(), 1), 100 / np.sqrt(np.clip(energies.mean(), 1e-9, 1))]
-        )
+        self._range = strength_range(link, snr)
 
     def errors(self, level: float | None) -> Tilt[Chernoff]:
         """For the link's errors. `level` is that of its DTX test, in the kernels' units."""

@@ -11,11 +11,11 @@ from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals, message_bits
-from mcsim.link.receiver import true_likelihood
-from mcsim.link.rule import rule, safe_log
+from mcsim.link.rule import adds_likelihoods, rule, safe_log
 from mcsim.samplers.exhaustive.importance.tilt import Tilt
 from mcsim.samplers.exhaustive.packing import (
     alias,
+    as_numpy,
     as_table,
     bit_reversal,
     by_message,
@@ -41,6 +41,7 @@ class MidpointTables:
 
     def __init__(self, link: Link, tables: AwgnTables | FadingTables) -> None:
         self._link, self._tables = link, tables
+        self.channel = tables.channel
         self._dtype = tables.channel.signals.dtype
         count = len(link.prior)
         self._rule = rule(link)
@@ -68,27 +69,31 @@ class MidpointTables:
         return float(np.exp(min(log_bound, _LARGEST_LOG)))
 
     def errors(self, level: float | None) -> Tilt[Midpoint]:
-        """For the link's errors. `level` is that of its DTX test, in the kernels' units."""
-        link = self._link
-        s = self._link.scenario
-        bounded = true_likelihood(self._link)
+        """For a receiver with true likelihoods. `level` is that of its DTX test, in the kernels' units."""
         miss_bound = 0.0 if level is None else self.miss_bound(level)
-        plain_share, miss_share = self._other_shares(None if level is None else miss_bound)
-        pair_share = 1 - plain_share - miss_share
-        pair_density = pair_share / max(self.total, _NO_PAIRS)
-        if bounded:
-            leans = np.exp(np.array([-self._rule.thresholds.min(), self._rule.thresholds.max()]) / 2)
-            union = self.total * leans + [miss_bound, 0]
-            heaviest = self.total * leans / (pair_share or 1) + [miss_bound / (miss_share or 1), 0]
-        else:
-            union = np.full(2, np.inf)
-            heaviest = np.full(2, link.k / PLAIN_SHARE)
-        double = self._dtype == np.float32 and float(heaviest.max()) * pair_density > _FLOAT32_SPREAD
+        miss_share = 0.0 if level is None else self._miss_share(miss_bound)
+        leans = np.exp(np.array([-self._rule.thresholds.min(), self._rule.thresholds.max()]) / 2)
+        union = self.total * leans + [miss_bound, 0]
+        heaviest = self.total * leans / (1 - miss_share or 1) + [miss_bound / (miss_share or 1), 0]
+        estimator = self._estimator(0.0, miss_share)
+        spread = float(heaviest.max()) * float(as_numpy(estimator.pair_density))
+        double = self._dtype == np.float32 and spread > _FLOAT32_SPREAD
+        link = self._link
+        same_sums = link.scenario.receiver == "noncoherent" and adds_likelihoods(link.scenario) and not double
+        matched = same_sums and np.array_equal(link.assumed, link.prior)
+        return Tilt(estimator._replace(matched=matched, double=double), heaviest, union)
+
+    def for_any_receiver(self, *, gated: bool) -> Midpoint:
+        """With plain draws among the rest, which bound the weights wherever the errors lie."""
+        return self._estimator(PLAIN_SHARE, _MISS_SHARES[1] if gated else 0.0)
+
+    def _estimator(self, plain_share: float, miss_share: float) -> Midpoint:
+        link = self._link
+        pair_density = (1 - plain_share - miss_share) / max(self.total, _NO_PAIRS)
         log_prior = safe_log(link.prior)
         correction = np.where(link.prior > 0, log_prior - self._believed, log_prior)
         agree = np.array_equal(log_prior, self._believed)
-        same_sums = s.receiver == "noncoherent" and s.rule in ("uep", "map") and not double
-        estimator = Midpoint(
+        return Midpoint(
             first=(first := alias(self._shares)),
             cumulative=as_table(self._cumulative),
             prior=alias(reordered(link.prior)) if plain_share else first,  # or it is never used
@@ -97,28 +102,22 @@ class MidpointTables:
             bits=table(marginals(link.prior).sum(axis=1)[::-1], np.float64),
             likelihood=self._tables.true_likelihood(self._believed),
             correction=None if agree else by_message(correction * LOG2_E, self._dtype),
-            misses=None if level is None else self._misses(miss_share),
-            matched=same_sums and bounded and np.array_equal(link.assumed, link.prior),
-            double=double,
+            misses=self._misses(miss_share, plain_share) if miss_share else None,
+            matched=False,
         )
-        return Tilt(estimator, heaviest, union)
 
-    def _other_shares(self, miss_bound: float | None) -> tuple[float, float]:
-        """The shares of the trials that are plain, and that are drawn towards silence."""
-        has_pairs = self.total > _NO_PAIRS
-        if not true_likelihood(self._link):
-            return PLAIN_SHARE if has_pairs else 1.0, 0.0
-        if miss_bound is None:
-            return 0.0, 0.0
-        if not has_pairs:
-            return 0.0, 1.0
-        return 0.0, float(np.float32(np.clip(miss_bound / (miss_bound + self.total), *_MISS_SHARES)))
+    def _miss_share(self, miss_bound: float) -> float:
+        if self.total <= _NO_PAIRS:
+            return 1.0
+        return float(np.float32(np.clip(miss_bound / (miss_bound + self.total), *_MISS_SHARES)))
 
-    def _misses(self, share: float) -> Misses:
+    def _misses(self, share: float, plain_share: float) -> Misses:
         logs = self._log_miss_weights(0.5)
         log_density = (np.log(share) - logsumexp(logs)) * LOG2_E
         return Misses(
-            alias(reordered(softmax(logs))), number(share, np.float32), number(log_density, np.float64)
+            alias(reordered(softmax(logs))),
+            number(share / (1 - plain_share), np.float32),
+            number(log_density, np.float64),
         )
 
     def _log_miss_weights(self, t: float) -> Floats:

@@ -12,11 +12,12 @@ from mcsim.arrays import Complexes, Floats
 from mcsim.errors import InputError
 from mcsim.link.codebook import paired
 from mcsim.link.link import Link
+from mcsim.scenario.keys import Scenario
 
 
-def trial_shape(link: Link) -> tuple[int, ...]:
-    s = link.scenario
-    return link.codewords.shape[1:] if link.is_awgn else (s.rx, s.symbols, 12 * s.prbs)
+def trial_shape(s: Scenario) -> tuple[int, ...]:
+    """For a scenario with n filled in."""
+    return (((s.n or 0) + 1) // 2,) if s.channel == "awgn" else (s.rx, s.symbols, 12 * s.prbs)
 
 
 def for_user(link: Link, flat: Floats, noise_var: float) -> Complexes:
@@ -33,7 +34,7 @@ def from_user(link: Link, samples: ArrayLike, noise_var: float) -> tuple[Floats,
         raise InputError(
             "y is not an array of numbers. Pass the received samples as a NumPy array."
         ) from None
-    shape = trial_shape(link)
+    shape = trial_shape(link.scenario)
     given = y.shape
     if link.is_awgn and y.dtype.kind == "f" and given[-1:] == (link.n,):
         y = paired(y)

@@ -1,0 +1,34 @@
+"""The tables by which kernels write samples in the user's layout."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.kernels.signals.adc import Adc
+from mcsim.kernels.signals.rows import UserRows
+from mcsim.kernels.vectors.memory import Array
+from mcsim.kernels.vectors.vector import LANES
+from mcsim.link.adc import FULL_SCALE
+from mcsim.link.link import Link
+from mcsim.samplers.exhaustive.packing import as_table, number, table
+
+
+def batches_of(trials: int) -> int:
+    return -(-trials // LANES)
+
+
+def user_rows(link: Link, snr_db: float, rows: NDArray[Any], adc_bits: int | None) -> UserRows:
+    """`rows` are float32 (trials, values)."""
+    steps = 2 ** ((adc_bits or 1) - 1)
+    adc = Adc(number(steps, np.float64), number(FULL_SCALE / steps, np.float64)) if adc_bits else None
+    return UserRows(as_table(rows[:1]), _order(link), number(10 ** (-snr_db / 20), np.float32), adc)
+
+
+@lru_cache(8)
+def _order(link: Link) -> Array:
+    elements = np.arange(link.data_size) if link.is_awgn else np.argsort(link.grid.position)
+    return table(
+        np.arange(link.rx * len(elements) * 2).reshape(link.rx, -1, 2)[:, elements].ravel(), np.int32
+    )

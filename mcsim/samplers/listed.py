@@ -1,0 +1,39 @@
+"""What samplers share whose code is a list of 2^k words."""
+
+import math
+from functools import cached_property
+
+from mcsim.engine.sampler import Sampler
+from mcsim.link.digest import link_digest
+from mcsim.link.link import Link
+from mcsim.link.prior import marginals
+
+_HUGE_GRID = 384  # data symbols
+
+
+class ListedSampler(Sampler):
+    def __init__(self, link: Link) -> None:
+        super().__init__(link.scenario)
+        self.link = link
+
+    @property
+    def digest(self) -> str:
+        return link_digest(self.link)
+
+    @property
+    def first_snr_db(self) -> float:
+        """A huge grid needs far less than 0 dB, and would have many more modes there."""
+        size = self.link.data_size
+        return 0.0 if size <= _HUGE_GRID else float(round(10 * math.log10(24 / size)))
+
+    @cached_property
+    def chances(self) -> dict[str, float]:
+        nacks, acks = marginals(self.link.prior).sum(axis=1).tolist()
+        return {"ack": acks, "nack": nacks, "block": 1}
+
+    @property
+    def peak_power_db(self) -> float:
+        return self.link.peak_power_db
+
+    def listed(self) -> Link:
+        return self.link
