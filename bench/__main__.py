@@ -10,6 +10,7 @@ SECTIONS = (
     "process",
     "estimators",
     "floors",
+    "decoders",
     "campaigns",
     "files",
     "rivals",

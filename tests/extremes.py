@@ -17,13 +17,13 @@ from mcsim.engine.point import Point
 from mcsim.files.resolve import resolve
 from mcsim.link.receiver import is_optimal
 from mcsim.samplers.exhaustive.decisions import receivers
-from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
+from mcsim.samplers.registry import sampler_of
 from mcsim.scenario.keys import choices
 from mcsim.scenario.sweeps import expand
 from mcsim.studies.simulate import measure
 
 REACH = 4.5  # standard errors: 500 scenarios make some 10,000 comparisons
-TRIALS = {"count": 2**17, "tilted": 2**15, "own-test": 2**14, "auto": 2**18}
+TRIALS = {"count": 2**17, "tilted": 2**15, "own-test": 2**14, "guided": 2**15, "auto": 2**18}
 
 # The keys that change a kernel, with the values that they are drawn from.
 SHAPES = {
@@ -115,6 +115,8 @@ def _snr_db(rng, scenario):
 
 def measured(scenario, snr_db):
     """The point by each method that serves it, and by each again in float64 if it took float32."""
+    if scenario.adc_bits:
+        return {method: _point(scenario, snr_db, method) for method in ("count", "guided", "auto")}
     methods = ["count", "own-test", "auto"]
     if is_optimal(scenario):
         methods.append("tilted")
@@ -128,9 +130,9 @@ def measured(scenario, snr_db):
 
 def _point(scenario, snr_db, method):
     goal = Goal(TRIALS[method], 0.02 if method == "auto" else None)
-    point = Point(ExhaustiveSampler(_link(scenario)), snr_db, goal, Progress(method))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScenarioWarning)  # a failed audit is read from the point
+        point = Point(sampler_of(scenario), snr_db, goal, Progress(method))
         measure([point], jobs=1)
     return point
 

@@ -9,6 +9,7 @@ import time
 import numpy as np
 import pytest
 
+import mcsim
 from mcsim import Scenario
 from mcsim.engine.stream import stream_key
 from mcsim.files.resolve import resolve
@@ -92,3 +93,10 @@ def wait_until(condition, seconds=120):
 
 def timeless(records):
     return [{key: value for key, value in record.items() if key != "seconds"} for record in records]
+
+
+def saved_trials(store):
+    try:
+        return sum(row["trials"] for row in mcsim.load(store))
+    except mcsim.InputError:
+        return 0

@@ -271,3 +271,12 @@ def metric_bounds(link, y, snr):
     t = np.einsum("me,ej,tae->tmja", link.symbols.conj(), modes.conj(), np.sqrt(snr) * y, optimize=True)
     forms = np.sum(t.conj() * np.linalg.solve(shared, t), axis=(2, 3)).real / noise_estimate(link, y)
     return factors * forms - link.rx * np.linalg.slogdet(own)[1]
+
+
+def converted(y, bits):
+    """Transmissions (count, ...) after a converter: the nearest of 2^bits levels, for each I and Q."""
+    values = y.astype(complex).reshape(len(y), -1).view(float)
+    reach = 4 * np.sqrt(np.mean(values**2, axis=1, keepdims=True))
+    edges = np.linspace(-1, 1, 2**bits + 1)
+    middles = (edges[:-1] + edges[1:]) / 2
+    return (middles[np.searchsorted(edges[1:-1], values / reach)] * reach).view(complex).reshape(y.shape)

@@ -13,7 +13,7 @@
 #include "mcsim.h"
 
 #ifndef MISSING_BITS
-#define MISSING_BITS 0 /* of headroom in the correlations. Build with -DMISSING_BITS=2 to see an overflow. */
+#define MISSING_BITS 0 /* of headroom in the correlations. Build with -DMISSING_BITS=3 to see an overflow. */
 #endif
 
 enum { MAX_K = 11, MAX_RX = 16, MAX_ELEMENTS = 2 * 12 * 16, SYMBOLS = 16 /* of a codeword */ };

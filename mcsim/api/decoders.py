@@ -21,7 +21,7 @@ def vectors(
     snr_db: Annotated[Decibels, Flag("one number")] = None,
     *,
     ebn0_db: Ebn0Db = None,
-    count: Annotated[float | str, Flag("how many transmissions")] = 100,
+    count: Annotated[float | str | None, Flag("how many transmissions [100]")] = None,
     errors: Annotated[bool, Flag("keep only those that the receiver gets wrong, however rare")] = False,
     output: Annotated[
         File | None, Flag("an .npz or .mat file, or .hex for a test bench [vectors.npz]", "-o")
@@ -34,6 +34,7 @@ def vectors(
 
     The result has `y`, `bits`, `channel`, `decided` and `llr`, with a row a transmission. `y` is as
     `decode` takes it. With `errors`, all are transmissions that the receiver gets wrong, however rarely.
+    `count` is 100 by default.
     Hexadecimal text holds a converter's codes, of 16 bits unless `adc_bits` is given.
 
     >>> found = mcsim.vectors(k=4, snr_db=6, count=10, errors=True)

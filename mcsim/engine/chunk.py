@@ -24,7 +24,6 @@ class ChunkResult(NamedTuple):
     tally: Tally
     heaviest: tuple[float, ...]
     bounds: Bounds | None
-    is_blind: bool
     is_poor: bool
 
 
@@ -54,6 +53,5 @@ def _run(sampler: Sampler, chunk: Chunk) -> ChunkResult:
         timed,
         runner.heaviest,
         runner.bounds,
-        runner.is_blind,
         runner.is_poor,
     )

@@ -12,6 +12,7 @@ from mcsim.scenario.keys import Scenario
 
 # Tilted weights are trusted while no single trial holds more than this share of their sum of squares.
 _BOUNDED_SHARE, _UNBOUNDED_SHARE = 0.2, 0.03
+_DECODER_SHARE = 0.03  # a decoder's weights are trusted while none holds more than this share of their sum
 _HEAVIEST_SEEN = 4  # bounded weights must also add up to so many of the heaviest trial that there can be
 # Of the heaviest ACK trial over the heaviest NACK trial: past it, release 0.1.0 could lose DTX misses.
 _DOUBTFUL_SPREAD = 1e5
@@ -263,7 +264,10 @@ class Measurement:
             return 0
         if self.bounded:
             return 0 if sums.peak_share <= _BOUNDED_SHARE else None
-        if sums.peak_share <= _UNBOUNDED_SHARE:
+        if self.progress.estimator in WITH_PLAIN_DRAWS:  # their weights always have a long tail
+            if sums.peak <= _DECODER_SHARE * sums.e:
+                return 2 * sums.peak
+        elif sums.peak_share <= _UNBOUNDED_SHARE:
             return 3 * sums.peak
         heaviest = burst / PLAIN_SHARE  # the plain draws cap every weight, which helps once errors are many
         return heaviest if sums.e > 30 * heaviest else None

@@ -74,9 +74,6 @@ class Point:
                 f"failed its audit: {fault}. It is measured again by a safer method. Please report this."
             )
             self._start_over(self._safer, fault=fault, negligible=False, heaviest=(), abandoned=0)
-        elif outcome.is_blind:
-            self._warn("has no guide that finds the receiver's errors. They are counted instead.")
-            self._start_over("count", abandoned=tally.trials)
         elif outcome.is_poor and not before.tally.trials:
             self._warn("has no guide that fits the receiver well. It may run long, and give only a bound.")
         self.review()

@@ -61,8 +61,7 @@ class Runner(ABC):
     method: Method = "count"  # the one that it settled on, and so never one of UNDECIDED
     heaviest: tuple[float, ...] = ()  # of a tilt: the most errors that one trial is worth, for each metric
     bounds: Bounds | None = None  # of a tilt, whose tallies must then hold the audit's count too
-    is_blind = False  # of a tilt whose pilot found no error, so that a count should take over
-    is_poor = False  # of one whose pilot found very few
+    is_poor = False  # of a tilt whose pilot found few errors that matter
 
     @abstractmethod
     def run(self, first: int, count: int) -> Tally:

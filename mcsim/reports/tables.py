@@ -87,7 +87,7 @@ def points_table(points: Sequence[Record]) -> Table:
     )
     return replace(
         table,
-        folds=("status", "estimator", "trials", "plain bound"),
+        folds=("status", "estimator", "trials", *["plain bound"] * bounded),
         drops=(second, "estimator", "trials", "block error"),
     )
 

@@ -103,7 +103,7 @@ class Search(_Request):
 
 
 class VectorCount(CheckedOptions):
-    count: Annotated[Whole, Field(ge=1)]
+    count: Annotated[Whole, Field(ge=1)] = 100
 
 
 class Limits(CheckedOptions):

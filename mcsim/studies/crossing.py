@@ -14,6 +14,7 @@ GUESSING = 0.9  # ACK and NACK errors that add up to more say that the receiver 
 # The slope of ln(rate) grows by up to this share in a dB, the most being on AWGN. A chord then crosses too
 # early, so the estimate moves by half of the largest such error and the interval takes in all of it.
 _BEND = 0.23
+_FLAT = 0.25  # a fall of ln(rate) in a dB, under which an idle crossing is not worth its trials
 _IDLE_DB = 1.0
 _PROGRESS = 2  # a climb has stalled if its last step cut the errors by less than this factor
 
@@ -84,6 +85,7 @@ class Walk:
         """Where a rate last falls through its target; None if it is under it all the way.
 
         One that lies well under the crossing `beside` it cannot set SNR_th, and gets a looser tolerance.
+        If its curve is nearly flat too, it is left rough.
         """
         if not (bracket := self._bracket(metric)):
             return None
@@ -96,9 +98,11 @@ class Walk:
             middle = low + (high - low) * min(max(share, 0.25), 0.75)
             low, high = (middle, high) if self._excess(middle, metric) > 0 else (low, middle)
         centre, slope = low + (high - low) * share, (above - below) / (high - low)
-        if beside and centre < beside.snr_db - _IDLE_DB:
+        is_idle = beside is not None and centre < beside.snr_db - _IDLE_DB
+        if is_idle:
             tolerance_db = max(tolerance_db, min(2 * tolerance_db, 0.1))
-        return self._refine(metric, centre, slope, tolerance_db) or self._enclosed(metric, centre)
+        refined = self._refine(metric, centre, slope, tolerance_db, least_slope=_FLAT * is_idle)
+        return refined or self._enclosed(metric, centre)
 
     def _bracket(self, metric: str) -> tuple[float, float] | None:
         # Protecting one kind of bit makes its rate fall again at low SNR, so the search comes from above.
@@ -111,10 +115,14 @@ class Walk:
             self._excess(max(lowest - STEP_DB, limits.MIN_SNR_DB), metric)
         return max(failing), min(snr_db for snr_db in self._survey if snr_db > max(failing))
 
-    def _refine(self, metric: str, centre: float, slope: float, tolerance_db: float) -> Crossing | None:
+    def _refine(
+        self, metric: str, centre: float, slope: float, tolerance_db: float, *, least_slope: float
+    ) -> Crossing | None:
         """Interpolate between two points astride the centre. `slope` is the fall of ln(rate) in a dB."""
         tolerance = max(tolerance_db, 0.1) if tolerance_db < 0.05 else tolerance_db
         for _ in range(10):
+            if slope < least_slope:
+                return Crossing(centre, centre, centre)  # only SNR_th's interval is shown
             reach = max(math.sqrt(tolerance), 3 * tolerance)  # enough to see the slope, and hardly the bend
             ends = max(centre - reach, limits.MIN_SNR_DB), min(centre + reach, self._top_db)
             error = min(max(0.8 * math.sqrt(2) * tolerance * slope / Z_95, 5e-4), COARSE)

@@ -11,9 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import mcsim
 from mcsim.link import nr
-from tests.helpers import local_cluster, posix_only, start, timeless, wait_until
+from tests.helpers import local_cluster, posix_only, saved_trials, start, timeless, wait_until
 
 CAMPAIGN = """
 codebook = "book.npy"
@@ -39,13 +38,6 @@ def unbroken(cli):
         return timeless(cli("export whole.db --json"))
 
     return results
-
-
-def saved_trials(store):
-    try:
-        return sum(row["trials"] for row in mcsim.load(store))
-    except mcsim.InputError:
-        return 0
 
 
 # Forks spare each run the imports. They save at every chance, so that kills land in the middle of writes too.

@@ -13,7 +13,7 @@ from scipy import stats
 from mcsim import InputError, Scenario, simulate
 from mcsim.engine.chunk import chunk_size
 from mcsim.engine.tally import Sums
-from tests.helpers import FADING, sampler_of
+from tests.helpers import sampler_of
 
 SMALL = Scenario(k=4)
 
@@ -99,7 +99,7 @@ def test_counts_take_longer_chunks_where_a_transform_makes_them_quick():
     assert chunk_size(linear, 0, "count") == chunk_size(linear, 0, "auto")
 
 
-def test_auto_tilts_for_dtx_and_a_line_of_sight_but_not_for_a_users_decoder():
+def test_auto_tilts_for_dtx_and_a_line_of_sight_but_not_for_a_functions_fixed_trials():
     for keys in ({"k": 4}, {"k": 4, "shaping": "step", "dtx": 0.01}, {"k": 4, "channel": "TDL-D"}):
         assert simulate(Scenario(**keys), 3, trials=100)[0].estimator == "tilted"
 
@@ -107,9 +107,10 @@ def test_auto_tilts_for_dtx_and_a_line_of_sight_but_not_for_a_users_decoder():
         return np.ones((len(y), 4))
 
     assert simulate(SMALL, 3, trials=100, decoder=guess)[0].estimator == "count"
-    for keys in (FADING | {"channel": "TDL-D"}, {"k": 4, "assumed_rho": 1}):
-        with pytest.raises(InputError, match="Use auto or count"):
-            simulate(Scenario(**keys), -4, estimator="tilted", decoder=guess)
+    with pytest.raises(InputError, match="Use auto or count"):
+        simulate(
+            codebook=np.random.default_rng(0).random((4096, 8)), snr_db=0, estimator="tilted", decoder=guess
+        )
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,12 @@ import numpy as np
 
 from mcsim.engine.sampler import WITH_PLAIN_DRAWS, Method, Need, Setting
 from mcsim.errors import InputError
+from mcsim.link.prior import marginals
 from mcsim.samplers.exhaustive.choice import midpoint_serves
 from mcsim.samplers.external.rig import Rig
 
 _SHORT_COUNT = 2**13
-_COMMON = 0.1  # errors in a trial: with so many of one kind, no tilt finds a kind that is never seen
+_STUCK = 0.9  # an error rate from which a decoder gives one answer to everything, and no tilt helps
 _QUICK_COUNT = 2**17  # trials: no tilt's tables pay against so few
 _LONG_COUNT = 2**22  # nor do the guides', against so many
 _SHALLOW = 1e-5  # errors in a trial, down to which a decoder's lie near the best receiver's
@@ -45,7 +46,8 @@ def _scarcest(rig: Rig, setting: Setting) -> float:
     parts = rig.draws.plain(rig.port, setting.key("choice"), 0, _SHORT_COUNT)
     errors = np.hstack([truth.errors(answers.gated(level and level.value)) for truth, answers in parts])
     ack, nack = errors[:2].mean(axis=1).tolist()
-    return 1.0 if max(ack, nack) > _COMMON and not min(ack, nack) else float(min(ack, nack))
+    nacks, acks = marginals(rig.link.prior).sum(axis=1)
+    return 1.0 if ack > _STUCK * acks or nack > _STUCK * nacks else float(min(ack, nack))
 
 
 def _midpoint_total(rig: Rig) -> float | None:

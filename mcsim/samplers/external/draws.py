@@ -1,6 +1,6 @@
 """Plain trials, silence and the midpoint tilt, drawn once each and straight into a port."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -23,7 +23,7 @@ from mcsim.samplers.external.port import Answers, Port
 from mcsim.samplers.external.truths import SentWords, WeighedMessages
 
 Key = NDArray[np.uint32]
-_SLICE = 2**14  # plain trials that are scored together
+_SLICE = 2**16  # plain trials that are scored together
 _MOST_POSTERIOR = 2**19  # values
 
 
@@ -56,10 +56,11 @@ class Draws:
         masses = np.empty((batch // LANES, 2 * self._link.k, LANES))
         posterior = np.empty((batch // LANES, messages, LANES))
         trace = Trace(masses=as_table(masses[:1]), posterior=as_table(posterior[:1]), user=port.user)
+        draw = _drawer(self._midpoints, key, trace)
         for done in range(0, count, batch):
             size = min(batch, count - done)
             used = batches_of(size)
-            record(self._midpoints, key, np.int64(first + done), np.int64(used), trace)
+            draw(first + done, size)
             truth = WeighedMessages(from_lanes(masses[:used], size), from_lanes(posterior[:used], size))
             yield truth, port.answers([port.decode(size)])
 
@@ -71,7 +72,7 @@ class Draws:
         sent = np.empty((used, 1, LANES), np.int32)
         raw = np.empty((used, len(port.user.order), LANES), np.float32)
         trace = Trace(samples=as_table(raw[:1]), sent=as_table(sent[:1]), user=port.user)
-        record(self._plain, key, np.int64(first), np.int64(used), trace)
+        _drawer(self._plain, key, trace)(first, count)
         truth = SentWords(sent.ravel()[:count], self._link.k)
         return truth, port.answers([port.decode(count)]), from_lanes(raw, count)
 
@@ -94,17 +95,13 @@ class Draws:
         self, experiment: Experiment, port: Port, key: Key, first: int, count: int
     ) -> Iterator[tuple[SentWords, Answers]]:
         sent = np.empty((port.batch // LANES, 1, LANES), np.int32)
-        start = np.zeros((), np.int64)
-        batches = np.zeros((), np.int64)
-        draw = record.bound(experiment, key, start, batches, Trace(sent=as_table(sent[:1]), user=port.user))
+        draw = _drawer(experiment, key, Trace(sent=as_table(sent[:1]), user=port.user))
         for begun in range(0, count, _SLICE):
             words = np.empty(min(_SLICE, count - begun), np.int32)
             outputs = []
             for done in range(0, len(words), port.batch):
                 size = min(port.batch, len(words) - done)
-                start[()] = first + begun + done
-                batches[()] = batches_of(size)
-                draw()
+                draw(first + begun + done, size)
                 words[done : done + size] = sent.ravel()[:size]
                 outputs.append(port.decode(size))
             yield SentWords(words, self._link.k), port.answers(outputs)
@@ -131,6 +128,20 @@ class Draws:
         tables = self.midpoint_tables
         estimator = tables.for_any_receiver(gated=self._link.scenario.dtx is not None)
         return Experiment(tables.channel, estimator, Undecided())
+
+
+def _drawer(experiment: Experiment, key: Key, trace: Trace) -> Callable[[int, int], None]:
+    """Draws so many trials from a first one into the trace. It holds the GIL as briefly as it can."""
+    start = np.zeros((), np.int64)
+    batches = np.zeros((), np.int64)
+    call = record.bound(experiment, key, start, batches, trace)
+
+    def draw(first: int, count: int) -> None:
+        start[()] = first
+        batches[()] = batches_of(count)
+        call()
+
+    return draw
 
 
 def _counting(channel: AnyChannel, prior: Floats) -> Experiment:

@@ -29,8 +29,7 @@ _POOR_FIT = 1e-3  # errors of equal weight that a trial is worth
 
 class Piloted(NamedTuple):
     mixture: Mixture
-    is_blind: bool  # its last pilot found no error
-    is_poor: bool  # or very few for its length
+    is_poor: bool  # its last pilot found few errors that matter
 
 
 class Rig:
@@ -117,4 +116,4 @@ class Rig:
             errors = np.hstack(found)
             mixture = mixture.adapted(errors, np.hstack(credits))
         worth = min(row.sum() ** 2 / np.sum(row**2) if row.any() else 0 for row in errors)
-        return Piloted(mixture, not errors.any(), count == _LONGEST_PILOT and worth < _POOR_FIT * count)
+        return Piloted(mixture, count == _LONGEST_PILOT and worth < _POOR_FIT * count)

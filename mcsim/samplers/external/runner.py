@@ -32,7 +32,7 @@ class ExternalRunner(Runner):
             self._level = rig.level(setting)
             self.method = choose(rig, setting)
             if self.method == "guided":
-                self._mixture, self.is_blind, self.is_poor = rig.piloted(setting)
+                self._mixture, self.is_poor = rig.piloted(setting)
         if self.method != "count":
             bits = rig.link.k / PLAIN_SHARE
             self.heaviest = bits, bits, 1 / PLAIN_SHARE, bits

@@ -36,7 +36,7 @@ from mcsim.scenario.live_decoder import LiveDecoder
 
 _CHUNK_VALUES = 2**24  # complex samples and metrics in a chunk; a decoder's own speed is not known
 _LARGEST_CHUNK = 2**16
-_TILTED_COST = 8  # of a trial, over a counted one's
+_TILTED_COST = 2  # of a trial, over a counted one's
 _FEW_MESSAGES = 2**8  # with more, the guides' tables are too large to keep for later
 _TIMING_SECONDS = 0.1
 _rigs = Recent[Rig](lambda rig: len(rig.link.prior) <= _FEW_MESSAGES)

@@ -55,7 +55,7 @@ def _errors(rig: Rig, setting: Setting, count: int, rng: np.random.Generator) ->
     done = found = 0
     while found < count and done < _MOST_PLAIN:
         is_too_rare = done and found * _MOST_PLAIN < 2 * count * done
-        if is_too_rare and rig.has_guides and not rig.piloted(setting).is_blind:
+        if is_too_rare and rig.has_guides:
             # Plain errors come first. They may be of a kind that no guide visits.
             return [*parts, _guided(rig, setting, count, rng)]
         for part in _plain(rig, setting, done, _FIRST_LOOK, errors=True):
