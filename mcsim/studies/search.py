@@ -25,6 +25,7 @@ _ROUGH_DB = 0.2
 _MOST_TRIALS = 10**9  # on a floor or a ratio
 _FALSE_ACKS = 1000  # expected at the limit, in the count of a decoder's own DTX test
 _MOST_NOISE_TRIALS = 2**24
+_FLOOR_CHUNKS = 2**8  # a rate that is rare beside the one that sets the floor is not worth more
 _CLIMB_BYTES = 2**30  # where size limits a search, it spares larger tables than these
 _LOOK_BYTES = 2**28  # larger ones are not built just to see that the targets still hold
 
@@ -145,7 +146,8 @@ class _Search:
             return {"limit_db": top_db} | {
                 f"{name}_floor": survey.rate(top_db, name) for name in self._targets
             }
-        point = self._probe(top_db, near_targets(self._targets, 0.02, _MOST_TRIALS, margin=1000), deep=True)
+        most = min(_FLOOR_CHUNKS * self._sampler.largest_chunk(counted=True), _MOST_TRIALS)
+        point = self._probe(top_db, near_targets(self._targets, 0.02, most, margin=1000), deep=True)
         return {f"{name}_floor": point.measurement.rate(name) for name in self._targets}
 
     def _find(self, start_db: float, tolerance_db: float) -> _Found:

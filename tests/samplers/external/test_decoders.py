@@ -222,7 +222,9 @@ def test_the_c_example_is_the_low_complexity_receiver(build):
 
 def test_a_rebuild_with_an_overflow_is_flagged_and_its_errors_show_it(cli, build):
     campaign = (EXAMPLE / "nightly.toml").read_text()
-    Path("c.toml").write_text(campaign.replace("0.03", "0.1").replace("0.05", "0.3").replace("-4, 5, ", ""))
+    Path("c.toml").write_text(
+        campaign.replace("0.03", "0.1").replace("0.05", "0.3").replace("-4, 5, ", "").replace(", 0.01]", "]")
+    )
     build()
     cli("run c.toml --store baseline.db")
     assert_agree(Rate(**cli("export baseline.db --json")[0]["nack"]), 4.5e-10, 1e-11)
