@@ -1,12 +1,16 @@
 import json
 import os
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+import mcsim
 from mcsim.cli import run
+from tests.helpers import C_EXAMPLE
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 settings.register_profile("mcsim", derandomize=True, deadline=None, max_examples=30, database=None)
@@ -59,3 +63,18 @@ def cli(capsys, empty_folder):
         return json.loads(printed.out) if "--json" in line and status < 2 else printed.out + printed.err
 
     return call
+
+
+@pytest.fixture
+def build(empty_folder):
+    """Compiles C source, by default the example's, to a library in the current folder, and gives its name."""
+    if not shutil.which("cc"):
+        pytest.skip("needs a C compiler")
+    mcsim.header()
+
+    def compiled(source=None, name="receiver.so", flags=()):
+        Path("source.c").write_text(source or (C_EXAMPLE / "receiver.c").read_text())
+        subprocess.run(["cc", "-O2", "-shared", "-fPIC", *flags, "source.c", "-o", name, "-lm"], check=True)
+        return name
+
+    return compiled

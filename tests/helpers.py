@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.samplers.exhaustive.trials import trials
 
 FADING = {"k": 4, "channel": "TDL-C", "shaping": "step"}
+C_EXAMPLE = Path(__file__).parents[1] / "examples" / "receiver"
 KEY = stream_key("tests")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, terminals, pipes or modes")
 

@@ -52,9 +52,12 @@ def test_the_notebook_runs_and_shows_progress_tables_and_figures(tmp_path):
         "docs/campaigns.md",
         "docs/models.md",
         "docs/formats.md",
+        pytest.param("docs/receivers.md", marks=pytest.mark.validate),
     ],
 )
-def test_examples_in_the_docs_run(cli, name):
+def test_examples_in_the_docs_run(cli, name, request):
+    if name == "docs/receivers.md":
+        request.getfixturevalue("build")()
     ran = 0
     for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / name).read_text(), re.DOTALL):
         if language == "toml":

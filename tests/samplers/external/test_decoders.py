@@ -15,6 +15,7 @@ import pytest
 import mcsim
 from mcsim import Rate, Scenario, simulate
 from tests.helpers import (
+    C_EXAMPLE,
     FADING,
     assert_agree,
     local_cluster,
@@ -24,7 +25,6 @@ from tests.helpers import (
     timeless,
     wait_until,
 )
-from tests.samplers.external.conftest import EXAMPLE
 
 pytestmark = pytest.mark.usefixtures("empty_folder")
 CHEAP = FADING | {"receiver": "low-complexity", "rule": "max-log"}
@@ -221,7 +221,7 @@ def test_the_c_example_is_the_low_complexity_receiver(build):
 
 
 def test_a_rebuild_with_an_overflow_is_flagged_and_its_errors_show_it(cli, build):
-    campaign = (EXAMPLE / "nightly.toml").read_text()
+    campaign = (C_EXAMPLE / "nightly.toml").read_text()
     Path("c.toml").write_text(
         campaign.replace("0.03", "0.1").replace("0.05", "0.3").replace("-4, 5, ", "").replace(", 0.01]", "]")
     )
