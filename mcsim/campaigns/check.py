@@ -35,8 +35,8 @@ def check(
         raise InputError(
             "There is nothing to check against. Name a baseline, or a limit that fits the store."
         )
-    by_content, by_name = _index(baseline or [], _content), _index(baseline or [], _description)
-    partners = [by_content.get(_content(row)) or by_name.get(_description(row), []) for row in new]
+    indexes = [(key, _index(baseline or [], key)) for key in (_content, _keys, _description)]
+    partners = [next((index[key(row)] for key, index in indexes if key(row) in index), []) for row in new]
     tests = [
         [test for old in olds[-1:] for test in _tests(row, old)]
         for row, olds in zip(new, partners, strict=True)
@@ -99,6 +99,11 @@ def _width(row: Row) -> float:
 
 def _content(row: Row) -> tuple[Any, ...]:
     return row.entry.content, row.entry.subject
+
+
+def _keys(row: Row) -> tuple[Any, ...]:
+    """As the campaign wrote them, which tells apart files of one name in different folders."""
+    return tuple(row.entry.scenario.model_dump(exclude_defaults=True).items()), row.entry.subject
 
 
 def _description(row: Row) -> tuple[Any, ...]:

@@ -266,7 +266,7 @@ class Measurement:
             return 0 if sums.peak_share <= _BOUNDED_SHARE else None
         if self.progress.estimator in WITH_PLAIN_DRAWS:  # their weights always have a long tail
             if sums.peak <= _DECODER_SHARE * sums.e:
-                return 2 * sums.peak
+                return sums.peak
         elif sums.peak_share <= _UNBOUNDED_SHARE:
             return 3 * sums.peak
         heaviest = burst / PLAIN_SHARE  # the plain draws cap every weight, which helps once errors are many

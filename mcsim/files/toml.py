@@ -49,6 +49,9 @@ def _tidy(key: str, value: Any, folder: Path) -> Any:
         raise InputError(f"{key} = {value!r} holds an escape. Write Windows paths in 'single quotes'.")
     if key == "decoder":
         is_module = re.fullmatch(r"[\w.]+(?<!\.py):[\w.]+|none|off", value.strip(), re.IGNORECASE)
+        module, _, name = value.partition(":")
+        if is_module and (folder / f"{module}.py").is_file():
+            return f"{folder / module}.py:{name}"
         return value if is_module else str(folder / os.path.expanduser(value))
     if key != "prior" and (value.strip().lower() == "nr" or shipped_file(value, folder)):
         return value

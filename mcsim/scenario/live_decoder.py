@@ -92,9 +92,10 @@ def _parts(value: Any) -> list[Any]:
             value.tolist() if value.dtype.hasobject else value.tobytes(),
         ]
     if isinstance(value, Mapping):
-        return [*value.keys(), *value.values()]
+        return [*value.keys(), *value.values(), *_of_subclass(value)]
     if isinstance(value, list | tuple | set | frozenset):
-        return sorted(value, key=repr) if isinstance(value, set | frozenset) else list(value)
+        items = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
+        return [*items, *_of_subclass(value)]
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType):
@@ -113,6 +114,10 @@ def _parts(value: Any) -> list[Any]:
         return [type(value), pickle.dumps(value)]
     except Exception:  # it cannot be looked into, so it must never pass for another
         return [_PROCESS, id(value)]
+
+
+def _of_subclass(container: Any) -> list[Any]:
+    return [type(container), vars(container)] if hasattr(container, "__dict__") else []
 
 
 def _of_function(function: FunctionType) -> Iterator[Any]:

@@ -72,6 +72,6 @@ def is_swept(key: str, given: Any) -> bool:
     """
     if key not in FILE_KEYS:
         return ranges.is_list(given)
-    if not isinstance(given, list | tuple):
+    if callable(given) or not isinstance(given, list | tuple):
         return isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind == "U"
     return not is_one_array(key, given)

@@ -298,3 +298,31 @@ def test_a_campaign_gives_the_same_bits_after_a_kill_and_with_a_lost_worker(
         message = process.communicate(timeout=200)[1]
     assert process.returncode == 0, message
     assert timeless(cli("export a.db --json")) == timeless(cli("export whole.db --json"))
+
+
+def write_versions(signs):
+    """Folders whose modules have the same names, import each other, and are imported late or never."""
+    for folder, sign in signs.items():
+        Path(folder, "lib").mkdir(parents=True, exist_ok=True)
+        Path(folder, "train.py").write_text("raise SystemExit")
+        Path(folder, "scale.py").write_text("SCALE = 1")
+        Path(folder, "lib/sign.py").write_text(f"SIGN = {sign}")
+        Path(folder, "lib/__init__.py").write_text("from scale import SCALE\nfrom .sign import SIGN")
+        Path(folder, "own.py").write_text(
+            "import scale\nif __name__ == '__main__':\n    import train\n"
+            "def decode(y, snr_db):\n    import lib\n    return y.real[:, :1] * lib.SIGN * lib.SCALE < 0\n"
+        )
+
+
+def test_two_versions_of_a_receiver_stay_apart_in_a_run_and_in_a_check(cli):
+    Path("c.toml").write_text(
+        'k = 1\nsnr_db = 6\ntrials = 2000\ndecoder = ["a/own.py:decode", "b/own.py:decode"]'
+    )
+    write_versions({"a": 1, "b": -1})
+    cli("run c.toml --store old.db")
+    right, wrong = (point["ack"]["rate"] for point in cli("export old.db --json"))
+    assert right == pytest.approx(1 - wrong)
+    assert right < 0.1
+    write_versions({"a": -2, "b": -3})
+    cli("run c.toml --store new.db")
+    assert [one["outcome"] for one in cli("check new.db old.db --json", status=1)] == ["moved", "pass"]

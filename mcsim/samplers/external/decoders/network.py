@@ -27,6 +27,7 @@ class NetworkDecoder(Decoder):
     def __init__(self, name: str, path: Path) -> None:
         self.name = name
         model = read_contents(path)
+        path = path.resolve()  # the weights lie beside the file that a link leads to
         weights = sorted(
             file for file in weight_files(path) if file.resolve().is_relative_to(path.resolve().parent)
         )
