@@ -11,12 +11,12 @@ import onnx
 
 import mcsim
 from bench.process import command
-from bench.timing import report, side_by_side
+from bench.timing import report, seconds, side_by_side
 from mcsim.files.resolve import resolve
 from mcsim.samplers.external.decoders.built_in import BuiltInDecoder
 
 _LINK = {"k": 4, "channel": "TDL-C"}
-_TRIALS = 2 * 10**6
+_TRIALS = 4 * 10**6
 _IDLE_C = """
 #include <string.h>
 #include "mcsim.h"
@@ -38,9 +38,10 @@ decoder (float[batch, 4, 2, 12, 2] y) => (float[batch, 4] llr) {
 _SEARCHES = {
     "AWGN": {"k": 4},
     "format 0": {"k": 2, "channel": "TDL-C", "format": 0},
-    "format 1": {"k": 2, "channel": "TDL-C", "format": 1},
+    "format 1, 4 symbols": {"k": 2, "channel": "TDL-C", "format": 1, "symbols": 4},
+    "format 1, 14 symbols": {"k": 2, "channel": "TDL-C", "format": 1},
     "format 2": _LINK,
-    "format 3": _LINK | {"format": 3, "symbols": 4},
+    "format 3, 4 symbols": _LINK | {"format": 3, "symbols": 4},
 }
 
 
@@ -70,9 +71,7 @@ def _idle(y, snr_db):
 def _decoders(folder: Path) -> dict[str, object]:
     mcsim.header(folder / "mcsim.h")
     (folder / "idle.c").write_text(_IDLE_C)
-    for source in (folder / "idle.c", Path(__file__).parents[1] / "examples/receiver/receiver.c"):
-        flags = ["-O3", "-shared", "-fPIC", f"-I{folder}"]
-        subprocess.run(["cc", *flags, source, "-o", folder / f"{source.stem}.so", "-lm"], check=True)
+    subprocess.run(["cc", "-O2", "-shared", "-fPIC", "idle.c", "-o", "idle.so"], check=True, cwd=folder)
     model = onnx.parser.parse_model(_NETWORK)
     for name, shape in {"first": (192, 64), "second": (64, 4)}.items():
         weights = np.random.default_rng(0).standard_normal(shape, np.float32)
@@ -82,7 +81,6 @@ def _decoders(folder: Path) -> dict[str, object]:
         "built in": None,
         "C, doing nothing": folder / "idle.so",
         "Python, doing nothing": _idle,
-        "C, the example": folder / "receiver.so",
         "ONNX, 12,544 MACs": folder / "network.onnx",
     }
 
@@ -91,7 +89,7 @@ def _rates(folder: Path) -> None:
     decoders = _decoders(folder)
     count = partial(mcsim.simulate, snr_db=-3, trials=_TRIALS, estimator="count", **_LINK)
     runs = [partial(count, decoder=one, jobs=jobs) for one in decoders.values() for jobs in (1, 2)]
-    times = np.reshape(side_by_side(*runs, rounds=3), (-1, 2))
+    times = np.reshape(side_by_side(*runs, rounds=2), (-1, 2))
     rows = [
         [name, f"{_TRIALS / one / 1e6:.2f}", f"{times[0, 0] / one:.2f}", f"{one / two:.2f}"]
         for name, (one, two) in zip(decoders, times, strict=True)
@@ -111,16 +109,11 @@ def _searches() -> None:
     for (name, keys), dtx in ((case, dtx) for case in _SEARCHES.items() for dtx in (None, 0.01)):
         search = partial(mcsim.threshold, dtx=dtx, jobs=1, **keys)
         built_in, wrapped = search(), search(decoder=Wrapped())  # these also compile
-        best = np.full(2, np.inf)
-        for _ in range(2):
-            Wrapped.seconds = 0.0
-            marks = [time.perf_counter()]
-            for decoder in (None, Wrapped()):
-                search(decoder=decoder)
-                marks.append(time.perf_counter())
-            best = np.minimum(best, np.diff(marks) - [0, Wrapped.seconds])
+        own = seconds(search)
+        Wrapped.seconds = 0.0
+        beyond = seconds(partial(search, decoder=Wrapped())) - Wrapped.seconds
         found = (f"{one.snr_th_db:.2f}" for one in (built_in, wrapped))
-        rows.append([name, f"{dtx or 'off'}", *found, f"{best[0]:.2f}", f"{best[1] / best[0]:.1f}"])
+        rows.append([name, f"{dtx or 'off'}", *found, f"{own:.2f}", f"{beyond / own:.1f}"])
     header = ["link", "dtx", "SNR_th", "wrapped", "seconds", "wrapped, over that"]
     report("SNR_th to 0.02 dB, on one core", header, rows, "The time inside the wrapper is left out.")
 

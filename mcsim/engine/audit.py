@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from mcsim.engine.tally import METRICS, NEGLIGIBLE, Sums, Tally
 
-_TILTED_PER_COUNTED = 16  # trials: the audit's count then takes a few percent of a point's time
+_TILTED_PER_COUNTED = 32  # trials: the audit's count then takes a few percent of a point's time
 _TAIL = 1e-6  # the chance that a sound count falls outside its range, on one side and at one look
 _REACH = 5  # standard errors, to either side of a tilted mean
 _UNSEEN = 14  # heaviest trials that the draws may have missed; the chance of more is under the tail

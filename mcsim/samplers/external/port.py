@@ -14,6 +14,8 @@ from mcsim.link.samples import trial_shape
 from mcsim.samplers.external.decoders.decoder import Decoder, Outputs
 from mcsim.samplers.external.layout import user_rows
 
+# Of the samples in a call. They stay in the last cache, and with fewer, threads would wait for the GIL.
+_BATCH_BYTES = 2**22
 _MOST_BATCH = 4096
 _LINE = 64  # bytes
 Words = NDArray[np.int32]  # messages in kernel order: bit j is b_j
@@ -41,7 +43,7 @@ class Port:
         self._decoder = decoder
         shape = trial_shape(link.scenario)
         values = 2 * math.prod(shape)
-        self.batch = min(max(1 << int(math.log2(decoder.batch_bytes / (4 * values))), LANES), _MOST_BATCH)
+        self.batch = min(max(1 << int(math.log2(_BATCH_BYTES / (4 * values))), LANES), _MOST_BATCH)
         spare = np.empty(self.batch * values + _LINE, np.float32)
         rows = spare[-spare.ctypes.data % _LINE // 4 :][: self.batch * values].reshape(self.batch, values)
         self.y = rows.view(np.complex64).reshape(self.batch, *shape)

@@ -30,7 +30,6 @@ class Decoder(ABC):
 
     name: str
     digest: str  # of its contents
-    batch_bytes = 2**21  # of samples in a call, which then stay in the cache
     is_built_in = False  # then its bits are final even beside LLRs
 
     @abstractmethod

@@ -21,8 +21,6 @@ _one_at_a_time = threading.RLock()  # a bare function need not be thread-safe, n
 
 
 class _PythonDecoder(Decoder):
-    batch_bytes = 2**22  # a call's own cost matters more than the cache
-
     @abstractmethod
     def _target(self) -> Any: ...
 
