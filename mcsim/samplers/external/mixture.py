@@ -31,7 +31,8 @@ class Drawn(NamedTuple):
 
     truth: SentWords
     answers: Answers
-    credit: Floats  # (parts, trials with a weight): each part's share in the density of a trial
+    weighed: NDArray[np.intp]  # the trials that got a weight
+    credit: Floats  # (parts, weighed): each part's share in the density of a trial
     raw: Floats  # (trials, values): the samples before any converter; overwritten by the next batch
 
 
@@ -73,7 +74,9 @@ class Mixture(NamedTuple):
             total = parts.sum(axis=0) + PLAIN_SHARE * prior[sent[places]] + np.finfo(float).tiny
             weights = np.zeros(size)
             weights[places] = (prior[sent[places]] / total).clip(_LEAST_WEIGHT)
-            yield Drawn(SentWords(sent, self.link.k, weights, is_plain), answers, parts / total, raw[:size])
+            yield Drawn(
+                SentWords(sent, self.link.k, weights, is_plain), answers, places, parts / total, raw[:size]
+            )
 
     def _fill(
         self, raw: Floats, key: Key, first: int, size: int, prior: Floats

@@ -63,12 +63,12 @@ class Port:
         bits, llr, evidence = (
             None if arrays[0] is None else np.concatenate(arrays) for arrays in zip(*outputs, strict=True)
         )
-        thresholds = rule(self._link).thresholds
-        words = np.zeros(len(bits if llr is None else llr), np.int32)  # type: ignore[arg-type]
-        for j, threshold in enumerate(thresholds):
-            if bits is not None and (llr is None or self._decoder.is_built_in):
-                acks = bits[:, j] != 0
-            elif llr is not None:
-                acks = llr[:, j] < threshold
-            words |= np.left_shift(acks, j, dtype=np.int32)
+        if bits is not None and (llr is None or self._decoder.is_built_in):
+            acks = bits != 0
+        else:
+            assert llr is not None
+            acks = llr < rule(self._link).thresholds
+        words = np.zeros(len(acks), np.int32)
+        for j in range(self._link.k):  # far quicker than a product with such short rows
+            words |= np.left_shift(acks[:, j], j, dtype=np.int32)
         return Answers(words, llr, None if evidence is None else evidence.astype(np.float64))

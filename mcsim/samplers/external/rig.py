@@ -110,8 +110,9 @@ class Rig:
             for drawn in mixture.draw(
                 self.port, setting.key(f"pilot {pilot}"), 0, count, self.erring(setting)
             ):
-                weighed = np.flatnonzero(drawn.truth.weights)  # type: ignore[arg-type]
-                found.append(drawn.truth.errors(drawn.answers.gated(level and level.value))[:2, weighed])
+                found.append(
+                    drawn.truth.errors(drawn.answers.gated(level and level.value))[:2, drawn.weighed]
+                )
                 credits.append(drawn.credit)
             errors = np.hstack(found)
             mixture = mixture.adapted(errors, np.hstack(credits))

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.engine.audit import Bounds, audited_trials
 from mcsim.engine.curve import Curve
@@ -16,11 +17,16 @@ from mcsim.samplers.exhaustive.curve import curve_sums
 from mcsim.samplers.exhaustive.tables import MISCALIBRATION
 from mcsim.samplers.external.choice import choose
 from mcsim.samplers.external.decoders.crashes import suspecting
-from mcsim.samplers.external.port import Answers
+from mcsim.samplers.external.port import Answers, Words
 from mcsim.samplers.external.rig import Rig
 from mcsim.samplers.external.truths import SentWords, Truth
 
 _Parts = Iterable[tuple[Truth, Answers]]
+
+
+def _all(sent: Words, answers: Answers) -> NDArray[np.bool_]:
+    """Any trial errs at some ratio."""
+    return np.ones(len(sent), bool)
 
 
 class ExternalRunner(Runner):
@@ -65,9 +71,7 @@ class ExternalRunner(Runner):
             return rig.draws.plain(rig.port, key, first, count)
         if self.method == "midpoints":
             return rig.draws.midpoints(rig.port, key, first, count)
-        wanted = rig.erring(self._setting)
-        if self._setting.detail == "curve":  # any trial errs at some ratio
-            wanted = lambda sent, _: np.ones(len(sent), bool)  # noqa: E731
+        wanted = _all if self._setting.detail == "curve" else rig.erring(self._setting)
         return (drawn[:2] for drawn in self._mixture.draw(rig.port, key, first, count, wanted))
 
     def _total(self, parts: _Parts, *, with_detail: bool = False) -> Tally:

@@ -122,7 +122,9 @@ class ExternalSampler(ListedSampler):
             level = rig.level(Setting(snr_db, calibration=USUAL_CALIBRATION))
             answers = _answers(rig.port, given) if len(given) else self._sample
         decided = answers.gated(level and level.value)[: len(given), None] >> np.arange(self.link.k) & 1
-        is_heard = np.ones(len(given), bool) if level is None else answers.evidence > level.value  # type: ignore[operator]
+        is_heard = np.ones(len(given), bool)
+        if level is not None and answers.evidence is not None:
+            is_heard = answers.evidence > level.value
 
         def shaped(values: Any, *last: int) -> Any:
             return None if values is None else values[: len(given)].reshape((*leading, *last))

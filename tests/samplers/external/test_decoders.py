@@ -278,6 +278,7 @@ def test_results_do_not_depend_on_the_threads(build):
 
 
 @posix_only
+@pytest.mark.validate
 def test_a_campaign_gives_the_same_bits_after_a_kill_and_with_a_lost_worker(
     cli, build, tmp_path_factory, monkeypatch
 ):
