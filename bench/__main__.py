@@ -8,6 +8,7 @@ SECTIONS = (
     "sweep",
     "avx2",
     "process",
+    "answers",
     "estimators",
     "floors",
     "decoders",

@@ -60,7 +60,7 @@ def _growth(folder: Path) -> None:
         campaign.write_text(
             f'k = 4\nrho = {sources}\nsnr_db = "-5:1:4"\ntrials = {trials}\nestimator = "count"'
         )
-        took, peak = command("run", str(campaign), "--store", str(store))
+        took, peak, _ = command("run", str(campaign), "--store", str(store))
         rows.append(
             [
                 f"{points:,}",

@@ -57,7 +57,7 @@ def main() -> None:
         _floor(_ELEVEN | {"snr_db": 20}, 0.05, 10**5)
     ]
     flags = [part for key, value in _ELEVEN.items() for part in (f"--{key}", str(value))]
-    _, peak = command("simulate", *flags, "--snr-db", "20", "--rel-error", "0.05", "--jobs", "1")
+    _, peak, _ = command("simulate", *flags, "--snr-db", "20", "--rel-error", "0.05", "--jobs", "1")
     header = ["scenario", "dB", "NACK error", "to", "in the time of so many counted trials"]
     report("Floors", header, rows, f"The last takes {peak:.0f} MB.")
 

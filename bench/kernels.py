@@ -58,8 +58,14 @@ def cases() -> list[Case]:
             -0.5,
             noise + 2048 * 5,
         ),
-        Case("NR k=11, uep", resolve(Scenario()), 0.3, noise + 2048 * 4),
-        Case("NR k=11, entropy, uep", resolve(Scenario(shaping="entropy")), -1.25, noise + 2048 * 2.5),
+        # A first pass, and the full receiver on the share of the trials that it leaves.
+        Case("NR k=11, uep", resolve(Scenario()), 0.3, noise + 64 * 24 + 0.13 * (noise + 2048 * 4)),
+        Case(
+            "NR k=11, entropy, uep",
+            resolve(Scenario(shaping="entropy")),
+            -1.25,
+            noise + 64 * 31 + 0.25 * (noise + 2048 * 2.5),
+        ),
         Case("NR k=11, ml", resolve(Scenario(rule="ml")), 2.2, noise + 64 * 17),
         small,
         replace(small, name="the same, NumPy on 8 dimensions", reduced=True),

@@ -8,6 +8,8 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,17 +26,25 @@ mcsim.cli.main()
 """
 
 
-def command(*arguments: str, **environment: str) -> tuple[float, float]:
-    """The seconds and the peak megabytes of one mcsim command. Linux only."""
+class Finished(NamedTuple):
+    seconds: float
+    megabytes: float  # at the peak
+    output: str
+
+
+def command(*arguments: str, folder: Path | None = None, **environment: str) -> Finished:
+    """One mcsim command, from the package in `folder` if it has one. Linux only."""
     start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", _SCRIPT, *arguments],
+        cwd=folder,
         env=os.environ | environment,
         capture_output=True,
         text=True,
         check=True,
     )
-    return time.perf_counter() - start, int(done.stdout.split()[-1]) / 1024
+    output, _, kilobytes = done.stdout.rstrip().rpartition("\n")
+    return Finished(time.perf_counter() - start, int(kilobytes) / 1024, output)
 
 
 def _halves(run: Callable[[int], object], trials: int) -> None:
@@ -69,7 +79,7 @@ def main() -> None:
             ("a dense k=4 on it, tilted", f"{_LARGEST} --codebook {dense}"),
         ):
             estimator = "--estimator", "tilted" if "tilted" in name else "count"
-            took, peak = command(
+            took, peak, _ = command(
                 "simulate", "--snr-db", "0", *estimator, *arguments.split(), NUMBA_CACHE_DIR=cache
             )
             rows.append([name, f"{took:.1f}", f"{peak:.0f}"])

@@ -1,11 +1,12 @@
 """The trial, from random bits to a decision, and the three kernels that run it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.kernels.batches import ROUND, Batches, Queue, batches_of, in_order, numbers_of, rounds
 from mcsim.kernels.decisions.receivers import AnyReceiver, Decision, FirstPass, Receiver
 from mcsim.kernels.importance.chernoff import Chernoff
 from mcsim.kernels.importance.midpoint import Midpoint, Posterior
@@ -14,10 +15,8 @@ from mcsim.kernels.signals.rng import Stream
 from mcsim.kernels.signals.rows import UserRows
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop, when
-from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, filled
-from mcsim.kernels.vectors.vector import LANES, Vec, full, lane_numbers, maximum, minimum, scalar, where
-
-_ROUND = 4096  # trials that take a first pass together
+from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, filled, variable
+from mcsim.kernels.vectors.vector import LANES, Vec, full, maximum, where
 
 
 class Experiment(NamedTuple):
@@ -31,8 +30,8 @@ class Experiment(NamedTuple):
 
     def run(self, key: Array, numbers: Vec) -> tuple[Array, Sent | Posterior | Weighted, Decision]:
         """The LANES trials with these numbers, int64."""
-        rng = Stream(key, numbers)
-        return self.estimator.trial(rng, self.channel, self.receiver, rng.word())
+        rng, coin = _begin(key, numbers)
+        return self.estimator.trial(rng, self.channel, self.receiver, coin)
 
 
 @kernel
@@ -43,11 +42,12 @@ def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array
     Last comes how much the sum of e grows as the DTX level crosses its band.
     """
     sums = filled(0, 3, 7, dtype=np.int32 if isinstance(experiment.estimator, Counting) else np.float64)
-    batches = (
-        ((_numbers(first, batch), wanted) for batch, wanted in _batches(count))
-        if experiment.first_pass is None
-        else _unsettled(experiment._replace(receiver=experiment.first_pass), key, first, count, sums)
-    )
+    batches = in_order(first, count)
+    if experiment.first_pass is not None:
+        batches = _unsettled(experiment._replace(receiver=experiment.first_pass), key, first, count, sums)
+    if isinstance(estimator := experiment.estimator, Chernoff) and estimator.keeps_pairs:
+        batches = _by_pair(estimator, key, first, count)
+        experiment = experiment._replace(estimator=estimator._replace(kept=variable(full(-1, np.int32))))
     for numbers, wanted in batches:
         _, truth, decision = experiment.run(key, numbers)
         _add(sums, truth.score(decision), wanted)
@@ -61,40 +61,42 @@ def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array
         out.vectors()[row, column] = sums[row, column].astype(np.float64)
 
 
-def _unsettled(
-    first_pass: Experiment, key: Array, first: Vec, count: Vec, sums: Array
-) -> Iterator[tuple[Vec, Vec]]:
-    """Add the trials that a first pass settles to `sums`, and pack the others into full batches."""
-    places, flags = (buffer(size, dtype=np.int32, wide=False) for size in (_ROUND + LANES, LANES))
-    left = buffer(dtype=np.int64, wide=False)
-    for done in loop(count, step=_ROUND):
-        left[()] = scalar(0, np.int64)
-        for batch, wanted in _batches(minimum(count - done, _ROUND)):
-            flags.vectors()[()] = wanted.astype(np.int32)
+def _unsettled(first_pass: Experiment, key: Array, first: Vec, count: Vec, sums: Array) -> Batches:
+    """Add the trials that a first pass settles to `sums`, and give the others."""
+    for start, size in rounds(first, count):
+        queue = Queue()
+        for batch, wanted in batches_of(size):
+            left = variable(wanted.astype(np.int32))
             # Where it leaves more than half of the trials, the pass does not pay.
-            with when(left[()] < (batch + 4) * (LANES // 2)):
-                _, truth, decision = first_pass.run(key, _numbers(first + done, batch))
+            with when(queue.length < (batch + 4) * (LANES // 2)):
+                _, truth, decision = first_pass.run(key, numbers_of(start, batch))
                 assert decision.settled is not None
                 _add(sums, truth.score(decision), wanted & decision.settled)
-                flags.vectors()[()] = (wanted & ~decision.settled).astype(np.int32)
-            for lane in loop(LANES):
-                places[left[()]] = as_int32(batch * LANES + lane, wide=False)
-                left[()] += flags[lane].astype(np.int64)
-        for lane in loop(LANES):  # a short cut looks at all lanes, so none may hold chance bits
-            places[left[()] + lane] = scalar(0, np.int32)
-        for batch, wanted in _batches(left[()]):
-            offsets = places.reshape(len(places) // LANES, LANES).vectors()[batch]
-            yield first + done + offsets.astype(np.int64), wanted
+                left[()] = (wanted & ~decision.settled).astype(np.int32)
+            queue.add(batch, left[()])
+        yield from queue.batches(start)
 
 
-def _batches(count: Vec) -> Iterator[tuple[Index, Vec]]:
-    """Each batch of so many trials, and the lanes that hold one."""
-    for batch in loop((count + LANES - 1) // LANES):
-        yield batch, lane_numbers(np.int32) < (count - batch * LANES).astype(np.int32)
+def _by_pair(estimator: Chernoff, key: Array, first: Vec, count: Vec) -> Batches:
+    """The trials in the order of the pairs that they draw."""
+    pairs = buffer(ROUND // LANES, dtype=np.int32)
+    for start, size in rounds(first, count):
+        for batch, wanted in batches_of(size):
+            rng, _ = _begin(key, numbers_of(start, batch))
+            pairs[batch] = where(wanted, estimator.pair_number(rng), -1)
+        queue = Queue()
+        for pair in loop(estimator.cumulative.size):
+            for batch, _ in batches_of(size):
+                chosen = pairs[batch].equals(as_int32(pair))
+                with when(chosen.any()):
+                    queue.add(batch, chosen.astype(np.int32))
+        yield from queue.batches(start)
 
 
-def _numbers(first: Vec, batch: Index) -> Vec:
-    return first + batch * LANES + lane_numbers(np.int64)
+def _begin(key: Array, numbers: Vec) -> tuple[Stream, Vec]:
+    """The trials' random numbers, and the coins that settle their ties."""
+    rng = Stream(key, numbers)
+    return rng, rng.word()
 
 
 def _add(sums: Array, scores: Scores, wanted: Vec) -> None:
@@ -137,7 +139,7 @@ class Trace(NamedTuple):
 def record(experiment: Experiment, key: Array, first: Vec, batches: Vec, trace: Trace) -> None:
     """Run the same trials as `tally`, and keep them one by one."""
     for batch in loop(batches):
-        y, truth, decision = experiment.run(key, _numbers(first, batch))
+        y, truth, decision = experiment.run(key, numbers_of(first, batch))
         trace.keep_decision(batch, decision)
         trace.keep(
             batch, masses=[mass for side in zip(*truth.masses(decision), strict=True) for mass in side]
@@ -173,5 +175,5 @@ def receive(receiver: Receiver, antennas: int, key: Array, first: Vec, batches: 
             y = given_samples(trace.user.load(batch, receiver.thresholds.dtype), antennas)
         else:
             y = given_samples(trace.samples.vectors()[batch], antennas)
-        coin = Stream(key, _numbers(first, batch)).word()
+        _, coin = _begin(key, numbers_of(first, batch))
         trace.keep_decision(batch, receiver.decide(y, coin))

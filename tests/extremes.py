@@ -14,16 +14,26 @@ import numpy as np
 from mcsim import InputError, ScenarioWarning
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
+from mcsim.engine.sampler import Need
 from mcsim.files.resolve import resolve
 from mcsim.link.receiver import is_optimal
 from mcsim.samplers.exhaustive.decisions import receivers
+from mcsim.samplers.exhaustive.importance.posterior import decides_by_posterior
 from mcsim.samplers.registry import sampler_of
 from mcsim.scenario.keys import choices
 from mcsim.scenario.sweeps import expand
 from mcsim.studies.simulate import measure
 
 REACH = 4.5  # standard errors: 500 scenarios make some 10,000 comparisons
-TRIALS = {"count": 2**17, "tilted": 2**15, "own-test": 2**14, "guided": 2**15, "auto": 2**18}
+TRIALS = {
+    "count": 2**17,
+    "tilted": 2**15,
+    "own-test": 2**14,
+    "posterior": 2**15,
+    "guided": 2**15,
+    "auto": 2**18,
+}
+AT_TARGETS = Need(0.02, (("ack", 0.01), ("nack", 1e-3)))
 
 # The keys that change a kernel, with the values that they are drawn from.
 SHAPES = {
@@ -120,7 +130,10 @@ def measured(scenario, snr_db):
     methods = ["count", "own-test", "auto"]
     if is_optimal(scenario):
         methods.append("tilted")
+        if scenario.channel != "awgn" and decides_by_posterior(_link(scenario)):
+            methods.append("posterior")
     points = {method: _point(scenario, snr_db, method) for method in methods}
+    points["as in a search"] = _point(scenario, snr_db, "auto", AT_TARGETS)
     if receivers.ReceiverTables(_link(scenario), snr_db).dtype == np.float32:
         with mock.patch.object(receivers, "_FLOAT32_ENERGIES", (0, 0)):
             doubled = [method for method in methods if method != "auto"]
@@ -128,11 +141,11 @@ def measured(scenario, snr_db):
     return points
 
 
-def _point(scenario, snr_db, method):
+def _point(scenario, snr_db, method, need=None):
     goal = Goal(TRIALS[method], 0.02 if method == "auto" else None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScenarioWarning)  # a failed audit is read from the point
-        point = Point(sampler_of(scenario), snr_db, goal, Progress(method))
+        point = Point(sampler_of(scenario), snr_db, goal, Progress(method), need=need)
         measure([point], jobs=1)
     return point
 

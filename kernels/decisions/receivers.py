@@ -8,10 +8,10 @@ import numpy as np
 
 from mcsim.kernels.decisions.rules import SOFT_RULES, Soft, argmax
 from mcsim.kernels.metrics.blocks import Metrics, each
-from mcsim.kernels.metrics.correlation import Hadamard
+from mcsim.kernels.metrics.groups import Groups
 from mcsim.kernels.metrics.linear import Factored, Linear
 from mcsim.kernels.metrics.outer_product import OuterProduct
-from mcsim.kernels.metrics.peak import peak
+from mcsim.kernels.metrics.peak import Peaks
 from mcsim.kernels.metrics.projection import ChannelEstimator, Coherent, Correlator, Noncoherent
 from mcsim.kernels.metrics.shortlist import Shortlist
 from mcsim.kernels.metrics.walsh import Transformed
@@ -124,22 +124,22 @@ def _one(y: Array, antenna: Index) -> Array:
 class PeakSearch(NamedTuple):
     """ML on AWGN for a Hadamard code at equal powers, with no two codewords alike."""
 
-    code: Hadamard
+    peaks: Peaks
 
     def decide(self, y: Array, coin: Vec) -> Decision:
-        return Decision(peak(self.code, y, coin))
+        return Decision(self.peaks.nearest(y, coin))
 
 
 class FirstPass(NamedTuple):
     """Settles the trials in which one message so outweighs the rest that every rule would read it."""
 
-    shortlist: Shortlist
+    search: Shortlist | Groups
     channel_estimator: ChannelEstimator | None
     odds: Vec  # of the rest against that message, under which no bit's LLR reaches its threshold
     evidence: Vec  # above which no DTX level is in doubt
 
     def decide(self, y: Array, coin: Vec) -> Decision:
-        best = self.shortlist.best(y, self.channel_estimator and self.channel_estimator.precision(y))
+        best = self.search.best(y, self.channel_estimator and self.channel_estimator.precision(y))
         return Decision(best.message, settled=(best.rest < self.odds) & (best.metric > self.evidence))
 
 

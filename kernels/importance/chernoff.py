@@ -4,6 +4,7 @@ A row is one sent message and some of its bits. Its rivals are the messages that
 silence if the row stands for a DTX miss. Logarithms are in base 2.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from mcsim.kernels.importance.pairs import Pair, Pairs
 from mcsim.kernels.scoring import AnyChannel, Weighted, popcount, search_row
 from mcsim.kernels.signals.rng import Alias, Stream
 from mcsim.kernels.vectors.compile import kernel
-from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.flow import loop, when
 from mcsim.kernels.vectors.functions import exp2, log2
 from mcsim.kernels.vectors.memory import Array, as_int32, buffer, variable
 from mcsim.kernels.vectors.vector import LANES, Vec, fma, full, lane_numbers, maximum, minimum, where
@@ -68,6 +69,9 @@ class Chernoff(NamedTuple):
     strengths: Array  # (rows, 2^k) float32: t
     bits: Array  # (2,) float64: the expected numbers of ACK and NACK bits
     passes: int  # rivals in a trial: one for each antenna if the rule adds their LLRs
+    # Trials are run in the order of their pairs, so that a pair's algebra serves many batches.
+    keeps_pairs: bool = False
+    kept: Array | None = None  # in such a run, the `pair_number` that each lane last worked out
 
     def trial(
         self, rng: Stream, channel: AnyChannel, receiver: AnyReceiver, coin: Vec
@@ -84,30 +88,52 @@ class Chernoff(NamedTuple):
 
     def choose(self, rng: Stream) -> _Choice:
         count = self.cumulative.shape[1]
-        row = full(0, np.int32) if self.rows is None else self.rows.draw(rng)
+        row = self._row(rng)
         u = None if self.rows is None else row & count - 1
         mask = self.masks.gather(row)
         is_miss = row >= self.first_miss
         rivals = buffer(self.passes, dtype=np.int32)
         scale = variable(self.weights.gather(row))
         for place in loop(self.passes):
-            v = search_row(lambda v: self.cumulative.gather(row * count + v), count, rng.uniform())
+            v = self._rival(rng, row)
             upper, lower, whole = (
                 self.cumulative.gather(row * count + at) for at in (v, maximum(v - 1, 0), count - 1)
             )
             scale[()] *= (whole / (upper - where(v > 0, lower, 0))).astype(np.float64)
             rivals[place] = where(is_miss, count, v)
-        pair = self.tests.pairs.against(rivals)
-        pair.send(u)
         margins, slacks = self.tests.versions(u, rivals, self.offsets.gather(row))
-        row_t = self.strengths.gather(row * count + (rivals[0] & count - 1)).astype(np.float64)
-        t = row_t if self.passes == 1 else _safest(pair, row_t, margins, slacks)
-        terms = _terms(pair, t, margins, slacks)
+        number = row * count + (rivals[0] & count - 1)
+        row_t = self.strengths.gather(number).astype(np.float64)
+        with self._unless_kept(number):
+            pair = self.tests.pairs.against(rivals)
+            pair.send(u)
+            t = row_t if self.passes == 1 else _safest(pair, row_t, margins, slacks)
+            cells = [variable(term) for term in _terms(pair, t, margins, slacks)]
+        terms = [cell[()] for cell in cells]
         total = _log_sum(terms)
         margin = where(rng.uniform().astype(np.float64) < exp2(terms[0] - total), margins[0], margins[-1])
         times = where(is_miss, 1, self._multiplicity(u, rivals[0], mask)).astype(np.float64)
         weight = scale[()] * times * exp2(minimum(total, _LARGEST))
         return _Choice(row, u, mask, is_miss, rivals, pair, t, row_t, margin, weight)
+
+    def pair_number(self, rng: Stream) -> Vec:
+        """Of the row and the first rival that `choose` would draw."""
+        row = self._row(rng)
+        return row * self.cumulative.shape[1] + self._rival(rng, row)
+
+    def _row(self, rng: Stream) -> Vec:
+        return full(0, np.int32) if self.rows is None else self.rows.draw(rng)
+
+    def _rival(self, rng: Stream, row: Vec) -> Vec:
+        count = self.cumulative.shape[1]
+        return search_row(lambda v: self.cumulative.gather(row * count + v), count, rng.uniform())
+
+    def _unless_kept(self, number: Vec) -> AbstractContextManager[None]:
+        if self.kept is None:
+            return nullcontext()
+        is_new = ~number.equals(self.kept[()])
+        self.kept[()] = number
+        return when(is_new.any())
 
     def _multiplicity(self, u: Vec | None, v: Vec, mask: Vec) -> Vec:
         """How many times a rival counts: once for each bit that it would get wrong."""

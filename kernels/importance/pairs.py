@@ -118,6 +118,7 @@ class FadingPair:
         self._terms, self._elements = self._starts[-1], len(tables.modes)
         self._blocks, self._size, _ = tables.coupling.shape
         self._repeats = len(tables.channel.gains) // (self._blocks * self._size)
+        self._only: Elimination | None = None  # of the last `log_moments`, if it needed no other
         self._f = _complex(len(rivals), self._terms, self._elements)
         for place in loop(len(rivals)):
             form.directions(form.taken, rivals[place], self._f[place], self._starts[1])
@@ -160,7 +161,7 @@ class FadingPair:
         return [self._log_moment(t, margin) for margin in margins]
 
     def draw(self, rng: Stream, t: Vec, margin: Vec) -> Array:
-        """y as the receiver is given it."""
+        """y as the receiver is given it. If `log_moments` was called, it was last with this t."""
         channel = self._tables.channel
         noise = self._tables.noise
         sigma = self._sigma(t, margin)
@@ -168,7 +169,7 @@ class FadingPair:
         if self._size > 1:  # a block holds the antennas themselves, not their eigenmodes
             y = channel.observe(y)
         for block in loop(self._blocks):
-            elimination = self._eliminate(block, sigma)
+            elimination = self._only or self._eliminate(block, sigma)
             for repeat in loop(self._repeats):
                 self._move(y, block, (block + repeat) * self._size, elimination)
         if noise is not None and noise.spare:
@@ -215,7 +216,10 @@ class FadingPair:
         noise = self._tables.noise
         total = variable(_zero())
         for block in loop(self._blocks):
-            total[()] += self._eliminate(block, sigma).log_moment * self._repeats
+            elimination = self._eliminate(block, sigma)
+            total[()] += elimination.log_moment * self._repeats
+        if self._blocks == 1 and noise is None:
+            self._only = elimination
         if noise is not None and noise.spare:
             pivot = _spare_pivot(noise, t, margin)
             count = noise.spare * len(self._tables.channel.gains)

@@ -9,7 +9,13 @@ from mcsim.kernels.metrics.correlation import Blocks
 from mcsim.kernels.vectors.flow import loop
 from mcsim.kernels.vectors.functions import exp2
 from mcsim.kernels.vectors.memory import Array, Index, buffer, variable
-from mcsim.kernels.vectors.vector import Vec, full, maximum, pairwise, scalar
+from mcsim.kernels.vectors.vector import (
+    Vec,
+    full,
+    maximum,
+    pairwise,
+    scalar,
+)
 
 _BLOCK_BITS = 3
 BLOCK = 1 << _BLOCK_BITS  # messages that are read from memory together
@@ -76,3 +82,9 @@ def each(like: Array, term: Callable[[Index], Vec]) -> Metrics:
     size = block_size(len(like))
     blocks = ((m, [term(m + i) for i in range(size)]) for m in loop(len(like), step=size))
     return Metrics(len(like), like.dtype, blocks)
+
+
+class Best(NamedTuple):
+    message: Vec  # int32
+    metric: Vec
+    rest: Vec  # no less than the others' sum of 2^metric, over its own; or about 1 or more if that is

@@ -8,10 +8,20 @@ from typing import NamedTuple
 
 from mcsim.kernels.metrics.blocks import Metrics
 from mcsim.kernels.metrics.correlation import Blocks, Code, Fold, all_blocks, correlate, prepare_complex
-from mcsim.kernels.vectors.flow import accumulate, copy, inner, loop, sum_of_products
+from mcsim.kernels.vectors.flow import (
+    accumulate,
+    copy,
+    inner,
+    loop,
+    sum_of_products,
+    sums_side_by_side,
+    tiles,
+)
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.memory import Array, Index, buffer, filled, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, fma, full
+
+_WRITTEN_OUT = 10  # modes, up to which a message's score has no loop
 
 
 class Projector(NamedTuple):
@@ -66,7 +76,7 @@ class Noncoherent(NamedTuple):
         def score(antenna: Index, m: Index, data: Array, pilots: Array, total: Vec) -> Vec:
             own = antenna if len(self.amplitudes) > 1 else 0
             t = _complex(y, len(pilots))
-            for j in loop(len(t), unroll=8):
+            for j in loop(len(t), unroll=_WRITTEN_OUT):
                 a = self.amplitudes[own, m, j]
                 t[j] = (data[j] * a[0]).plus(pilots[j], a[1])
             return (
@@ -198,7 +208,7 @@ def _over_antennas(
                             for i, t in enumerate(code.block(prepared[j, antenna, part], number)):
                                 block[j, part, i] = t
                 for place in loop(size):
-                    for j in loop(rank, unroll=8):
+                    for j in loop(rank, unroll=_WRITTEN_OUT):
                         parts = prepared[j, antenna] if finished else block[j]
                         data[j] = Complex(parts[0, place], parts[1, place])
                     totals[place] = score(antenna, m + place, data, own, totals[place])
@@ -225,12 +235,22 @@ def _energy(vector: Array, start: Vec) -> Vec:
 def _white_energy(lower: Array, vector: Array, start: Vec) -> Vec:
     """start + |lower vector|^2."""
 
-    def add_row(total: Vec, i: Index) -> Vec:
-        row = accumulate(vector[i] * lower[i, i].re, i, lambda part, j: part.plus(vector[j], lower[i, j]))
-        result: Vec = total + row.dot(row, -0.0)
-        return result
+    total = variable(start)
 
-    return accumulate(start, len(vector), add_row)
+    def add(rows: list[Index]) -> None:
+        diagonal = [vector[i] * lower[i, i].re for i in rows]
+        sums = sums_side_by_side(diagonal, rows[0], lambda j: ((vector[j], lower[i, j]) for i in rows))
+        for place, (i, row) in enumerate(zip(rows, sums, strict=True)):
+            for j in rows[:place]:
+                row = row.plus(vector[j], lower[i, j])
+            total[()] += row.dot(row, -0.0)
+
+    for rows in (
+        [list[Index](range(len(vector)))] if len(vector) <= _WRITTEN_OUT else tiles(len(vector), vector.dtype)
+    ):
+        add(rows)
+    result: Vec = total[()]
+    return result
 
 
 def _complex(like: Array, *shape: int) -> Array:

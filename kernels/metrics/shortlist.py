@@ -8,20 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.kernels.metrics.blocks import BLOCK
+from mcsim.kernels.metrics.blocks import BLOCK, Best
 from mcsim.kernels.metrics.correlation import Dense, stored
 from mcsim.kernels.metrics.outer_product import summed_outer
 from mcsim.kernels.metrics.walsh import Shares, Transformed
-from mcsim.kernels.vectors.flow import accumulate, loop
+from mcsim.kernels.vectors.flow import dot, loop, own_rows
 from mcsim.kernels.vectors.functions import exp2
 from mcsim.kernels.vectors.memory import Array, as_int32, buffer, filled, variable
-from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, intrinsic, maximum, minimum, pairwise, where
-
-
-class Best(NamedTuple):
-    message: Vec  # int32
-    metric: Vec
-    rest: Vec  # no less than the others' sum of 2^metric, over its own; or about 1 or more if that is
+from mcsim.kernels.vectors.vector import Complex, Vec, fma, intrinsic, maximum, minimum, pairwise, where
 
 
 class Shortlist(NamedTuple):
@@ -88,16 +82,6 @@ class Shortlist(NamedTuple):
                 for j in loop(rank):
                     d = Complex(data[j, antenna, 0, i], data[j, antenna, 1, i])
                     t[antenna, j] = (d * a).plus(shares.pilots[j, antenna], b)
-            score = _row_dot(self.forms, listed[i], summed_outer(t, None))
+            score = dot(summed_outer(t, None), own_rows(self.forms, listed[i]))
             metrics[i] = fma(score, 1 if precision is None else precision, self.bounds.bias.gather(listed[i]))
         return metrics
-
-
-def _row_dot(table: Array, row: Vec, vector: Array) -> Vec:
-    """Each lane's own row of a table, times its vector."""
-    width = table.shape[1]
-    return accumulate(
-        full(0, vector.dtype),
-        width,
-        lambda total, e: fma(table.gather(row * width + as_int32(e)), vector[e], total),
-    )

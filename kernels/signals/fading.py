@@ -6,8 +6,8 @@ Antennas are drawn in the eigenbasis of their correlation, where they are indepe
 from typing import NamedTuple
 
 from mcsim.kernels.signals.rng import Stream
-from mcsim.kernels.vectors.flow import accumulate, inner, loop, sum_of_products
-from mcsim.kernels.vectors.memory import Array, Index, buffer, variable
+from mcsim.kernels.vectors.flow import inner, loop, sum_of_products, sums_side_by_side, tiles, when
+from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, full, intrinsic, maximum, where
 
 
@@ -104,34 +104,53 @@ class Fading(NamedTuple):
         modes = self.modes
         r = modes.shape[1]
         zero = full(0, xu.dtype)
-        gram, products = self._complex(2, r, 2, r), self._complex(len(self.sites))
+        gram = self._complex(2, r, 2, r)
+        products, weighted = (self._complex(len(self.sites)) for _ in range(2))
         for row, column, a, b in ((0, 0, xu, xu), (1, 0, xv, xu), (1, 1, xv, xv)):
             for site in loop(len(products)):
                 total = Complex(zero, zero)
                 for e in self._elements(site):
                     total = total.plus(a[e].conj(), b[e])
                 products[site] = total if row == column else -total
-            for i in loop(r):
-                for j in loop(i + 1 if row == column else r):
-                    terms = ((products[s], modes[s, i].conj() * modes[s, j]) for s in loop(len(products)))
-                    gram[row, i, column, j] = sum_of_products(terms, xu.dtype)
+            for j in loop(r):
+                for site in loop(len(products)):
+                    weighted[site] = products[site] * modes[site, j]
+                for rows in tiles(r, xu.dtype):
+                    with when(
+                        as_int32(rows[-1], wide=False) >= as_int32(j if row == column else 0, wide=False)
+                    ):
+                        for i, total in zip(rows, self._on_modes(weighted, rows), strict=True):
+                            gram[row, i, column, j] = total
         return gram.reshape(2 * r, 2 * r)
+
+    def _on_modes(self, values: Array, rows: list[Index]) -> list[Complex]:
+        """Those rows of U^H values."""
+        zero = full(0, values.dtype)
+        starts = [Complex(zero, zero)] * len(rows)
+        return sums_side_by_side(
+            starts, len(values), lambda site: ((values[site], self.modes[site, i].conj()) for i in rows)
+        )
 
     def cholesky(self, gram: Array, antenna: Index) -> Array:
         """L with L L^H = K = 2 I + gain^2 gram. The diagonal holds the reciprocals of L's."""
         lower = self._complex(*gram.shape)
         power = self.gains[antenna] * self.gains[antenna]
 
-        def remainder(i: Index, j: Index) -> Complex:
-            start: Complex = gram[i, j] * power
-            return accumulate(start, j, lambda rest, c: rest.plus(-lower[i, c], lower[j, c].conj()))
+        def remainders(rows: list[Index], j: Index) -> list[Complex]:
+            starts = [gram[i, j] * power for i in rows]
+            return sums_side_by_side(starts, j, lambda c: ((-lower[i, c], lower[j, c].conj()) for i in rows))
 
-        for i in loop(len(gram)):
-            for j in loop(i):
-                lower[i, j] = remainder(i, j) * lower[j, j].re
-            pivot = 2 + maximum(remainder(i, i).re, 0)  # only rounding makes the remainder negative
-            reciprocal = 1 / intrinsic("sqrt", pivot)
-            lower[i, i] = Complex(reciprocal, reciprocal)
+        for rows in tiles(len(gram), gram.dtype):
+            for j in loop(rows[0]):
+                for i, rest in zip(rows, remainders(rows, j), strict=True):
+                    lower[i, j] = rest * lower[j, j].re
+            for place, j in enumerate(rows):
+                own, *below = remainders(rows[place:], j)
+                pivot = 2 + maximum(own.re, 0)  # only rounding makes the remainder negative
+                reciprocal = 1 / intrinsic("sqrt", pivot)
+                lower[j, j] = Complex(reciprocal, reciprocal)
+                for i, rest in zip(rows[place + 1 :], below, strict=True):
+                    lower[i, j] = rest * reciprocal
         return lower
 
     def _elements(self, site: Index) -> list[Vec]:

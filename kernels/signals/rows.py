@@ -4,15 +4,15 @@ An array of rows is given by its first row alone, so that one kernel serves any 
 whole batches of LANES.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.kernels.signals.adc import Adc
-from mcsim.kernels.vectors.flow import loop
+from mcsim.kernels.vectors.flow import loop, squares
 from mcsim.kernels.vectors.memory import Array, Index, buffer
-from mcsim.kernels.vectors.vector import LANES, Vec, minimum, scalar, transposed
+from mcsim.kernels.vectors.vector import LANES, Vec, scalar, transposed
 
 
 class UserRows(NamedTuple):
@@ -46,7 +46,7 @@ def store_rows(value: Callable[[Index], Vec], rows: Array, batch: Index) -> None
             for lane in loop(LANES):
                 _row(rows, batch, lane)[d] = column[lane]
         return
-    for start in _squares(width):
+    for start in squares(width):
         for lane, part in enumerate(transposed([value(start + i) for i in range(LANES)])):
             _row(rows, batch, lane).vector_at(start)[()] = part
 
@@ -62,17 +62,11 @@ def load_rows(rows: Array, batch: Index) -> Array:
                 column[lane] = _row(rows, batch, lane)[d]
             values[d] = column.vectors()[()]
         return values
-    for start in _squares(width):
+    for start in squares(width):
         parts = [_row(rows, batch, lane).vector_at(start)[()] for lane in range(LANES)]
         for i, part in enumerate(transposed(parts)):
             values[start + i] = part
     return values
-
-
-def _squares(width: int) -> Iterator[Vec]:
-    """The first column of each square. The last may overlap the one before it."""
-    for start in loop(width, step=LANES):
-        yield minimum(scalar(0, np.int64) + start, width - LANES)
 
 
 def _row(rows: Array, batch: Index, lane: Index) -> Array:

@@ -1,24 +1,32 @@
 """The `kernel` decorator: compile by Numba once for each shape of arguments, and cache on disk."""
 
+import gc
 import hashlib
 import threading
 from collections.abc import Callable, Hashable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any
+from typing import Any, ClassVar
 
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from mcsim.kernels.vectors.emit import builder, emit_kernel
+from mcsim.kernels.vectors.emit import POINTER, builder, emit_kernel, untyped
+from mcsim.kernels.vectors.helpers import Helpers
 from mcsim.kernels.vectors.memory import Array
-from mcsim.kernels.vectors.vector import llvm_type
 
 _SIGNATURE = numba.int64(numba.uint64[::1])  # from the arrays' addresses to the bytes that malloc refused
+_LOADING_SECONDS = 0.6  # a thread that keeps another waiting for longer is compiling, and not just loading
+
+_busy = threading.Lock()
+_crowded = threading.Event()
+_helpers = Helpers()
 
 
 class kernel:
@@ -29,10 +37,12 @@ class kernel:
     A call that cannot get its working memory does nothing, and raises MemoryError in NumPy's words.
     """
 
+    while_compiling: ClassVar[Callable[[], AbstractContextManager[None]]] = nullcontext  # for a progress line
+
     def __init__(self, body: Callable[..., None]) -> None:
         self._body = body
         self._compiled: dict[Hashable, Any] = {}
-        self._lock = threading.Lock()
+        self._locks: dict[Hashable, threading.Lock] = {}
 
     def __call__(self, *arguments: Any) -> None:
         self.bound(*arguments)()
@@ -53,7 +63,7 @@ class kernel:
 
     def assembly(self, *arguments: Any) -> str:
         """The machine code for these arguments, for tuning."""
-        entry = self._compile(_outline(arguments, []), cache=False)
+        entry = self.compile(_outline(arguments, []), cache=False)
         return str(entry.inspect_asm(entry.signatures[0]))
 
     def llvm_ir(self, *arguments: Any, features: str) -> str:
@@ -67,25 +77,44 @@ class kernel:
 
     def _emit(self, into: Any, data: Any, outline: Hashable, features: str) -> Any:
         def body() -> None:
-            addresses = Array(data, (2**16,), np.dtype(np.uint64))
+            addresses = Array(untyped(data), (2**16,), np.dtype(np.uint64))
             self._body(*_rebuild(outline, (addresses[i] for i in range(len(addresses)))))
 
         return emit_kernel(into, features, body)
 
     def _entry_for(self, outline: Hashable) -> Any:
         if outline not in self._compiled:
-            with self._lock:
+            with kernel.while_compiling(), self._locks.setdefault(outline, threading.Lock()):
                 if outline not in self._compiled:
-                    try:
-                        self._compiled[outline] = self._compile(outline, cache=True)
-                    except Exception:  # nowhere to write, a full disk or a damaged file; a real fault recurs
-                        self._compiled[outline] = self._compile(outline, cache=False)
+                    self._compiled[outline] = self._obtain(outline)
         return self._compiled[outline]
 
-    def _compile(self, outline: Hashable, *, cache: bool) -> Any:
+    def _obtain(self, outline: Hashable) -> Any:
+        """Once two threads have had to compile at the same time, helpers do it for all."""
+        if _busy.acquire(timeout=_LOADING_SECONDS):
+            try:
+                if not _crowded.is_set():
+                    return self._load_or_compile(outline)
+            finally:
+                _busy.release()
+        _crowded.set()
+        if _helpers.can_start:
+            _helpers.compile(self._body.__module__, self._body.__name__, outline)
+        return self._load_or_compile(outline)
+
+    def _load_or_compile(self, outline: Hashable) -> Any:
+        try:
+            return self.compile(outline, cache=True)
+        except Exception:  # nowhere to write, a full disk or a damaged file; a real fault recurs
+            return self.compile(outline, cache=False)
+
+    def compile(self, outline: Hashable, *, cache: bool) -> Any:
+        """Numba's function for arguments of this outline."""
         cpu = cpu_target.target_context.codegen().magic_tuple()
 
         def generate(context: Any, into: Any, signature: Any, values: Any) -> Any:
+            # Numba would optimise each function, and then all again as a module. Once gives the same speed.
+            context.active_code_library._optimize_functions = lambda module: None
             data = context.make_array(signature.args[0])(context, into, values[0]).data
             return self._emit(into, data, outline, features=cpu[2])
 
@@ -95,7 +124,8 @@ class kernel:
         # Unlike CPUs that compile at once would also race for one file, and run each other's code.
         identity = repr((_sources(), cpu, self._body.__module__, self._body.__code__.co_code, outline))
         entry.__qualname__ = f"{self._body.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
-        return numba.njit(_SIGNATURE, nogil=True, cache=cache, no_cfunc_wrapper=True)(entry)
+        with _without_collection():
+            return numba.njit(_SIGNATURE, nogil=True, cache=cache, no_cfunc_wrapper=True)(entry)
 
 
 _body: Any = None  # each compiled copy of _entry has its own
@@ -103,6 +133,19 @@ _body: Any = None  # each compiled copy of _entry has its own
 
 def _entry(addresses: Any) -> Any:
     return _body(addresses)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A kernel's instructions all live to the end, so looking for garbage among them is time lost."""
+    with global_compiler_lock:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            if was_enabled:
+                gc.enable()
 
 
 @cache
@@ -133,7 +176,7 @@ def _rebuild(outline: Any, addresses: Iterator[Any]) -> Any:
         return tuple(items) if kind is tuple else kind(*items)
     shape, dtype = fields[0], np.dtype(fields[1])
     real = np.empty(0, dtype).real.dtype
-    pointer = builder().inttoptr(next(addresses).ir, llvm_type(real, False).as_pointer())
+    pointer = builder().inttoptr(next(addresses).ir, POINTER)
     array = Array(pointer, shape, real, is_complex=dtype.kind == "c")
     return array if shape else array[()]
 

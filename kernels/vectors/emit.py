@@ -4,14 +4,15 @@ Kernel code is Python that runs once, inside a Numba intrinsic, and emits LLVM i
 A Python `for` or `if` is therefore resolved at compile time; `loop`, `when` and `where` run in the kernel.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
 
+POINTER = ir.PointerType()  # to any type, which saves a cast at every load and store
 _BYTE, _SIZE = ir.IntType(8), ir.IntType(64)
 _LINE = 64  # bytes: a cache line, and the widest vector
 _STACK_BYTES = 4096  # smaller buffers go on the stack, where LLVM can turn them into registers
@@ -23,6 +24,7 @@ class _Kernel:
     features: str
     heap: Any
     heap_bytes: int = 0
+    emitted: dict[Hashable, Any] = field(default_factory=dict)
 
 
 _open: list[_Kernel] = []  # Numba compiles under one global lock
@@ -31,6 +33,15 @@ _open: list[_Kernel] = []  # Numba compiles under one global lock
 def builder() -> Any:
     """The LLVM instruction builder."""
     return _open[-1].builder
+
+
+def once(what: Hashable, emit: Callable[[], Any]) -> Any:
+    """emit(), unless the current block has that value already. LLVM would drop the copy, but slowly."""
+    kernel = _open[-1]
+    key = kernel.builder.block, what
+    if key not in kernel.emitted:
+        kernel.emitted[key] = emit()
+    return kernel.emitted[key]
 
 
 def has(feature: str) -> bool:
@@ -55,7 +66,13 @@ def allocate(element: Any, count: int, size: int) -> Any:
             pointer = kernel.builder.gep(kernel.heap, [_SIZE(kernel.heap_bytes)])
             # An odd number of lines keeps equal-sized buffers out of each other's cache sets.
             kernel.heap_bytes += (-(-size // _LINE) | 1) * _LINE
-        return kernel.builder.bitcast(pointer, element.as_pointer())
+    return untyped(pointer)
+
+
+def untyped(pointer: Any) -> Any:
+    """The same pointer as a POINTER. All are alike to LLVM, so llvmlite would emit no cast."""
+    pointer.type = POINTER
+    return pointer
 
 
 def emit_kernel(into: Any, features: str, body: Callable[[], None]) -> Any:
@@ -89,7 +106,7 @@ def _flushing_to_zero() -> Iterator[None]:
         return
     saved, changed = (allocate(ir.IntType(32), 1, 4) for _ in range(2))
     call("llvm.x86.sse.stmxcsr", ir.VoidType(), [saved])
-    builder().store(builder().or_(builder().load(saved), ir.IntType(32)(0x8000)), changed)
+    builder().store(builder().or_(builder().load(saved, typ=ir.IntType(32)), ir.IntType(32)(0x8000)), changed)
     call("llvm.x86.sse.ldmxcsr", ir.VoidType(), [changed])
     yield
     call("llvm.x86.sse.ldmxcsr", ir.VoidType(), [saved])

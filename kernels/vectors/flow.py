@@ -1,16 +1,16 @@
 """Loops and branches that run in the kernel."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numpy.typing import DTypeLike
 
-from mcsim.kernels.vectors.emit import builder
-from mcsim.kernels.vectors.memory import Array, Index, variable
-from mcsim.kernels.vectors.vector import Complex, Vec, fma, full, scalar
+from mcsim.kernels.vectors.emit import builder, has
+from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, variable
+from mcsim.kernels.vectors.vector import LANES, Complex, Vec, fma, full, minimum, scalar
 
 Value = TypeVar("Value", Vec, Complex)
 
@@ -77,9 +77,52 @@ def sum_of_products(factors: Iterable[tuple[Complex, Complex | Vec]], dtype: DTy
     return result
 
 
+def tiles(count: int, dtype: np.dtype[Any]) -> Iterator[list[Index]]:
+    """range(count) in runs, each of as many complex sums as the registers hold. A shorter one comes first."""
+    size = max(1, (16 if has("avx512f") else 8) // dtype.itemsize)
+    if spare := count % size:
+        yield list(range(spare))
+    for start in loop(count - spare, step=size):
+        yield [start + (spare + i) for i in range(size)]
+
+
+def sums_side_by_side(
+    starts: Sequence[Complex], stop: Index, factors: Callable[[Index], Iterable[tuple[Complex, Complex]]]
+) -> list[Complex]:
+    """Each start plus a b for c in range(stop), where factors(c) has an (a, b) for each.
+
+    One sum alone would wait for each of its steps, and load four values for four multiplications.
+    """
+    totals = [variable(start) for start in starts]
+    for c in loop(stop):
+        for total, (a, b) in zip(totals, factors(c), strict=True):
+            total[()] = total[()].plus(a, b)
+    return [total[()] for total in totals]
+
+
 def copy(source: Array, target: Array) -> None:
     for i in loop(len(source), unroll=32):
         target[i] = source[i]
+
+
+def own_rows(table: Array, index: Vec) -> Array:
+    """Each lane's own row (width,) of a table (any, width)."""
+    width = table.shape[1]
+    values = buffer(width, dtype=table.dtype)
+    if width < LANES:
+        for column in loop(width):
+            values[column] = table.gather(index * width + as_int32(column))
+        return values
+    for start in squares(width):
+        for i, value in enumerate(table.rows(index, start)):
+            values[start + i] = value
+    return values
+
+
+def squares(width: int) -> Iterator[Vec]:
+    """The first column of each run of LANES. The last run may overlap the one before it."""
+    for start in loop(width, step=LANES):
+        yield minimum(scalar(0, np.int64) + start, width - LANES)
 
 
 def dot(a: Array, b: Array) -> Vec:

@@ -10,8 +10,18 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import DTypeLike
 
-from mcsim.kernels.vectors.emit import allocate, builder, call, has
-from mcsim.kernels.vectors.vector import LANES, Complex, Vec, full, lane_numbers, llvm_type, scalar, where
+from mcsim.kernels.vectors.emit import allocate, builder, call, has, once
+from mcsim.kernels.vectors.vector import (
+    LANES,
+    Complex,
+    Vec,
+    full,
+    lane_numbers,
+    llvm_type,
+    scalar,
+    transposed,
+    where,
+)
 
 Index = int | Vec
 
@@ -28,6 +38,7 @@ class Array:
     dtype: np.dtype[Any]  # of the real part, if complex
     wide: bool = False
     is_complex: bool = False
+    offset: int = 0  # in real scalars, from the pointer
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -42,7 +53,8 @@ class Array:
             return view
         if view.is_complex:
             return Complex(view.parts()[0], view.parts()[1])
-        return Vec(builder().load(view._element(), align=self.dtype.itemsize), self.dtype)
+        element = llvm_type(self.dtype, self.wide)
+        return Vec(builder().load(view._address(), align=self.dtype.itemsize, typ=element), self.dtype)
 
     def __setitem__(self, index: Index | tuple[Index, ...], value: Vec | Complex) -> None:
         view = self._view(index)
@@ -51,7 +63,7 @@ class Array:
         else:
             assert (view.shape, view.is_complex, view.dtype) == ((), False, value.dtype)
             builder().store(
-                (value.broadcast() if self.wide else value).ir, view._element(), align=self.dtype.itemsize
+                (value.broadcast() if self.wide else value).ir, view._address(), align=self.dtype.itemsize
             )
 
     def reshape(self, *shape: int) -> Array:
@@ -59,7 +71,7 @@ class Array:
 
     def tail(self, start: int) -> Array:
         """self[start:]"""
-        return replace(self, pointer=self._view(start).pointer, shape=(len(self) - start, *self.shape[1:]))
+        return replace(self._view(start), shape=(len(self) - start, *self.shape[1:]))
 
     def parts(self) -> Array:
         """A complex array as a flat real one, I and Q interleaved."""
@@ -76,9 +88,8 @@ class Array:
 
     def at(self, word: Vec) -> Vec:
         """The vector that starts so many 8-byte words in. x86 scales such an index for free."""
-        words = builder().bitcast(self.pointer, ir.IntType(64).as_pointer())
-        start = builder().gep(words, [word.astype(np.int64).ir], inbounds=True)
-        value: Vec = replace(self, pointer=start, shape=())[()]
+        start = _advanced(self._address(), word.astype(np.int64), ir.IntType(64))
+        value: Vec = replace(self, pointer=start, shape=(), offset=0)[()]
         return value
 
     def gather(self, index: Vec) -> Vec:
@@ -96,30 +107,52 @@ class Array:
             return _permute_halves(self.reshape(LANES).vectors()[()], index)
         if has("avx512f") and self.dtype.itemsize == 4:
             words, i32 = llvm_type(np.int32, True), ir.IntType(32)
-            base = builder().bitcast(self.pointer, i32.as_pointer())
-            arguments = [words(None), base, index.ir, full(1, bool).ir, i32(4)]
+            arguments = [words(None), self._address(), index.ir, full(1, bool).ir, i32(4)]
             return Vec(call("llvm.x86.avx512.mask.gather.dpi.512", words, arguments), index.dtype).view(
                 self.dtype
             )
         result = llvm_type(self.dtype, True)(ir.Undefined)
+        scalar_type = llvm_type(self.dtype, False)
         for lane in map(ir.IntType(32), range(LANES)):
-            address = builder().gep(self.pointer, [builder().extract_element(index.ir, lane)])
-            result = builder().insert_element(result, builder().load(address), lane)
+            address = _advanced(
+                self._address(), Vec(builder().extract_element(index.ir, lane), index.dtype), scalar_type
+            )
+            result = builder().insert_element(result, builder().load(address, typ=scalar_type), lane)
         return Vec(result, self.dtype)
+
+    def rows(self, index: Vec, start: Index = 0) -> list[Vec]:
+        """LANES values of each lane's own row of a table, from column `start`. That beats LANES gathers."""
+        numbers = buffer(LANES, dtype=np.int32, wide=False)
+        numbers.vectors()[()] = index
+        return transposed([self[numbers[lane]].vector_at(start)[()] for lane in range(LANES)])
 
     def _view(self, index: Index | tuple[Index, ...]) -> Array:
         indices = index if isinstance(index, tuple) else (index,)
         pointer = self.pointer
+        offset = self.offset
         for axis, i in enumerate(indices):
             if isinstance(i, int) and not 0 <= i < self.shape[axis]:
                 raise IndexError(f"index {i} of an axis of {self.shape[axis]}")
             stride = math.prod(self.shape[axis + 1 :]) * (1 + self.is_complex) * (LANES if self.wide else 1)
-            offset = scalar(i * stride, np.int64) if isinstance(i, int) else i.astype(np.int64) * stride
-            pointer = builder().gep(pointer, [offset.ir], inbounds=True)
-        return replace(self, pointer=pointer, shape=self.shape[len(indices) :])
+            if isinstance(i, int):
+                offset += i * stride
+            else:
+                row = ir.ArrayType(llvm_type(self.dtype, False), stride)
+                pointer = _advanced(pointer, i.astype(np.int64), row)
+        return Array(pointer, self.shape[len(indices) :], self.dtype, self.wide, self.is_complex, offset)
 
-    def _element(self) -> Any:
-        return builder().bitcast(self.pointer, llvm_type(self.dtype, self.wide).as_pointer())
+    def _address(self) -> Any:
+        if not self.offset:
+            return self.pointer
+        return _advanced(self.pointer, scalar(self.offset, np.int64), llvm_type(self.dtype, False))
+
+
+def _advanced(pointer: Any, count: Vec, element: Any) -> Any:
+    """A pointer moved on by so many elements of an LLVM type."""
+    return once(
+        (pointer, count.ir, str(element)),
+        lambda: builder().gep(pointer, [count.ir], inbounds=True, source_etype=element),
+    )
 
 
 def _permute_halves(row: Vec, index: Vec) -> Vec:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numpy.typing import DTypeLike
 
-from mcsim.kernels.vectors.emit import builder, call
+from mcsim.kernels.vectors.emit import builder, call, once
 
 LANES = 16
 T = TypeVar("T")
@@ -31,7 +32,8 @@ def _binary(*, real: str = "", whole: str = "", swap: bool = False) -> Callable[
         a, b = _alike(other, self) if swap else _alike(self, other)
         if not (name := real if a.dtype.kind == "f" else whole):
             raise TypeError(f"this operator does not take {a.dtype}: use astype()")
-        return Vec(getattr(builder(), name)(a.ir, b.ir), a.dtype)
+        emit = partial(getattr(builder(), name), a.ir, b.ir)
+        return Vec(emit() if a.wide else once((name, a.ir, b.ir), emit), a.dtype)  # indices repeat often
 
     return method
 
@@ -110,9 +112,15 @@ class Vec:
         """The value in every lane."""
         if self.wide:
             return self
-        blank = ir.Constant(ir.VectorType(self.ir.type, lanes), ir.Undefined)
-        first = builder().insert_element(blank, self.ir, ir.IntType(32)(0))
-        return Vec(_shuffle(first, blank, [0] * lanes), self.dtype)
+        vector = ir.VectorType(self.ir.type, lanes)
+        if isinstance(self.ir, ir.Constant):
+            return Vec(_repeated(self.ir, lanes), self.dtype)
+
+        def spread() -> Any:
+            first = builder().insert_element(vector(ir.Undefined), self.ir, ir.IntType(32)(0))
+            return _shuffle(first, vector(ir.Undefined), [0] * lanes)
+
+        return Vec(once((self.ir, lanes), spread), self.dtype)
 
     def split(self) -> list[Vec]:
         """The lower and the upper lanes, for CPUs with narrow registers. They take arithmetic and `join`."""
@@ -131,6 +139,8 @@ class Vec:
     def astype(self, dtype: DTypeLike) -> Vec:
         """The value converted. Floats truncate towards zero."""
         old, new = self.dtype, np.dtype(dtype)
+        if new == old:
+            return self
         grows = old.kind == "b" or new.itemsize > old.itemsize
         if old.kind == "f":
             name = "fptosi" if new.kind != "f" else "fpext" if grows else "fptrunc"
@@ -172,7 +182,17 @@ def _alike(*operands: Operand) -> list[Vec]:
 
 
 def _shuffle(a: Any, b: Any, lanes: Sequence[int]) -> Any:
-    return builder().shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(lanes))(list(lanes)))
+    return builder().shuffle_vector(a, b, _mask(tuple(lanes)))
+
+
+@lru_cache(256)
+def _repeated(constant: Any, lanes: int) -> Any:
+    return ir.VectorType(constant.type, lanes)([constant] * lanes)
+
+
+@lru_cache(64)
+def _mask(lanes: tuple[int, ...]) -> Any:
+    return ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
 
 
 def transposed(square: Sequence[Vec]) -> list[Vec]:

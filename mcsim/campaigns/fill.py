@@ -10,6 +10,7 @@ from mcsim.campaigns import results, runner
 from mcsim.campaigns.cluster import Cluster
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.store import open_store
+from mcsim.engine import stages
 from mcsim.engine.pool import Threads
 from mcsim.engine.result import Interrupted
 from mcsim.errors import InputError
@@ -44,6 +45,8 @@ def fill(
             guesses.append(deadline - start - spent)
             share = min(max(share, spent / max(deadline - start, 1e-9)), 1)
         what = f"{status.finished:,} of {status.total:,} finished"
+        if preparing := stages.doing():
+            what += f", {preparing}"
         shown.show(what, share, status.trials / spent, min(guesses, default=None))
 
     with workers as pool, open_store(store, write=True) as opened, meter(progress) as shown:

@@ -49,13 +49,18 @@ class Forecast(CampaignResults):
 
     seconds: float  # still to come, compiling aside
     jobs: int
+    table_seconds: float = 0.0  # among those
+    calibration_seconds: float = 0.0  # and so are these
+    compile_seconds: float = 0.0  # beside them, for the kernels that the dry run did not put in the cache
 
     @property
     def summary(self) -> str:
-        years = f"{self.seconds / 3.156e7:.0f} years"
-        estimate = timedelta(seconds=math.ceil(self.seconds)) if self.seconds < 1e9 else years
         left = f"{self.total - self.finished:,} of {self.total:,} to run"
-        return f"{left}: about {estimate} with --jobs {self.jobs}, compiling aside."
+        parts = f"tables {_clock(self.table_seconds)}"
+        if self.calibration_seconds:
+            parts += f", calibrating DTX {_clock(self.calibration_seconds)}"
+        compiling = f"{_clock(self.compile_seconds)} of compiling"
+        return f"{left}: about {_clock(self.seconds)} ({parts}) and {compiling}, with --jobs {self.jobs}."
 
     def tables(self) -> list[Table]:
         return [plan_table(records(self, shown=True)), *super().tables()]
@@ -76,3 +81,7 @@ class Verdict(Printable):
 
     def __iter__(self) -> Iterator[NamedRecord]:
         return iter(self.findings)
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=math.ceil(seconds))) if seconds < 1e9 else f"{seconds / 3.156e7:.0f} years"

@@ -23,6 +23,7 @@ _CRASHED = 70  # sysexits.h's EX_SOFTWARE
 _OUT_OF_MEMORY = 71  # its EX_OSERR
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
+_GARBAGE = 100_000  # new objects between collections; Python's own 700 slows the imports by a fifth
 _NUMBERS = re.compile(r"(\[|\]|-?[\d.])[-\d.,:;eE\[\]]*")
 _TRUTHS = re.compile(r"\[?((true|false|on|off|yes|no|0|1)[,: ]?)+\]?", re.IGNORECASE)
 # A scenario's switches are flags that take text, so that they can be swept.
@@ -65,6 +66,7 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and would starve the kernels
+    gc.set_threshold(_GARBAGE)
     atexit.register(gc.freeze)  # collecting Numba's objects at exit would take a fifth of a short run
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

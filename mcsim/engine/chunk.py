@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from mcsim.engine import stages
 from mcsim.engine.audit import Bounds
 from mcsim.engine.sampler import Method, Sampler, Setting
 from mcsim.engine.tally import Tally
@@ -44,7 +45,8 @@ def run_chunks(sampler: Sampler, chunks: Sequence[Chunk]) -> list[ChunkResult]:
 
 def _run(sampler: Sampler, chunk: Chunk) -> ChunkResult:
     start = time.perf_counter()
-    runner = sampler.compile(chunk.setting)
+    with stages.stage(stages.TABLES, snr_db=chunk.setting.snr_db):
+        runner = sampler.compile(chunk.setting)
     tally = runner.run(chunk.first, chunk.trials)
     timed = replace(tally, seconds=time.perf_counter() - start)
     return ChunkResult(

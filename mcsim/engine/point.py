@@ -20,6 +20,8 @@ _PATIENCE = 2**17  # tilted trials that weights get to earn trust; unbounded one
 _STARVED = 1e-3  # a yield under which a tilt misses its aim; the Chernoff tilt's is about 1/20
 _FAR_TO_GO = 8  # times the trials so far, past which other tables are worth building
 _SHORTEST_CALIBRATION, _LONGEST_CALIBRATION = 2**11, 2**22
+_DTX_SCATTER = 6  # the relative variance of one trial of a calibration, in the DTX-to-ACK rate
+_LEVEL_SCATTER = 3  # and in the other rates, which are all that a search wants
 
 
 @dataclass(eq=False)
@@ -137,7 +139,8 @@ class Point:
         if self.sampler.scenario.dtx is None:
             return 0
         if self.goal.rel_error:
-            return _calibration(6 / self.goal.rel_error**2)
+            scatter = _LEVEL_SCATTER if self.need else _DTX_SCATTER
+            return _calibration(scatter / self.goal.rel_error**2)
         return min(USUAL_CALIBRATION, 2**8 * self.sampler.largest_chunk())  # a huge grid's trials are dear
 
     def _longer_calibration(self) -> int | None:
@@ -151,6 +154,8 @@ class Point:
                 # The share of the variance that makes both kinds of trial cost the least together.
                 efforts = level * math.sqrt(held), own * math.sqrt(self.progress.tally.trials)
                 share = min(math.sqrt(efforts[0] / sum(efforts)), 0.7)
+                if self.need:  # its points are short, so starting over for a small gain would be a loss
+                    share = max(share, 0.5)
                 little_is_lost = own > 2 * wanted
                 if level > wanted * min(1.2 * share if little_is_lost else 1, LEVEL_SHARE):
                     needed = max(needed, _calibration(held * (level / (share * wanted)) ** 2))

@@ -18,8 +18,9 @@ from mcsim.scenario.keys import Scenario
 
 # Users ask for auto, count or tilted, and `safer` asks for what stands in for the midpoint tilt. A tally is
 # by `count`; by `tilted` or `own-test`, a built-in receiver's midpoint and Chernoff tilts; or by `midpoints`
-# or `guided`, the two tilts of a receiver that may err anywhere. Stores hold these names.
-Method = Literal["auto", "count", "tilted", "safer", "own-test", "midpoints", "guided"]
+# or `guided`, the two tilts of a receiver that may err anywhere. A search also takes `posterior`:
+# plain draws with a tilt's scoring. Stores hold these names.
+Method = Literal["auto", "count", "tilted", "safer", "own-test", "posterior", "midpoints", "guided"]
 WITH_PLAIN_DRAWS = ("midpoints", "guided")  # nothing else bounds their weights
 UNDECIDED = ("auto", "safer")
 Detail = Literal["curve", "breakdown"]  # a `Curve` or a `Breakdown`
@@ -32,7 +33,13 @@ class Need(NamedTuple):
     """What a point is expected to ask of its estimator."""
 
     rel_error: float = 0.02
-    errors: float | None = None  # in a trial, of the scarcest kind; if None, a short count finds out
+    # Each metric that matters, with its errors in a trial. If there is none, a short count finds out.
+    expected: tuple[tuple[str, float], ...] = ()
+
+    @property
+    def errors(self) -> float | None:
+        """In a trial, of the scarcest kind."""
+        return min((errors for _, errors in self.expected), default=None)
 
 
 class Setting(NamedTuple):
@@ -111,6 +118,10 @@ class Sampler(ABC):
     def highest_snr_db(self, estimator: str, table_bytes: int | None = None) -> float:
         """The highest that can be run, and on tables of about `table_bytes` at most if that is given."""
         return limits.MAX_SNR_DB
+
+    def is_light(self, snr_db: float) -> bool:
+        """Whether a point may be prepared or run beside others: it is small, and runs no user's code."""
+        return False
 
     def largest_chunk(self, *, counted: bool = False) -> int:
         """About 0.1 s of trials, as a power of 2. It must follow from sizes, and never from a clock."""

@@ -1,6 +1,7 @@
 """Each fading receiver, once: what it assumes of the channel, and its form. See docs/maths.md."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -47,15 +48,20 @@ _RECEIVERS: dict[str, tuple[Callable[[Model], Form], Callable[[Link, float, floa
 }
 
 
-def receiver_form(link: Link, snr: float, tolerance: float = _TOLERANCE) -> Form:
-    """The scenario's receiver when the true SNR is `snr`. `tolerance` is that of `low_rank`."""
+def receiver_form(
+    link: Link, snr: float, tolerance: float = _TOLERANCE, modes_snr: float | None = None
+) -> Form:
+    """The scenario's receiver when the true SNR is `snr`.
+
+    `tolerance` is that of `low_rank`, which counts the modes at `modes_snr` if that is given.
+    """
     form, assumption = _RECEIVERS[link.scenario.receiver]
-    model = assumption(link, _assumed_snr(link, snr), tolerance)
+    model = assumption(link, _assumed_snr(link, modes_snr or snr), tolerance)
     most = most_values(link)
     if model.values > most // 8:  # modes that matter so little are not worth such tables
         model = assumption(link, model.snr, max(tolerance, _TOLERANCE))
     model.check_size(most)  # before any table is built
-    return form(model)
+    return form(replace(model, snr=_assumed_snr(link, snr)))
 
 
 def receiver_model(link: Link, snr: float) -> Model:

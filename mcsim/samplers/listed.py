@@ -8,7 +8,8 @@ from mcsim.link.digest import link_digest
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 
-_HUGE_GRID = 384  # data symbols
+_USUAL_ENERGY = 50  # of the data on all antennas at SNR_th, in noise variances
+_FAR_UNDER_DB = -4
 
 
 class ListedSampler(Sampler):
@@ -22,9 +23,9 @@ class ListedSampler(Sampler):
 
     @property
     def first_snr_db(self) -> float:
-        """A huge grid needs far less than 0 dB, and would have many more modes there."""
-        size = self.link.data_size
-        return 0.0 if size <= _HUGE_GRID else float(round(10 * math.log10(24 / size)))
+        """A large grid needs far less than 0 dB, and would have more modes there."""
+        snr_db = round(10 * math.log10(_USUAL_ENERGY / (self.link.data_size * self.link.rx)))
+        return float(snr_db) if snr_db <= _FAR_UNDER_DB else 0.0
 
     @cached_property
     def chances(self) -> dict[str, float]:

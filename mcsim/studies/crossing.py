@@ -1,9 +1,12 @@
 """Where the error rates cross their targets: a coarse walk over SNR, then precise pairs of points."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 from mcsim.engine.measurement import Goal
+from mcsim.engine.point import Point
 from mcsim.engine.tally import Z_95
 from mcsim.scenario import limits
 from mcsim.studies.survey import COARSE, MOST_TRIALS, Survey
@@ -15,6 +18,10 @@ GUESSING = 0.9  # ACK and NACK errors that add up to more say that the receiver 
 # early, so the estimate moves by half of the largest such error and the interval takes in all of it.
 _BEND = 0.23
 _FLAT = 0.25  # a fall of ln(rate) in a dB, under which an idle crossing is not worth its trials
+_AIM = 0.93  # of the tolerance: a pair of points that just misses it is extended, which is cheap
+_EXTENSIONS = 3
+_BEYOND = 0.25  # of the gap between two points
+_FINEST = 5e-4  # relative error
 _IDLE_DB = 1.0
 _PROGRESS = 2  # a climb has stalled if its last step cut the errors by less than this factor
 
@@ -26,6 +33,52 @@ class Crossing:
     snr_db: float
     low_db: float
     high_db: float
+
+
+class _Chord(NamedTuple):
+    """The line through two points' ln(rate), and where it meets a target."""
+
+    snr_db: float
+    share: float  # of the way from the first point to the second
+    slope: float  # the fall in a dB
+    half_db: float  # of the 95% interval from the points' errors
+    bend_db: float  # negative beyond the points
+    error: float  # the points' relative one
+
+    @classmethod
+    def through(cls, points: Sequence[Point], metric: str, target: float) -> Self | None:
+        """None unless the rate falls."""
+        left, right = (point.measurement.rate(metric) for point in points)
+        if not (left and right and left.rate > right.rate > 0):
+            return None
+        start, end = (point.snr_db for point in points)
+        fall = math.log(left.rate / right.rate)
+        slope = fall / (end - start)
+        share = math.log(left.rate / target) / fall
+        snr_db = start + (end - start) * min(max(share, -2), 3)
+        errors = left.se / left.rate, right.se / right.rate
+        half = Z_95 * math.hypot((1 - share) * errors[0], share * errors[1]) / slope
+        return cls(snr_db, share, slope, half, _bend(start, snr_db, end), max(errors))
+
+    @property
+    def is_near(self) -> bool:
+        """Whether the target is met between the points, or just beyond one."""
+        return -_BEYOND <= self.share <= 1 + _BEYOND
+
+    @property
+    def crossing(self) -> Crossing:
+        ends = self.snr_db, self.snr_db + 2 * self.bend_db
+        return Crossing(self.snr_db + self.bend_db, min(ends) - self.half_db, max(ends) + self.half_db)
+
+    @property
+    def width_db(self) -> float:
+        """To either side."""
+        return self.half_db + abs(self.bend_db)
+
+
+def _bend(start: float, snr_db: float, end: float) -> float:
+    """How far the crossing is likely to lie above that of a chord."""
+    return _BEND / 4 * (snr_db - start) * (end - snr_db)
 
 
 def climb(survey: Survey, start_db: float, top_db: float, cheap_db: float) -> float | None:
@@ -98,6 +151,7 @@ class Walk:
             middle = low + (high - low) * min(max(share, 0.25), 0.75)
             low, high = (middle, high) if self._excess(middle, metric) > 0 else (low, middle)
         centre, slope = low + (high - low) * share, (above - below) / (high - low)
+        centre += _bend(low, centre, high) if high - low <= STEP_DB else 0
         is_idle = beside is not None and centre < beside.snr_db - _IDLE_DB
         if is_idle:
             tolerance_db = max(tolerance_db, min(2 * tolerance_db, 0.1))
@@ -125,21 +179,25 @@ class Walk:
                 return Crossing(centre, centre, centre)  # only SNR_th's interval is shown
             reach = max(math.sqrt(tolerance), 3 * tolerance)  # enough to see the slope, and hardly the bend
             ends = max(centre - reach, limits.MIN_SNR_DB), min(centre + reach, self._top_db)
-            error = min(max(0.8 * math.sqrt(2) * tolerance * slope / Z_95, 5e-4), COARSE)
+            error = min(max(_AIM * math.sqrt(2) * tolerance * slope / Z_95, _FINEST), COARSE)
             goal = Goal(MOST_TRIALS, error, metrics=(metric,), floors=(self._targets[metric] / 100,))
-            left, right = (self._survey.probe(snr_db, goal).measurement.rate(metric) for snr_db in ends)
-            if not (left and right and left.rate > right.rate > 0):
+            points = [self._survey.probe(snr_db, goal) for snr_db in ends]
+            chord = _Chord.through(points, metric, self._targets[metric])
+            for _ in range(_EXTENSIONS if tolerance == tolerance_db else 0):
+                if not (chord and chord.is_near and tolerance < chord.width_db and error > _FINEST):
+                    break
+                error = max(chord.error * max(_AIM * tolerance / chord.width_db, 0.5), _FINEST)
+                for point in points:
+                    self._survey.extend(point, replace(goal, rel_error=error))
+                chord = _Chord.through(points, metric, self._targets[metric])
+            if chord is None:
                 slope /= 2
                 continue
-            fall = math.log(left.rate / right.rate)
-            slope, share = fall / (ends[1] - ends[0]), math.log(left.rate / self._targets[metric]) / fall
-            centre = ends[0] + (ends[1] - ends[0]) * min(max(share, -2), 3)
-            centre = min(max(centre, limits.MIN_SNR_DB), self._top_db)
-            half = Z_95 * math.hypot((1 - share) * left.se / left.rate, share * right.se / right.rate) / slope
-            bend = _BEND / 4 * (centre - ends[0]) * (ends[1] - centre)
-            if 0 <= share <= 1 and tolerance == tolerance_db >= half + bend:
-                return Crossing(centre + bend, centre - half, centre + half + 2 * bend)
-            if -0.25 <= share <= 1.25:
+            slope = math.sqrt(slope * chord.slope)  # two points close together give only a rough one
+            centre = min(max(chord.snr_db, limits.MIN_SNR_DB), self._top_db)
+            if chord.is_near and centre == chord.snr_db and tolerance == tolerance_db >= chord.width_db:
+                return chord.crossing
+            if chord.is_near:
                 tolerance = tolerance_db
         return None
 

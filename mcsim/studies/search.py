@@ -151,7 +151,7 @@ class _Search:
         return {f"{name}_floor": point.measurement.rate(name) for name in self._targets}
 
     def _find(self, start_db: float, tolerance_db: float) -> _Found:
-        survey = Survey(self._probe, self._targets)
+        survey = Survey(self._probe, self._extend, self._targets)
 
         def under(met_db: float | None) -> _Found:
             crossings = {} if met_db is None else Walk(survey, met_db, self._top_db).crossings(tolerance_db)
@@ -192,6 +192,10 @@ class _Search:
         ratio = float(f"{min(max(ratio, MIN_RATIO), MAX_RATIO):.3g}")
         self._sampler = self._given.with_receiver(self._given.scenario.replace(ratio=ratio))
 
+    def _extend(self, point: Point, goal: Goal) -> None:
+        point.goal = goal
+        self._run(point)
+
     def _probe(
         self,
         snr_db: float,
@@ -204,13 +208,13 @@ class _Search:
         """Unless it is `deep`, a probe needs precision only for rates near their targets."""
         assert goal.rel_error
         chances = self._sampler.chances
-        errors = None if deep else min(self._targets[metric] * chances[metric] for metric in goal.metrics)
+        expected = () if deep else tuple((name, self._targets[name] * chances[name]) for name in goal.metrics)
         request = self._request
         name = f"{stream} {len(self._points[stream])}"
         point = Point(
             self._sampler, round(snr_db, 6), goal, Progress(request.estimator), request.seed, name, detail
         )
-        point.wanted, point.need = request.estimator, Need(goal.rel_error, errors)
+        point.wanted, point.need = request.estimator, Need(goal.rel_error, expected)
         self._run(point)
         self._points[stream].append(point)
         return point

@@ -1,6 +1,7 @@
 """Error rates at given SNRs."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
@@ -32,7 +33,10 @@ def measure(points: Sequence[Point], jobs: int | None, watch: Watcher | None = N
     """Run points one after another."""
     try:
         with Threads(jobs) as pool:
-            for point in points:
+            for point, following in zip_longest(points, points[1:]):
+                if following and pool.jobs > 1 and following.sampler.is_light(following.snr_db):
+                    # While one thread builds this point's tables, another may as well build the next one's.
+                    pool.submit(following.sampler, [following.chunk(0)._replace(trials=0)])
                 run_point(pool, point, watch)
     except KeyboardInterrupt:
         raise Interrupted([point.result() for point in points]) from None

@@ -32,6 +32,7 @@ class Survey:
     """Measures an SNR when it is first asked about. It iterates over those seen, from the lowest."""
 
     probe: Probe
+    extend: Callable[[Point, Goal], None]  # takes a probe on to a stricter goal
     targets: dict[str, float]
     _rates: dict[float, dict[str, Rate]] = field(default_factory=dict)
     _errors: dict[tuple[float, str], float] = field(default_factory=dict)  # of the closer looks

@@ -1,9 +1,11 @@
 """How far a run has come."""
 
 import math
+import threading
 import time
 from collections.abc import Sequence
 
+from mcsim.engine import stages
 from mcsim.engine.point import Point
 from mcsim.reports.meter import Meter
 
@@ -54,21 +56,40 @@ class PointWatch:
 
 
 class SearchWatch:
-    """Shows search number `place` of `count` on a meter. The first began at the monotonic `start`."""
+    """Shows searches on a meter, given their tolerances. Several threads may report to it."""
 
-    def __init__(self, meter: Meter, tolerance_db: float, place: int, count: int, start: float) -> None:
-        self._meter, self._share = meter, SearchShare(tolerance_db)
-        self._place, self._count, self._start = place, count, start
-        self._began, self._trials = time.monotonic(), dict[Point, int]()
+    def __init__(self, meter: Meter, tolerances_db: Sequence[float]) -> None:
+        self._meter = meter
+        self._guesses = [SearchShare(tolerance_db) for tolerance_db in tolerances_db]
+        self._shares = [0.0] * len(tolerances_db)
+        self._under_way: list[int] = []  # by age
+        self._finished = 0
+        self._start = time.monotonic()
+        self._trials: dict[Point, int] = {}
+        self._lock = threading.Lock()
 
-    def __call__(self, point: Point) -> None:
-        now, self._trials[point] = time.monotonic(), point.progress.tally.trials
-        share = (self._place + self._share.after(point)) / self._count
-        left = (now - self._start) * (1 / share - 1) if self._place else None
-        speed = sum(self._trials.values()) / max(now - self._began, 1e-9)
-        self._meter.show(f"{self._place + 1}/{self._count}  {_doing(point)}", share, speed, left)
+    def update(self, place: int, point: Point) -> None:
+        """The oldest search is the one that the words describe."""
+        with self._lock:
+            self._shares[place] = self._guesses[place].after(point)
+            self._trials[point] = point.progress.tally.trials
+            if place not in self._under_way:
+                self._under_way.append(place)
+            if place != self._under_way[0]:
+                return
+            seconds = max(time.monotonic() - self._start, 1e-9)
+            share = sum(self._shares) / len(self._shares)
+            left = seconds * (1 / share - 1) if self._finished else None
+            what = f"{self._finished + 1}/{len(self._shares)}  {_doing(point)}"
+            self._meter.show(what, share, sum(self._trials.values()) / seconds, left)
+
+    def finish(self, place: int) -> None:
+        with self._lock:
+            self._shares[place] = 1
+            self._finished += 1
+            self._under_way.remove(place)
 
 
 def _doing(point: Point) -> str:
-    stage = ", calibrating DTX" if point.sampler.scenario.dtx else ", preparing"
-    return f"SNR {point.snr_db:.4g} dB{'' if point.progress.tally.trials else stage}"
+    stage = "" if point.progress.tally.trials else f", {stages.doing(point.snr_db) or 'preparing'}"
+    return f"SNR {point.snr_db:.4g} dB{stage}"

@@ -35,7 +35,7 @@ def survey_of(**curves):
 
         return SimpleNamespace(measurement=SimpleNamespace(rate=rate))
 
-    return Survey(probe, TARGETS)
+    return Survey(probe, None, TARGETS)
 
 
 def falling(through_db):

@@ -13,6 +13,7 @@ from mcsim.link.prior import marginals
 from mcsim.link.receiver import is_optimal
 from mcsim.link.rule import believed, prior_mismatch
 from mcsim.samplers.exhaustive import cost_model
+from mcsim.samplers.exhaustive.importance import posterior
 from mcsim.samplers.exhaustive.importance.chernoff import row_count
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.tables import LinkTables
@@ -24,8 +25,8 @@ _MOST_PAIRS = 2**26  # of a tilt's tables: 0.5 GB
 _MOST_NANOSECONDS = 3e11  # and 5 minutes
 _CHERNOFF_SCATTER = 20  # the relative variance of one trial, as a rule
 _MIDPOINT_SCATTER = 3
-_MISS_STRENGTHS = 0.5, 0.65, 0.8, 0.95  # t, from the midpoint towards silence
-_DEEP_MISSES = 4  # misses are deep if another t tightens the midpoint's bound by more than this factor
+_MIDPOINT_NACK_SCATTER = 10  # on fading, at rates as high as a target
+_USUAL_WEIGHT = 0.2  # of a plain draw that holds NACK errors, over the heaviest
 _PILOT_SHARE = 1 / 32  # of a tilt's time, which a count may take to find the error rate
 _LEAST_PILOT, _MOST_PILOT = 2**10, 2**22  # trials
 _RULED_OUT = 1e20  # a prior that is wrong by more than this factor rules out a message that is sent
@@ -48,13 +49,15 @@ def check_estimator(link: Link, estimator: str) -> None:
 def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
     """Never one of UNDECIDED."""
     link = tables.link
-    if wanted in ("count", "own-test"):
+    if wanted in ("count", "own-test", "posterior"):
         return wanted
     if wanted == "safer":
         return "own-test" if affordable(tables) else "count"
     if marginals(link.prior).sum(axis=1).min() < _FEWEST_BITS:
         return "count"
     if _midpoint_suits(link):
+        if wanted == "auto" and _posterior_pays(tables, need):
+            return "posterior"
         if wanted == "auto" and not _midpoint_pays(tables, need):
             return "count"  # the Chernoff tilt's tables would take longer still
         right_prior = np.array_equal(believed(link)[1], link.prior)
@@ -63,7 +66,7 @@ def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
             and not right_prior
             and tables.receiver_tables.midpoint.total >= _WORTHWHILE_TOTAL
         )
-        if not loose and not (_misses_are_deep(tables) and affordable(tables)):
+        if not loose and not (tables.misses_are_deep and affordable(tables)):
             return "tilted"
     return "own-test" if wanted == "tilted" or _chernoff_pays(tables, need) else "count"
 
@@ -94,15 +97,6 @@ def _midpoint_pays(tables: LinkTables, need: Need) -> bool:
     return cost.tables <= _MOST_NANOSECONDS and _beats_counting(tables, need, cost, _MIDPOINT_SCATTER)
 
 
-def _misses_are_deep(tables: LinkTables) -> bool:
-    """Whether DTX misses lie so much nearer to silence than the midpoints that few draws would find them."""
-    if tables.level is None or not is_optimal(tables.link.scenario):
-        return False
-    midpoint, level = tables.receiver_tables.midpoint, tables.level.value
-    bounds = [midpoint.miss_bound(level, t) + midpoint.total for t in _MISS_STRENGTHS]
-    return bool(bounds[0] > _DEEP_MISSES * min(bounds))
-
-
 def _chernoff_pays(tables: LinkTables, need: Need) -> bool:
     if not affordable(tables):
         return False
@@ -111,14 +105,33 @@ def _chernoff_pays(tables: LinkTables, need: Need) -> bool:
     return min(tables.experiment("own-test").heaviest[:2]) < NO_GAIN
 
 
+def _posterior_pays(tables: LinkTables, need: Need) -> bool:
+    """Whether plain draws that are scored by the posterior beat both the midpoints and a count."""
+    link, channel = tables.link, tables.channel_tables
+    if isinstance(channel, AwgnTables) or not (need.expected and posterior.decides_by_posterior(link)):
+        return False
+    bursts = _bursts(link) | {"nack": posterior.heaviest(link)[1] * _USUAL_WEIGHT}
+    scatter = max(bursts[metric] / errors for metric, errors in need.expected)
+    midpoint = cost_model.midpoint_cost(tables, channel)
+    cost = cost_model.posterior_cost(tables)
+    tilted_scatter = _MIDPOINT_NACK_SCATTER if "nack" in dict(need.expected) else _MIDPOINT_SCATTER
+    is_quicker = cost.until(need, scatter) < midpoint.until(need, tilted_scatter)
+    return is_quicker and _beats_counting(tables, need, cost, scatter)
+
+
 def _beats_counting(tables: LinkTables, need: Need, cost: cost_model.Cost, scatter: float) -> bool:
     """Whether a count would take longer than such a tilt to meet the need."""
-    nanoseconds = cost.tables + cost.trial * scatter / need.rel_error**2
-    budget = nanoseconds / cost_model.plain_nanoseconds(tables, first_pass=True)  # in counted trials
-    burst = 1 + tables.link.k / 4  # a wrong message errs in several bits, which widens a count's scatter
-    errors = need.errors
-    if errors is None:
+    budget = cost.until(need, scatter) / cost_model.plain_nanoseconds(tables, first_pass=True)  # in trials
+    bursts = _bursts(tables.link)
+    expected = need.expected
+    if not expected:
         count = 1 << round(math.log2(min(max(budget * _PILOT_SHARE, _LEAST_PILOT), _MOST_PILOT)))
         seen = sums(tables.experiment("count").trials, stream_key("choice"), 0, count)[:2, 0]
-        errors = min(seen) / count
-    return bool(burst >= budget * errors * need.rel_error**2)
+        expected = (("nack", min(seen) / count),)  # which is the scarcer, as a rule
+    return any(bursts[metric] >= budget * errors * need.rel_error**2 for metric, errors in expected)
+
+
+def _bursts(link: Link) -> dict[str, float]:
+    """The errors that come together in a counted trial, and so widen its scatter. A DTX miss loses all."""
+    wrong_bits = 1 + link.k / 4
+    return {"ack": link.k if link.scenario.dtx else wrong_bits, "nack": wrong_bits, "block": 1}

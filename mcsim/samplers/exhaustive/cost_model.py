@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.engine.sampler import Need
 from mcsim.kernels.importance.pairs import FadingPairs
 from mcsim.link.link import Link
 from mcsim.link.rule import adds_likelihoods
@@ -22,6 +23,7 @@ from mcsim.samplers.exhaustive.tables import LinkTables
 NORMAL_STEPS = 45  # of a complex normal number
 _RULE_STEPS = 8  # of a message, in a rule
 _SETTLED_SHARE = 0.9  # of the trials, by a first pass, as a rule
+_POSTERIOR_TRIALS = 1.2  # plain ones, for each that is scored by the posterior
 _PRODUCT_STEPS = 4  # of a complex product
 _SCHUR_STEPS = 6  # times r^3: of a pair's Schur complement and its Cholesky factor
 _PIVOT_STEPS = 40  # of each pivot's root, reciprocal and logarithm there
@@ -41,6 +43,10 @@ class Cost(NamedTuple):
 
     tables: float
     trial: float  # the receiver's work included
+
+    def until(self, need: Need, scatter: float) -> float:
+        """In all, if that is the relative variance of one trial."""
+        return self.tables + self.trial * scatter / need.rel_error**2
 
 
 def trial_nanoseconds(link: Link) -> float:
@@ -82,10 +88,15 @@ def midpoint_cost(tables: LinkTables, channel: FadingTables) -> Cost:
     count = len(tables.link.prior)
     # Each of r^2 vectors is formed, projected, and correlated in I and Q. See `FadingOverlap.row`.
     projecting = rank**2 * (2 * _PRODUCT_STEPS * size + correlation_macs(channel.code, parts=2))
-    determinants = count * (_SCHUR_STEPS * rank**3 + _PIVOT_STEPS * rank)
+    determinants = count / 2 * (_SCHUR_STEPS * rank**3 + _PIVOT_STEPS * rank)  # B is symmetric
     steps = len(channel.distinct_gains) * count * (projecting + determinants)
     # A trial draws on two codewords, and sums the true likelihoods too: about two plain trials.
     return Cost(steps * _STEP_NANOSECONDS, 2 * plain_nanoseconds(tables))
+
+
+def posterior_cost(tables: LinkTables) -> Cost:
+    """Its trials run in the midpoint tilt's kernel, which takes longer to draw them."""
+    return Cost(0, _POSTERIOR_TRIALS * plain_nanoseconds(tables))
 
 
 def least_chernoff_nanoseconds(channel: FadingTables) -> float:

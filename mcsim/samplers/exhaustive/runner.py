@@ -40,12 +40,15 @@ class ExhaustiveRunner(Runner):
         return Tally(count, found[:, :6], detail=detail, drift=drift, counted=counted)
 
 
-def shared_tables(link: Link, setting: Setting, *, shared_kernel: bool) -> LinkTables:
+def shared_tables(
+    link: Link, setting: Setting, *, shared_kernel: bool, modes_db: float | None = None
+) -> LinkTables:
     """The tables of a point. Those that do not depend on the DTX level serve all its calibrations."""
     snr_db = setting.snr_db
     calibration = Calibration(setting.calibration, setting.origin) if setting.calibration else None
     receiver = _receivers.get(
-        (link, snr_db, shared_kernel), lambda: ReceiverTables(link, snr_db, shared_kernel=shared_kernel)
+        (link, snr_db, shared_kernel, modes_db),
+        lambda: ReceiverTables(link, snr_db, shared_kernel=shared_kernel, modes_db=modes_db),
     )
     return _tables.get(
         (receiver, calibration),

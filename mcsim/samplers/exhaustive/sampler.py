@@ -33,7 +33,10 @@ class ExhaustiveSampler(ListedSampler):
         return cls(resolve(scenario))
 
     def compile(self, setting: Setting) -> Runner:
-        return ExhaustiveRunner(shared_tables(self.link, setting, shared_kernel=self._shared_kernel), setting)
+        near_target = setting.need and setting.need.errors
+        modes_db = sizes.modes_db(self.link, setting.snr_db, self.first_snr_db) if near_target else None
+        tables = shared_tables(self.link, setting, shared_kernel=self._shared_kernel, modes_db=modes_db)
+        return ExhaustiveRunner(tables, setting)
 
     def with_receiver(self, scenario: Scenario) -> Sampler:
         return type(self)(replace(self.link, scenario=scenario), shared_kernel=self._shared_kernel)
@@ -46,6 +49,9 @@ class ExhaustiveSampler(ListedSampler):
 
     def highest_snr_db(self, estimator: str, table_bytes: int | None = None) -> float:
         return sizes.highest_snr_db(self.link, estimator, table_bytes)
+
+    def is_light(self, snr_db: float) -> bool:
+        return sizes.has_small_tables(self.link, snr_db)
 
     def largest_chunk(self, *, counted: bool = False) -> int:
         each = (cost_model.counted_nanoseconds if counted else cost_model.trial_nanoseconds)(self.link)

@@ -1,16 +1,16 @@
 """One link at one SNR, as experiments that the kernels can run."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.engine import stages
 from mcsim.engine.audit import Bounds
 from mcsim.kernels.decisions.receivers import AnyReceiver, FirstPass, PeakSearch, Receiver, Screened
 from mcsim.kernels.importance.chernoff import Chernoff
 from mcsim.kernels.importance.midpoint import Midpoint
-from mcsim.kernels.metrics.correlation import Hadamard
 from mcsim.kernels.metrics.linear import Factored
 from mcsim.kernels.scoring import Counting
 from mcsim.kernels.signals.rng import Alias
@@ -20,14 +20,19 @@ from mcsim.kernels.vectors.memory import Array
 from mcsim.link.forced_errors import forced_errors
 from mcsim.link.link import Link
 from mcsim.link.rule import rule
+from mcsim.samplers.built_once import built_once
 from mcsim.samplers.exhaustive.decisions.dtx import Calibration, Level, calibrate
 from mcsim.samplers.exhaustive.decisions.receivers import ReceiverTables
+from mcsim.samplers.exhaustive.importance.posterior import plain_draws
+from mcsim.samplers.exhaustive.importance.tilt import Tilt
 from mcsim.samplers.exhaustive.packing import alias, number, reordered, table
 from mcsim.samplers.exhaustive.signals.awgn import MANY, AwgnTables
 
 _DEPTH = 20  # bits below a threshold at which a codeword no longer matters
 _TILTED_DEPTHS = 16, 2 * _DEPTH  # the tilt's weights go by square roots, so they reach twice as deep
 _MARGIN = 0.05  # bits by which a first pass keeps clear of the receiver's rounding
+_MISS_STRENGTHS = 0.5, 0.65, 0.8, 0.95  # t, from the midpoint towards silence
+_DEEP_MISSES = 4  # misses are deep if another t tightens the midpoint's bound by more than this factor
 _NO_BOUND = 1e300  # on the weights of DTX-to-ACK errors, which never lack trials
 MISCALIBRATION = 2  # a short calibration leaves the DTX-to-ACK rate within this factor of its target
 
@@ -58,25 +63,36 @@ class LinkTables:
         self.link, self.snr_db = link, snr_db
         self.dtype, self.channel_tables = self.receiver_tables.dtype, self.receiver_tables.channel_tables
 
-    @cached_property
+    @built_once
     def level(self) -> Level | None:
         if (rate := self.link.scenario.dtx) is None:
             return None
-        return calibrate(
-            lambda level: self._false_acks(self.receiver_tables.receiver, level), rate, self._calibration
-        )
+        receiver = self.receiver_tables.receiver
+        with stages.stage(stages.CALIBRATING):
+            return calibrate(lambda level: self._false_acks(receiver, level), rate, self._calibration)
 
-    @cached_property
+    @built_once
     def receiver(self) -> Receiver:
         level = self.level
         return self.receiver_tables.receiver._replace(
             dtx_level=None if level is None else number(level.value, self.dtype)
         )
 
+    @built_once
+    def misses_are_deep(self) -> bool:
+        """Whether DTX misses lie so much nearer to silence than the midpoints that few draws find them."""
+        if self.level is None:
+            return False
+        midpoint = self.receiver_tables.midpoint
+        bounds = [midpoint.miss_bound(self.level.value, t) + midpoint.total for t in _MISS_STRENGTHS]
+        return bool(bounds[0] > _DEEP_MISSES * min(bounds))
+
     def experiment(self, method: str) -> Prepared:
-        """By `count`, `tilted` (at the midpoints) or `own-test`."""
+        """By `count`, `tilted` (at the midpoints), `posterior` or `own-test`."""
         if method == "count":
             return Prepared(self.counting)
+        if method == "posterior":
+            return self._by_posterior
         return self._by_midpoint if method == "tilted" else self._by_chernoff
 
     def without_short_cuts(self, method: str) -> Experiment:
@@ -86,13 +102,15 @@ class LinkTables:
             return experiment._replace(estimator=experiment.estimator._replace(depths=None))
         return experiment
 
-    @cached_property
+    @built_once
     def counting(self) -> Experiment:
         channel = self.channel_tables.channel
         estimator = Counting(_prior(self.link))
-        return Experiment(channel, estimator, self._quick_receiver(), self._band, self._first_pass())
+        receiver = self._quick_receiver()
+        first_pass = None if isinstance(receiver, PeakSearch) else self._first_pass()
+        return Experiment(channel, estimator, receiver, self._band, first_pass)
 
-    @cached_property
+    @built_once
     def audit(self) -> Experiment:
         """Counting by the receiver itself, which needs no table that a tilt has not built."""
         return Experiment(self.channel_tables.channel, Counting(_prior(self.link)), self.receiver, self._band)
@@ -108,9 +126,8 @@ class LinkTables:
         s = self.link.scenario
         if not self._takes_short_cuts:
             return self.receiver
-        equal_on_awgn = link.is_awgn and np.ptp(link.powers) == 0
-        if s.rule == "ml" and equal_on_awgn and link.k > 4 and isinstance(tables.code, Hadamard):
-            return PeakSearch(tables.code)
+        if s.rule == "ml" and np.ptp(link.powers) == 0 and isinstance(tables, AwgnTables) and tables.peaks:
+            return PeakSearch(tables.peaks)
         if len(link.prior) < MANY:
             return self.receiver
         rough = tables.rough_likelihood(rule(link).log_prior)
@@ -129,10 +146,10 @@ class LinkTables:
 
     def _first_pass(self) -> FirstPass | None:
         link, tables = self.link, self.channel_tables
-        if isinstance(tables, AwgnTables) or not tables.shortlist_route:
+        if (search := tables.first_pass(rule(link).log_prior)) is None:
             return None
         return FirstPass(
-            tables.shortlist_route.shortlist(rule(link).log_prior),
+            search,
             tables.channel_estimator(),
             odds=number(2 ** -(self._reach + _MARGIN), self.dtype),
             evidence=number(-np.inf if self.level is None else self.level.band[1] + _MARGIN, self.dtype),
@@ -142,16 +159,25 @@ class LinkTables:
     def _band(self) -> Array | None:
         return None if self.level is None else table(self.level.band, self.dtype)
 
-    @cached_property
+    @built_once
     def _by_midpoint(self) -> Prepared:
-        estimator, heaviest, union = self.receiver_tables.midpoint.errors(self.level and self.level.value)
+        return self._scored_by_posterior(
+            self.receiver_tables.midpoint.errors(self.level and self.level.value)
+        )
+
+    @built_once
+    def _by_posterior(self) -> Prepared:
+        return self._scored_by_posterior(plain_draws(self.link, self.channel_tables))
+
+    def _scored_by_posterior(self, tilt: Tilt[Midpoint]) -> Prepared:
+        estimator, heaviest, union = tilt
         if self._takes_short_cuts and estimator.matched and len(self.link.prior) >= MANY:
             # At a low SNR a rare bit's errors lie as deep as its prior odds, wherever the thresholds are.
             reach = max(self._reach, np.abs(rule(self.link).prior_llr).max() * LOG2_E)
             estimator = estimator._replace(depths=table(np.add(_TILTED_DEPTHS, reach), np.float32))
         return self._tilted(estimator, heaviest, union, peaks=heaviest)
 
-    @cached_property
+    @built_once
     def _by_chernoff(self) -> Prepared:
         weighed = self.receiver_tables.chernoff.errors(self.level and self.level.value)
         is_sampled = weighed.estimator.passes > 1  # then its heaviest trial is only an estimate
@@ -167,12 +193,12 @@ class LinkTables:
         bounds = Bounds(least, tuple(union.tolist()), tuple(peaks.tolist()))
         return Prepared(experiment, (*heaviest.tolist(), float(heaviest.sum()), _NO_BOUND), bounds)
 
-    @cached_property
+    @built_once
     def _counted_silence(self) -> Experiment:
         nothing = Counting(alias(np.eye(1, 2**self.link.k)[0]))
         return Experiment(self.channel_tables.silence(), nothing, self.receiver, self._band)
 
-    @cached_property
+    @built_once
     def _tilted_silence(self) -> Experiment:
         assert self.level is not None
         return self._false_acks(self.receiver, self.level.value)._replace(dtx_band=self._band)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from mcsim.engine import stages
 from mcsim.engine.sampler import Need, Setting
 from mcsim.link.link import Link
 from mcsim.samplers.exhaustive.decisions.dtx import Level, Tail
@@ -76,6 +77,7 @@ class Rig:
         top = None if level is None else level.band[1]
         return lambda sent, answers: (answers.words != sent) | (answers.gated(top) != sent)
 
+    @stages.stage(stages.CALIBRATING)
     def _calibrate(self, setting: Setting) -> Level | None:
         """On plain noise. Only the false ACKs with the most evidence are kept."""
         if (rate := self.link.scenario.dtx) is None:

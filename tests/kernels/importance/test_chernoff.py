@@ -12,8 +12,9 @@ from mcsim.link.prior import marginals
 from mcsim.link.rule import adds_likelihoods, rule
 from mcsim.samplers.exhaustive.packing import bit_reversal
 from mcsim.samplers.exhaustive.tables import LinkTables
+from mcsim.samplers.exhaustive.trials import sums
 from tests import twin
-from tests.helpers import FADING, as_complex, link_of, traced
+from tests.helpers import FADING, KEY, as_complex, link_of, traced
 
 SMALL = FADING | {"k": 3, "rx": 2}
 CASES = [
@@ -143,3 +144,13 @@ def test_llrs_that_are_added_over_antennas_do_not_level_off():
     expected = twin.receive(link, as_complex(link, got["samples"]), 1e4)[0]
     assert np.abs(expected).min() > 2000 * link.rx
     np.testing.assert_allclose(got["llr"] / LOG2_E, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("keys", [{"dtx": 0.01}, {"knowledge": "estimated", "correlation": "high"}], ids=str)
+def test_trials_in_the_order_of_their_pairs_add_up_to_the_same(keys):
+    link = link_of(k=2, format=1, symbols=4, channel="TDLC300", rx=2, hopping=True, receiver="robust", **keys)
+    experiment = LinkTables(link, 10).experiment("own-test").trials
+    assert experiment.estimator.keeps_pairs
+    plain = experiment._replace(estimator=experiment.estimator._replace(keeps_pairs=False))
+    for count in (3, 9001):
+        np.testing.assert_allclose(sums(experiment, KEY, 9, count), sums(plain, KEY, 9, count), rtol=1e-10)

@@ -23,7 +23,7 @@ SPREAD = {"k": 10, "channel": "TDL-C", "format": 3, "symbols": 4, "rx": 2}
 def _search(first_pass, antennas, samples, out):
     for batch in loop(len(samples)):
         y = given_samples(samples.vectors()[batch], antennas)
-        best = first_pass.shortlist.best(
+        best = first_pass.search.best(
             y, first_pass.channel_estimator and first_pass.channel_estimator.precision(y)
         )
         for row, value in enumerate(best):

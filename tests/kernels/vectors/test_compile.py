@@ -122,3 +122,20 @@ def test_older_cpus_give_the_same_results():
     assert run(ROUTES, root, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+sse2,+avx2,+fma") == native
     unfused = run(ROUTES, root, NUMBA_CPU_NAME="x86-64", NUMBA_CPU_FEATURES="+sse2")
     assert list(map(float, unfused.split())) == pytest.approx(list(map(float, native.split())), rel=5e-3)
+
+
+CROWDED = """
+import mcsim
+from mcsim.kernels.vectors import compile, emit
+compile._crowded.set()
+compile.emit_kernel = lambda *arguments: print("compiled here") or emit.emit_kernel(*arguments)
+"""
+
+
+def test_a_helper_compiles_into_the_cache(copy):
+    assert run(CROWDED + RATE, copy) == run(RATE, copy)
+
+
+def test_a_helper_that_fails_leaves_the_work_to_its_caller(copy):
+    broken = "import sys; sys.executable = 'no such program'\n"
+    assert run(CROWDED + broken + RATE, copy) == "compiled here\n" + run(RATE, copy)

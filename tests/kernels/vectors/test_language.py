@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mcsim.kernels.vectors.compile import kernel
-from mcsim.kernels.vectors.flow import loop, when
+from mcsim.kernels.vectors.flow import copy, loop, own_rows, when
 from mcsim.kernels.vectors.memory import filled, variable
 from mcsim.kernels.vectors.vector import LANES, Complex, full
 
@@ -131,3 +131,16 @@ def test_when_runs_its_body_only_if_the_condition_holds():
 def test_a_mistake_is_refused_with_advice(mistake, advice):
     with pytest.raises(TypeError, match=advice):
         kernel(mistake)(np.int32(1))
+
+
+@kernel
+def _own_rows(table, index, out):
+    copy(own_rows(table, index.vectors()[()]), out.vectors())
+
+
+@pytest.mark.parametrize("width", [3, 16, 37])
+def test_each_lane_gets_its_own_row(width):
+    rng = np.random.default_rng(0)
+    table, index = rng.standard_normal((50, width)), rng.integers(50, size=LANES, dtype=np.int32)
+    _own_rows(table, index, out := np.empty((width, LANES)))
+    assert np.array_equal(out.T, table[index])

@@ -96,9 +96,15 @@ def test_auto_counts_where_errors_are_common_or_pairs_too_many():
 
 def test_auto_builds_dear_midpoint_tables_only_for_rare_errors():
     tables = LinkTables(link_of(k=11, channel="TDL-C", prbs=16), -13)
-    assert [choose(tables, "auto", Need(0.02, errors)) for errors in (0.1, 1e-5)] == ["count", "tilted"]
-    assert choose(tables, "tilted", Need(0.02, 0.1)) == "tilted"
-    assert choose(LinkTables(link_of(k=11, channel="TDL-C"), -1), "auto", Need(0.02, 0.1)) == "tilted"
+    assert [choose(tables, "auto", Need(0.02, (("block", errors),))) for errors in (0.1, 1e-5)] == [
+        "count",
+        "tilted",
+    ]
+    assert choose(tables, "tilted", Need(0.02, (("block", 0.1),))) == "tilted"
+    assert (
+        choose(LinkTables(link_of(k=11, channel="TDL-C"), -1), "auto", Need(0.02, (("block", 0.1),)))
+        == "tilted"
+    )
 
 
 KEYS = {key: st.sampled_from(choices(key)) for key in Scenario.model_fields if choices(key)} | {

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.engine import stages
 from mcsim.engine.sampler import USUAL_CALIBRATION
 from mcsim.engine.stream import stream_key
 from mcsim.kernels.trials import Experiment
@@ -68,13 +69,13 @@ def _climb(
 
 def _tail(silence: Experiment, stream: tuple[int | float | str, ...], count: int) -> "Tail":
     parts: list[Floats] = []
-    for part in trials(
-        silence, stream_key("dtx level", *stream), 0, count, ("decided", "evidence", "masses")
-    ):
-        weights = part["masses"][:, 0] / count
-        k = part["masses"].shape[1] // 2
-        acks = weights * np.bitwise_count(part["decided"][:, 0]) / k
-        parts.append(np.array([part["evidence"][:, 0], weights, acks]))
+    key = stream_key("dtx level", *stream)
+    with stages.stage(stages.CALIBRATING, lambda: sum(part.shape[1] for part in parts) / count):
+        for part in trials(silence, key, 0, count, ("decided", "evidence", "masses")):
+            weights = part["masses"][:, 0] / count
+            k = part["masses"].shape[1] // 2
+            acks = weights * np.bitwise_count(part["decided"][:, 0]) / k
+            parts.append(np.array([part["evidence"][:, 0], weights, acks]))
     evidence, weights, acks = np.hstack(parts)
     return Tail(evidence, weights, acks, count)
 

@@ -1,6 +1,5 @@
 """The tables of one link at one SNR that do not depend on a DTX level."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from mcsim.kernels.decisions.receivers import Exact, Likelihood, Receiver
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
 from mcsim.link.rule import prior_mismatch, rule
+from mcsim.samplers.built_once import built_once
 from mcsim.samplers.exhaustive.importance.chernoff import ChernoffTables
 from mcsim.samplers.exhaustive.importance.midpoint import MidpointTables
 from mcsim.samplers.exhaustive.packing import as_numpy, table
@@ -24,7 +24,7 @@ _KERNEL_RULES = {
     "glrt": "max-log",
     "ml": "argmax",
 }
-_FEW_VALUES = 2**21  # in the Gram matrices: all the tables then take about 130 MB
+FEW_VALUES = 2**21  # in the Gram matrices: all the tables then take about 130 MB
 _NEAR_CERTAINTY = 0.9995  # beside a likelier message, the others' sum would drown in float32's rounding
 _FLOAT32_THRESHOLD = 40.0  # nats; float32's likelihoods level off at 76
 _LARGEST_THRESHOLD = 600.0  # and float64's at 693
@@ -37,6 +37,7 @@ class ReceiverTables:
     `precise` adds float64, LLRs of any size, and a receiver that keeps all the channel's modes.
     `double` adds float64 alone.
     On AWGN, `shared_kernel` takes slower kernels that serve many codebooks.
+    On fading, `modes_db` is the SNR at which the modes are counted, if not `snr_db`.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class ReceiverTables:
         precise: bool = False,
         double: bool = False,
         shared_kernel: bool = False,
+        modes_db: float | None = None,
     ) -> None:
         self.link, self.snr_db = link, snr_db
         self.kernel_rule = _KERNEL_RULES[link.scenario.rule]
@@ -61,24 +63,27 @@ class ReceiverTables:
         fits &= link.prior.max() < _NEAR_CERTAINTY
         fits &= np.abs(rule(link).thresholds).max() < _FLOAT32_THRESHOLD
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not (precise or double) else np.float64)
+        modes_snr = None if modes_db is None else 10 ** (modes_db / 10)
         whole = every_dimension or precise
         self.channel_tables: AwgnTables | FadingTables = (
             AwgnTables(link, snr, self.dtype, every_dimension=whole, shared_kernel=shared_kernel)
             if link.is_awgn
-            else FadingTables(link, snr, self.dtype, every_dimension=whole, precise=precise)
+            else FadingTables(
+                link, snr, self.dtype, every_dimension=whole, precise=precise, modes_snr=modes_snr
+            )
         )
 
     @property
     def is_small(self) -> bool:
         """Whether it may be kept in memory for later."""
         channel = self.channel_tables
-        return isinstance(channel, AwgnTables) or channel.projection_route.form.model.values < _FEW_VALUES
+        return isinstance(channel, AwgnTables) or channel.projection_route.form.model.values < FEW_VALUES
 
-    @cached_property
+    @built_once
     def midpoint(self) -> MidpointTables:
         return MidpointTables(self.link, self.channel_tables)
 
-    @cached_property
+    @built_once
     def chernoff(self) -> ChernoffTables:
         likelihood = self.receiver.likelihood
         assert isinstance(likelihood, Exact)
@@ -86,7 +91,7 @@ class ReceiverTables:
             self.link, 10 ** (self.snr_db / 10), self.channel_tables.pairs, as_numpy(likelihood.bias)
         )
 
-    @cached_property
+    @built_once
     def receiver(self) -> Receiver:
         return self.with_likelihood(self.channel_tables.likelihood(rule(self.link).log_prior))
 

@@ -1,12 +1,12 @@
 """Tables for the Chernoff tilt: a bound on every pair of messages."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Floats, Ints
+from mcsim.engine import stages
 from mcsim.engine.stream import stream_key
 from mcsim.kernels.importance.chernoff import Chernoff, GoldenSection, Tests, sample_bounds, weigh_pairs
 from mcsim.kernels.importance.pairs import FadingPairs, Pairs
@@ -15,6 +15,7 @@ from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 from mcsim.link.rule import adds_likelihoods, rule
+from mcsim.samplers.built_once import built_once
 from mcsim.samplers.exhaustive.importance.pairs import in_silence, rival_by_antenna
 from mcsim.samplers.exhaustive.importance.tilt import Tilt
 from mcsim.samplers.exhaustive.packing import alias, as_table, number, reordered, table
@@ -25,6 +26,8 @@ _SPARE = 1 / 8  # what the rivals' slacks add up to, as likelihoods: the bounds 
 _USELESS = 4  # a row whose bound is this many times its bits is drawn as the channel would draw it
 _HUGE = 1e30
 _SAMPLED_BATCHES = 256
+_FEW_PAIRS = 64  # with more, most batches would hold a new one
+_DEAR_VALUES = 128  # in a receiver's modes, from which a pair's algebra outweighs sorting the trials
 
 
 class Rows(NamedTuple):
@@ -47,6 +50,10 @@ def strength_range(link: Link, snr: float) -> Floats:
     """Of log2 t. A floor's t falls as the energy grows, and a weak signal's as its root."""
     energies = snr * link.rx * link.energies
     return np.log2([0.01 / max(energies.max(), 1), 100 / np.sqrt(np.clip(energies.mean(), 1e-9, 1))])
+
+
+def _is_dear(pairs: Pairs) -> bool:
+    return isinstance(pairs, FadingPairs) and pairs.form.modes.size >= _DEAR_VALUES
 
 
 class ChernoffTables:
@@ -103,7 +110,7 @@ class ChernoffTables:
         rows = self._weigh(tests, self._messages[None, -1:], np.full((1, 1), min(-level, _HUGE)), silent=True)
         return self._estimator(tests, rows, np.ones(1), 1, np.array([0, self._link.k]))
 
-    @cached_property
+    @built_once
     def _bit_rows(self) -> Rows:
         """A message's ACK bits make a row, and its NACK bits another. Added LLRs need a row for each bit."""
         sent = self._messages
@@ -139,6 +146,7 @@ class ChernoffTables:
             as_table(rows.strengths),
             table(bits, np.float64),
             self._passes,
+            keeps_pairs=self._passes == 1 and rows.cumulative.size <= _FEW_PAIRS and _is_dear(tests.pairs),
         )
 
     def _weigh(
@@ -157,7 +165,10 @@ class ChernoffTables:
             silent,
         )
         all_strengths, all_moments = np.zeros(shape, np.float32), np.empty(shape, np.float32)
-        weigh_pairs(tests, search, offsets, all_strengths, all_moments)
+        filled = all_strengths[-1, -1, :, 0]  # a block of rivals at a time
+        name = stages.CALIBRATING if silent else stages.TABLES
+        with stages.stage(name, lambda: np.count_nonzero(filled) / len(filled)):
+            weigh_pairs(tests, search, offsets, all_strengths, all_moments)
         masks = masks.ravel()
         width = 1 if miss else count
         strengths, moments = (

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from mcsim.arrays import Floats
+from mcsim.engine import stages
 from mcsim.engine.sampler import PLAIN_SHARE
 from mcsim.kernels.importance.midpoint import Midpoint, Misses
 from mcsim.kernels.importance.overlap import pair_weights
@@ -48,8 +49,9 @@ class MidpointTables:
         self._believed = self._rule.log_prior
         blocks = -(-count // LANES)
         self._cumulative = np.empty((blocks, count + 1, LANES), np.float32)
-        scales = np.empty((blocks, LANES), self._dtype)
-        pair_weights(tables.overlap(self._believed), self._cumulative, scales)
+        scales = np.zeros((blocks, LANES), self._dtype)
+        with stages.stage(stages.TABLES, lambda: np.count_nonzero(scales) / scales.size):
+            pair_weights(tables.overlap(self._believed), self._cumulative, scales)
         of_u = np.where(link.prior > 0, safe_log(link.prior) - self._believed / 2, -np.inf)
         logs = scales.ravel()[:count].astype(np.float64) / LOG2_E + reordered(of_u)
         weights = np.exp(logs - logs.max()) * self._cumulative[:, count - 1].ravel()[:count]

@@ -35,5 +35,6 @@ def fading_overlap(
         by_message(truth.amplitudes, dtype),
         by_message(np.add(*truth.grams()), dtype),
         of_u=in_bits(log_det / 2 - halved, dtype),
-        of_v=in_bits((log_det + log_prior) / 2, dtype),
+        of_v=in_bits(log_det / 2, dtype),
+        root_prior=in_bits(log_prior / 2, dtype),
     )

@@ -8,13 +8,16 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.kernels.importance.overlap import AwgnOverlap
 from mcsim.kernels.importance.pairs import AwgnPairs
-from mcsim.kernels.metrics.correlation import Code, Dense
+from mcsim.kernels.metrics.correlation import Code, Dense, Hadamard
+from mcsim.kernels.metrics.groups import Groups
 from mcsim.kernels.metrics.linear import Factored, Linear
+from mcsim.kernels.metrics.peak import Peaks
 from mcsim.kernels.signals.awgn import Awgn, Signs
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
 from mcsim.link.rule import adds_likelihoods
 from mcsim.samplers.exhaustive.metrics.correlation import compact, correlator, dense, dense16, padded
+from mcsim.samplers.exhaustive.metrics.groups import groups, peaks
 from mcsim.samplers.exhaustive.packing import (
     as_numpy,
     as_table,
@@ -26,6 +29,7 @@ from mcsim.samplers.exhaustive.packing import (
 )
 
 MANY = 128  # codewords, from which a short cut with a higher fixed cost pays
+_GROUPS_FROM = 256  # codewords, from which a first pass does
 
 
 class AwgnTables:
@@ -78,6 +82,18 @@ class AwgnTables:
             prior = by_message(np.exp(log_prior), np.float32)
             return Factored(linear, prior, number(self._energies[0] * LOG2_E, np.float32), all_ack)
         return linear
+
+    @cached_property
+    def peaks(self) -> Peaks | None:
+        """If the code and the precision allow a search of the largest correlations."""
+        if not (isinstance(self.code, Hadamard) and self.code.blocks > 1 and self._dtype == np.float32):
+            return None
+        return peaks(self.code, self._directions)
+
+    def first_pass(self, log_prior: Floats) -> Groups | None:
+        if self.peaks is None or len(log_prior) < _GROUPS_FROM:
+            return None
+        return groups(self.peaks, self.likelihood(log_prior), log_prior, self._link.n)
 
     def channel_estimator(self) -> None:
         """The noise variance is known."""

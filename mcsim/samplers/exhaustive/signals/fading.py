@@ -11,6 +11,7 @@ from mcsim.kernels.decisions.receivers import Exact
 from mcsim.kernels.importance.overlap import FadingOverlap
 from mcsim.kernels.importance.pairs import FadingPairs
 from mcsim.kernels.metrics.projection import ChannelEstimator
+from mcsim.kernels.metrics.shortlist import Shortlist
 from mcsim.kernels.signals.fading import Fading
 from mcsim.link.forms import Marginal
 from mcsim.link.link import Link
@@ -33,15 +34,23 @@ Route = ProjectionRoute | WalshRoute | OuterProductRoute
 class FadingTables:
     """One link at one SNR. Samples span only what the receiver reads, unless `every_dimension`.
 
-    If `precise`, the receiver keeps all the channel's modes down to rounding.
+    If `precise`, the receiver keeps all the channel's modes down to rounding. They are counted at
+    `modes_snr`, if that is given.
     """
 
     def __init__(
-        self, link: Link, snr: float, dtype: np.dtype[Any], *, every_dimension: bool, precise: bool
+        self,
+        link: Link,
+        snr: float,
+        dtype: np.dtype[Any],
+        *,
+        every_dimension: bool,
+        precise: bool,
+        modes_snr: float | None = None,
     ) -> None:
         self._link, self._snr, self._dtype = link, snr, dtype
         tolerance = 1e-9 if precise else 1e-3
-        form, noise = receiver_form(link, snr, tolerance), noise_estimator(link, tolerance)
+        form, noise = receiver_form(link, snr, tolerance, modes_snr), noise_estimator(link, tolerance)
         self.span = span = (
             Span.whole(link)
             if every_dimension
@@ -49,7 +58,10 @@ class FadingTables:
         )
         self._form = replace(form, model=form.model.on(span))
         self._noise = noise and replace(noise, model=noise.model.on(span))
-        self.truth = channel_model(link, link.channel.scattered, snr).on(span)
+        self.truth = replace(channel_model(link, link.channel.scattered, modes_snr or snr), snr=snr).on(span)
+        assumed = self._form.model
+        if assumed.snr == snr and np.array_equal(assumed.modes, self.truth.modes):
+            self.truth = assumed  # so that their matrices are found once
         self._gains, self._mixing = np.ones(link.rx), None
         if link.scenario.correlation != "low":
             values, vectors = np.linalg.eigh(link.channel.antennas)
@@ -102,6 +114,9 @@ class FadingTables:
 
     def rough_likelihood(self, log_prior: Floats) -> Exact:
         return self.rough_route.likelihood(log_prior)
+
+    def first_pass(self, log_prior: Floats) -> Shortlist | None:
+        return self.shortlist_route.shortlist(log_prior) if self.shortlist_route else None
 
     def true_likelihood(self, log_prior: Floats) -> Exact:
         projected = ProjectionRoute(Marginal(self.truth), self._gains, self.code, self._dtype)
