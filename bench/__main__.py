@@ -13,6 +13,7 @@ SECTIONS = (
     "floors",
     "decoders",
     "campaigns",
+    "history",
     "files",
     "rivals",
 )

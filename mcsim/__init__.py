@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mcsim.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from mcsim.api.campaigns import check, export, load, merge, report, run
+    from mcsim.api.campaigns import check, export, history, load, merge, report, run
     from mcsim.api.codebooks import freeze, inspect
     from mcsim.api.compare import compare
     from mcsim.api.conformance import conformance
@@ -43,6 +43,7 @@ __all__ = [
     "export",
     "freeze",
     "header",
+    "history",
     "inspect",
     "load",
     "merge",
@@ -72,7 +73,7 @@ _HOMES = {
     "api.conformance": ("conformance",),
     "api.decoders": ("vectors", "header"),
     "api.models": ("train", "design"),
-    "api.campaigns": ("run", "export", "load", "merge", "check", "report"),
+    "api.campaigns": ("run", "export", "load", "merge", "check", "history", "report"),
     "api.paper": ("reproduce",),
     "api.results": ("table", "plot"),
     "studies.analytic": ("channel_mse", "one_bit"),

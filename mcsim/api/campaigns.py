@@ -1,7 +1,8 @@
 """The functions that work on campaigns and their stores."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from glob import glob
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -63,12 +64,13 @@ def load(store: File) -> list[dict[str, Any]]:
 
 
 def export(
-    store: StoreFile, output: Annotated[File | None, Flag("a .csv, .json or .mat file", "-o")] = None
+    store: StoreFile,
+    output: Annotated[File | None, Flag("a .csv, .json, .mat, .md or .tex file", "-o")] = None,
 ) -> Results[NamedRecord]:
     """A store's results, printed or written to a file.
 
     It returns a record for each point and threshold, as `simulate` and `threshold` give them, with their
-    `seed` and `identity`.
+    `seed`, `identity` and `date`.
     """
     from mcsim.campaigns import export, results
 
@@ -90,7 +92,7 @@ def merge(
     """
     from mcsim.campaigns.store import open_store
 
-    if not (paths := list(map(as_path, stores))):
+    if not (paths := _paths(stores)):
         raise InputError("There is nothing to merge. Use: mcsim merge A.db B.db -o ALL.db")
     for path in paths:
         with open_store(path):  # a bad one must not leave a new store behind
@@ -117,7 +119,8 @@ def check(
 ) -> Verdict:
     """Compare a store with a baseline and with limits. The exit status is 1 unless all pass.
 
-    The verdict has `passed`, and `findings`: a `name`, an `outcome` and a `detail` for each entry.
+    The verdict has `passed`, and `findings`: a `name`, an `outcome` and a `detail` for each entry, and
+    where it has moved, the `direction` and the `change_db`.
     """
     limits = Limits.of(
         {"max_ack": max_ack, "max_nack": max_nack, "max_block": max_block, "max_snr_th_db": max_snr_th_db}
@@ -136,11 +139,59 @@ def check(
     return verdict
 
 
+def history(
+    *stores: StoreFile,
+    output: Annotated[File | None, Flag("also write an .html page", "-o")] = None,
+    progress: Wanted = False,
+) -> Sequence[NamedRecord]:
+    """Follow each entry over many nights, and say what has moved and when.
+
+    The nights are the runs in `stores`, which may be merged, in the order of their dates. There is a record
+    for each entry, with its `nights`. If it has `moved`, that is the night's date, and `direction` says which
+    way. docs/results.md lists the keys.
+
+    >>> for seed in (1, 2, 3):
+    ...     _ = mcsim.run({"k": 4, "snr_db": -3}, f"night{seed}.db", seed=seed)
+    >>> (entry,) = mcsim.history("night1.db", "night2.db", "night3.db")
+    >>> len(entry.nights), entry.moved
+    (3, None)
+    """
+    if not (paths := _paths(stores)):
+        raise InputError("There is no store to follow. Use: mcsim history A.db B.db -o history.html")
+    page = writable(output, (".html",), *paths) if output else None
+
+    from mcsim.campaigns import series
+    from mcsim.campaigns.check import FALSE_ALARMS
+    from mcsim.campaigns.history import History
+    from mcsim.reports.history_page import write_history
+
+    with meter(progress) as shown:
+        found = History(
+            series.read(paths, lambda done: shown.show("reading stores", done / len(paths), 0, None))
+        )
+    if not found:
+        raise InputError("The stores hold no results. Fill them with mcsim run.")
+    if page:
+        write_history(list(found.stories()), found.summary, FALSE_ALARMS, page)
+        meter(progress).note(f"wrote {page}")
+    return found
+
+
+def _paths(stores: Sequence[Any]) -> list[Path]:
+    """A list serves for several. So does a pattern, which a Windows shell leaves as it is."""
+    listed = isinstance(stores[0], Iterable) and not isinstance(stores[0], str) if len(stores) == 1 else False
+    found = []
+    for path in map(as_path, stores[0] if listed else stores):
+        matches = [] if path.exists() else sorted(glob(str(path)))
+        found += list(map(Path, matches)) or [path]
+    return found
+
+
 def report(
     store: StoreFile,
     output: Page = "report.html",
     *,
-    baseline: Annotated[File | None, Flag("add the check against this store")] = None,
+    baseline: Annotated[File | None, Flag("draw this store too, and add the check against it")] = None,
     progress: Wanted = False,
 ) -> list[Path]:
     """Write a store's results as one self-contained page, or as figures.

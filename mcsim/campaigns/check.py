@@ -1,22 +1,23 @@
 """Has any error rate moved since the baseline, or passed its limit?"""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
-from scipy.special import betainc, ndtr
-
-from mcsim.campaigns.results import Row, names, plain_keys
+from mcsim.campaigns import pairing
+from mcsim.campaigns.movement import normal_p, rate_p
+from mcsim.campaigns.pairing import Direction, Level
+from mcsim.campaigns.results import Row, names
 from mcsim.engine.tally import METRICS, Z_95
 from mcsim.errors import InputError
-from mcsim.reports.text import rate_text, threshold_text
-from mcsim.scenario.live_decoder import unmarked
+from mcsim.reports.text import FIGURE_NAMES, rate_text, size_text, threshold_text
 from mcsim.scenario.requests import Limits
 
 FALSE_ALARMS = 0.005  # of whole checks, however many points they hold
 Outcome = Literal["pass", "moved", "over-limit", "unfinished", "missing", "no-baseline", "in-doubt"]
-_NAMES = {"ack": "ACK error", "nack": "NACK error", "block": "block error", "dtx": "DTX to ACK"}
+_Curves = dict[tuple[str, str], dict[float, Level]]  # by contents and metric, and then by SNR
 _IN_DOUBT = "in doubt, as mcsim 0.1.0 measured it"
 
 
@@ -25,6 +26,27 @@ class Finding:
     name: str
     outcome: Outcome
     detail: str = ""
+    direction: Direction | None = None  # of what has moved
+    change_db: float | None = None  # the SNR that it has lost
+    changed: list[str] = field(default_factory=list)  # since the baseline, as `pairing.changes` names them
+
+
+class _Test(NamedTuple):
+    p: float  # two-sided, that nothing has moved
+    text: str
+    direction: Direction
+    change_db: float | None = None
+
+
+def partners(new: Sequence[Row], baseline: Sequence[Row]) -> list[Row | None]:
+    """The baseline's row that each is held against: its best of the same contents, or else its latest."""
+    by_quality = sorted(
+        baseline, key=lambda row: (row.finished, not row.in_doubt, -_width(row), row.record["trials"])
+    )
+    by_date = sorted(by_quality, key=lambda row: (row.finished, not row.in_doubt, row.origin.order))
+    ways = (pairing.by_content, by_quality), (pairing.by_keys, by_date), (pairing.by_names, by_date)
+    indexes = [(key, {key(row.entry): row for row in rows}) for key, rows in ways]
+    return [next(filter(None, (index.get(key(row.entry)) for key, index in indexes)), None) for row in new]
 
 
 def check(
@@ -35,37 +57,49 @@ def check(
         raise InputError(
             "There is nothing to check against. Name a baseline, or a limit that fits the store."
         )
-    indexes = [(key, _index(baseline or [], key)) for key in (_content, _keys, _description)]
-    partners = [next((index[key(row)] for key, index in indexes if key(row) in index), []) for row in new]
-    tests = [
-        [test for old in olds[-1:] for test in _tests(row, old)]
-        for row, olds in zip(new, partners, strict=True)
-    ]
+    olds = partners(new, baseline or [])
+    curves = _curves(baseline or [])
+    tests = [list(_tests(row, old, curves)) if old else [] for row, old in zip(new, olds, strict=True)]
     level = alpha / max(sum(map(len, tests)), 1)  # Bonferroni: it holds however the tests are correlated
 
-    def finding(row: Row, olds: Sequence[Row], tests: Sequence[tuple[float, str]]) -> tuple[Outcome, str]:
+    def outcome(row: Row, old: Row | None, moved: str) -> tuple[Outcome, str]:
         if not row.finished:
             return "unfinished", f"its status is {row.record['status']}"
         if row.in_doubt:
             return "in-doubt", f"it is {_IN_DOUBT}"
         if over := [*_over(row, limits), *_over(row, row.entry.limits), *_over_dtx(row)]:
-            return "over-limit", "; ".join(dict.fromkeys(over))
-        if baseline is not None and not olds:
-            return "no-baseline", "the baseline has no such entry"
-        if olds and not olds[-1].finished:
-            return "unfinished", f"its status in the baseline is {olds[-1].record['status']}"
-        moved = [f"{text} (p = {p:.1g})" for p, text in tests if p < level]
-        if olds and olds[-1].in_doubt:  # a sound result that agrees with it has settled the doubt
-            return "in-doubt" if moved else "pass", "; ".join([f"its baseline is {_IN_DOUBT}", *moved])
-        return ("moved", "; ".join(moved)) if moved else ("pass", "")
+            return "over-limit", _joined(*dict.fromkeys(over), moved)
+        if old is None:
+            return ("pass", "") if baseline is None else ("no-baseline", "the baseline has no such entry")
+        if not old.finished:
+            return "unfinished", f"its status in the baseline is {old.record['status']}"
+        if old.in_doubt:  # a sound result that agrees with it has settled the doubt
+            return "in-doubt" if moved else "pass", _joined(f"its baseline is {_IN_DOUBT}", moved)
+        return ("moved", moved) if moved else ("pass", "")
 
-    findings = [
-        Finding(name, *finding(row, a, b))
-        for name, row, a, b in zip(names(new), new, partners, tests, strict=True)
+    def finding(name: str, row: Row, old: Row | None, tests: Sequence[_Test]) -> Finding:
+        changed = pairing.changes(row.entry.scenario, old.origin, row.origin) if old else []
+        failed = [test for test in tests if test.p < level]
+        direction = pairing.overall(test.direction for test in failed)
+        sizes = [test.change_db for test in failed if test.change_db is not None and direction != "mixed"]
+        change_db = max(sizes, key=abs, default=None)
+        texts = [f"{test.text} (p = {test.p:.1g})" for test in failed]
+        moved = f"{size_text(direction, change_db)}: {_joined(*texts, pairing.changes_text(changed))}"
+        return Finding(name, *outcome(row, old, moved if failed else ""), direction, change_db, changed)
+
+    findings = list(map(finding, names(new), new, olds, tests))
+    # The baseline may hold a paired entry on other seeds, and with the contents of other nights.
+    paired = {key(old.entry) for old in olds if old for key in (pairing.by_content, pairing.by_keys)}
+    gone = [
+        old
+        for old in baseline or []
+        if not {pairing.by_content(old.entry), pairing.by_keys(old.entry)} & paired
     ]
-    paired = {_content(old) for olds in partners for old in olds}
-    gone = [old for old in baseline or [] if _content(old) not in paired]
     return findings + [Finding(name, "missing", "the new store has no such entry") for name in names(gone)]
+
+
+def _joined(*texts: str) -> str:
+    return "; ".join(filter(None, texts))
 
 
 def has_limits(rows: Sequence[Row], limits: Limits) -> bool:
@@ -81,84 +115,72 @@ def has_limits(rows: Sequence[Row], limits: Limits) -> bool:
     return any(bool(row.measurement) == (key != "max_snr_th_db") for row in rows for key in given)
 
 
-def _index(rows: Sequence[Row], key: Any) -> dict[Any, list[Row]]:
-    """The best measured comes last."""
-    index: dict[Any, list[Row]] = {}
-    for row in sorted(
-        rows, key=lambda row: (row.finished, not row.in_doubt, -_width(row), row.record["trials"])
-    ):
-        index.setdefault(key(row), []).append(row)
-    return index
-
-
 def _width(row: Row) -> float:
     if row.measurement:
         return row.measurement.relative_error
     return math.inf if row.record["high_db"] is None else row.record["high_db"] - row.record["low_db"]
 
 
-def _content(row: Row) -> tuple[Any, ...]:
-    return row.entry.content, row.entry.subject
+def _curves(rows: Sequence[Row]) -> _Curves:
+    curves: _Curves = defaultdict(dict)
+    for row in rows:
+        for metric in ("ack", "nack", "block"):
+            if row.entry.snr_db is not None and (rate := row.record[metric])["low"]:
+                curves[row.entry.content, metric][row.entry.snr_db] = Level(
+                    rate["rate"], rate["se"] / rate["rate"]
+                )
+    return curves
 
 
-def _keys(row: Row) -> tuple[Any, ...]:
-    """As the campaign wrote them, which tells apart files of one name in different folders."""
-    return tuple(row.entry.scenario.model_dump(exclude_defaults=True).items()), row.entry.subject
-
-
-def _description(row: Row) -> tuple[Any, ...]:
-    """What still matches when a file's contents have changed: the keys, with files by name alone."""
-    keys = plain_keys(row)
-    if "decoder" in keys:
-        keys["decoder"] = unmarked(keys["decoder"])
-    return tuple(keys.items()), row.entry.subject
-
-
-def _tests(new: Row, old: Row) -> Iterator[tuple[float, str]]:
-    """Two-sided p-values that nothing has moved, each with its words."""
+def _tests(new: Row, old: Row, curves: _Curves) -> Iterator[_Test]:
     if not (new.finished and old.finished):
         return
     a, b = new.record, old.record
     if not (new.measurement and old.measurement):
-        yield _threshold_p(a, b), f"SNR_th {threshold_text(a)}, was {threshold_text(b)}"
+        yield _threshold_test(a, b)
         return
     for metric in METRICS:
         if metric in a and metric in b:
-            yield (
-                _rate_p(new.measurement.counts(metric), old.measurement.counts(metric)),
-                f"{_NAMES[metric]} {rate_text(a[metric])}, was {rate_text(b[metric])}",
+            ours, theirs = (
+                one.counts(metric, one.rate(metric)) for one in (new.measurement, old.measurement)
             )
+            is_worse = ours[0] * theirs[1] > theirs[0] * ours[1]
+            change_db = None
+            if a[metric]["low"] and b[metric]["low"]:
+                factor = a[metric]["rate"] / b[metric]["rate"]
+                change_db = pairing.change_db(curves[old.entry.content, metric], b["snr_db"], factor)
+            text = f"{FIGURE_NAMES[metric]} {rate_text(a[metric])}, was {rate_text(b[metric])}"
+            yield _Test(rate_p(ours, theirs), text, _direction(is_worse), change_db)
 
 
-def _rate_p(a: tuple[float, float], b: tuple[float, float]) -> float:
-    """Given their total, equal rates share errors as they share chances. It is exact for few errors too."""
-    (x, m), (y, n) = sorted((a, b), key=lambda counts: counts[1])
-    if not m:
-        return 1.0
-    share = m / (m + n)
-    as_many = betainc(x, y + 1, share) if x else 1.0
-    as_few = 1 - betainc(x + 1, y, share) if y else 1.0
-    return float(min(2 * min(as_many, as_few), 1))
-
-
-def _threshold_p(a: dict[str, Any], b: dict[str, Any]) -> float:
+def _threshold_test(a: dict[str, Any], b: dict[str, Any]) -> _Test:
+    text = f"SNR_th {threshold_text(a)}, was {threshold_text(b)}"
     if a["snr_th_db"] is not None and b["snr_th_db"] is not None:
-        return _normal_p(
-            a["snr_th_db"] - b["snr_th_db"],
-            *((one["high_db"] - one["low_db"]) / (2 * Z_95) for one in (a, b)),
-        )
+        change_db = a["snr_th_db"] - b["snr_th_db"]
+        p = _normal_p(change_db, *((one["high_db"] - one["low_db"]) / (2 * Z_95) for one in (a, b)))
+        return _Test(p, text, _direction(change_db > 0), change_db)
     if a["status"] == b["status"] == "floor":
         floors = [(a[key], b[key]) for key in a if key.endswith("_floor") and a[key] and b[key]]
-        each = (
-            _normal_p(x["rate"] - y["rate"], *((one["high"] - one["rate"]) / Z_95 for one in (x, y)))
+        each = [
+            (
+                _normal_p(x["rate"] - y["rate"], *((one["high"] - one["rate"]) / Z_95 for one in (x, y))),
+                x["rate"] > y["rate"],
+            )
             for x, y in floors
-        )
-        return max(len(floors), 1) * min(each, default=1)
-    return float(a["status"] == b["status"])
+        ]
+        p, is_worse = min(each, default=(1, False))
+        return _Test(max(len(floors), 1) * p, text, _direction(is_worse))
+    standing = [pairing.standing(one["status"]) for one in (a, b)]
+    direction = "mixed" if standing[0] == standing[1] else _direction(standing[0] > standing[1])
+    return _Test(float(a["status"] == b["status"]), text, direction)
+
+
+def _direction(is_worse: bool) -> Direction:
+    return "worse" if is_worse else "better"
 
 
 def _normal_p(difference: float, *errors: float) -> float:
-    return float(2 * ndtr(-abs(difference) / (math.hypot(*errors) or 1e-300)))
+    return normal_p(difference / (math.hypot(*errors) or 1e-300))
 
 
 def _over(row: Row, limits: Limits) -> Iterator[str]:
@@ -171,7 +193,8 @@ def _over(row: Row, limits: Limits) -> Iterator[str]:
             ("block", limits.max_block),
         ):
             if limit and (record[metric]["high"] or 1) > limit:
-                yield f"{_NAMES[metric]} {rate_text(record[metric])} {_verdict(record[metric]['low'], limit)}"
+                rate = record[metric]
+                yield f"{FIGURE_NAMES[metric]} {rate_text(rate)} {_verdict(rate['low'], limit)}"
     elif (limit := limits.max_snr_th_db) is not None:
         no_crossing = -math.inf if record["status"] == "below-range" else math.inf
         if (no_crossing if record["high_db"] is None else record["high_db"]) > limit:
@@ -180,7 +203,7 @@ def _over(row: Row, limits: Limits) -> Iterator[str]:
 
 def _over_dtx(row: Row) -> Iterator[str]:
     if "over-dtx" in row.record["status"]:
-        yield f"{_NAMES['dtx']} {rate_text(row.record['dtx'])} is above {row.entry.scenario.dtx:g}"
+        yield f"{FIGURE_NAMES['dtx']} {rate_text(row.record['dtx'])} is above {row.entry.scenario.dtx:g}"
 
 
 def _verdict(low: float | None, limit: float) -> str:

@@ -1,7 +1,7 @@
 """A comparison as a campaign of thresholds, so that it resumes from a store and runs on a cluster."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mcsim.campaigns.campaign import Campaign
@@ -15,8 +15,8 @@ from mcsim.scenario.requests import MIN_TOLERANCE_DB, Search
 from mcsim.studies.compare import cell
 
 
-def entries(scenarios: Sequence[Scenario], baseline: Any, request: Search) -> list[Entry]:
-    """Each scenario's threshold, and after it the baseline's at the same k and n.
+def entries(scenarios: Sequence[Scenario], baseline: Mapping[str, Any], request: Search) -> list[Entry]:
+    """Each scenario's threshold, and after it that of the baseline, which has these keys changed.
 
     The request's tolerance is that of a gain, in which the errors of two searches add.
     """
@@ -30,7 +30,7 @@ def entries(scenarios: Sequence[Scenario], baseline: Any, request: Search) -> li
         return [found[one] for one in some]
 
     ours = planned(scenarios)
-    theirs = planned([one.scenario.replace(codebook=baseline) for one in ours])
+    theirs = planned([one.scenario.replace(**baseline) for one in ours])
     return [side for pair in zip(ours, theirs, strict=True) for side in pair]
 
 
@@ -46,7 +46,7 @@ def as_campaign(planned: Sequence[Entry]) -> dict[str, Any]:
     return Campaign.of(keys | {"threshold": True, "sweep": sweeps}).keys
 
 
-def cells(rows: Sequence[Row]) -> Results[NamedRecord]:
+def cells(rows: Sequence[Row], baseline_keys: Mapping[str, Any]) -> Results[NamedRecord]:
     """From the rows of `entries`."""
     pairs = zip(rows[::2], rows[1::2], strict=True)
-    return Results(NamedRecord(cell(ours.record, theirs.record)) for ours, theirs in pairs)
+    return Results(NamedRecord(cell(ours.record, theirs.record, baseline_keys)) for ours, theirs in pairs)

@@ -1,7 +1,8 @@
 """One line of a campaign: what was asked for, and the identity of the trials that answer it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from mcsim.engine.stream import STREAM_VERSION
@@ -10,7 +11,7 @@ from mcsim.scenario.keys import Scenario
 from mcsim.scenario.requests import Axis, Limits, Run, Search
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Entry:
     """A point if it has an SNR, and otherwise a threshold."""
 
@@ -21,6 +22,7 @@ class Entry:
     limits: Limits
     cost: Mapping[str, Any]  # the receiver's MAC counts, kept so that reports need none of the user's files
     source: Scenario | None = None  # the same with paths that lead to the files; not stored
+    parts: Mapping[str, str] = field(default_factory=dict)  # as `Sampler.parts`, of one that is to be run
 
     @property
     def subject(self) -> tuple[float | None, ...]:
@@ -40,7 +42,7 @@ class Entry:
         """Whether it runs on shared kernels, which draw other trials from a seed."""
         return isinstance(self.request, Search) and bool(self.request.padded)
 
-    @property
+    @cached_property
     def identity(self) -> str:
         """The same for all entries that the same trials serve, however far they ask them to go."""
         how = self.request.estimator, self.request.seed, *["padded"] * self.shared_kernel

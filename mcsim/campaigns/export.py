@@ -1,6 +1,5 @@
-"""Results as CSV, JSON and MATLAB files."""
+"""Results as CSV, JSON, MATLAB, Markdown and LaTeX files."""
 
-import csv
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,9 +9,10 @@ import numpy as np
 
 from mcsim.campaigns.results import Row, labelled
 from mcsim.output import replacing
-from mcsim.reports.results import flat
+from mcsim.reports.markup import csv_text
+from mcsim.reports.results import as_text, flat
 
-SUFFIXES = (".csv", ".json", ".mat")
+SUFFIXES = (".csv", ".json", ".mat", ".md", ".tex")
 
 
 def export(rows: Sequence[Row], path: Path) -> None:
@@ -25,10 +25,9 @@ def export(rows: Sequence[Row], path: Path) -> None:
             case ".json":
                 temporary.write_text(json.dumps(records, indent=2, allow_nan=False) + "\n")
             case ".csv":
-                with temporary.open("w", newline="", encoding="utf-8", errors="replace") as file:
-                    csv.writer(file).writerows(
-                        [columns, *zip(*(map(_cell, column) for column in columns.values()), strict=True)]
-                    )
+                temporary.write_text(csv_text(table, "\r\n"), "utf-8", "replace", newline="")
+            case ".md" | ".tex":
+                temporary.write_text(as_text(labelled(rows), path.suffix), "utf-8", "replace")
             case ".mat":
                 from scipy.io import savemat
 
@@ -37,15 +36,6 @@ def export(rows: Sequence[Row], path: Path) -> None:
                     {"results": {name: _matlab(column) for name, column in columns.items()}},
                     oned_as="column",
                 )
-
-
-def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula is marked as text."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and (value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1].isspace())
-        else value
-    )
 
 
 def _matlab(column: list[Any]) -> np.ndarray:

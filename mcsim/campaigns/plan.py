@@ -135,9 +135,10 @@ def _entries(sweep: _Sweep, scenario: Scenario, folder: Path | None) -> Iterator
         sampler = sampler_of(scenario)
     snrs = sweep.levels.snrs(sampler.scenario) if sweep.levels else []
     content = sampler.digest
+    parts = sampler.parts
     counts = sampler.cost(sampler.first_snr_db)
     cost = {key: counts[key] for key in _COSTS if key in counts}
     named = with_names(sampler.scenario, lambda name: written_name(name, folder))
     subjects: list[float | None] = [*snrs] or [None]
     for request, snr_db in product(sweep.requests, subjects):
-        yield Entry(named, content, snr_db, request, sweep.limits, cost, sampler.scenario)
+        yield Entry(named, content, snr_db, request, sweep.limits, cost, sampler.scenario, parts)

@@ -7,10 +7,13 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from mcsim.campaigns.campaign import renamed, shortener
-from mcsim.campaigns.check import check, has_limits
+from mcsim.campaigns.check import check, has_limits, partners
 from mcsim.campaigns.results import Row, labelled
+from mcsim.campaigns.store import StoredRun
 from mcsim.reports import cost_tables, plots, tables
+from mcsim.reports.choices import Curves, keys_of
 from mcsim.reports.page import Banner, Listing, Section
+from mcsim.reports.sheet import USUAL
 from mcsim.reports.text import MISSING, Record, db_text, keys_text, targets_text
 from mcsim.scenario.inline import FILE_KEYS
 from mcsim.scenario.requests import Limits
@@ -25,14 +28,15 @@ _DESIGN = _RECEIVER | {"codebook", "shaping", "delta_db", "ratio", "dmrs", "assu
 _COSTLY = _RECEIVER | {"k", "n", "channel", "codebook", "rx", "prbs", "symbols", "dmrs"}
 
 
-def sections(
-    rows: Sequence[Row], baseline: Sequence[Row] | None, runs: Sequence[tuple[str, str, Record]]
-) -> list[Section]:
+def sections(rows: Sequence[Row], baseline: Sequence[Row] | None, runs: Sequence[StoredRun]) -> list[Section]:
+    nights = {row.entry.request.seed: row.origin.order for row in reversed(rows)}
+    rows = sorted(rows, key=lambda row: nights[row.entry.request.seed])  # a merged store's, by their dates
     points, found = (
-        labelled([row for row in rows if bool(row.measurement) == kind]) for kind in (True, False)
+        _records([row for row in rows if bool(row.measurement) == kind], baseline or [])
+        for kind in (True, False)
     )
     configuration = Section("Configuration")
-    for started, campaign, versions in runs:
+    for _, started, campaign, versions in runs:
         configuration.parts += [
             f"First run {started}, with {keys_text(versions)}.",
             Listing(_as_toml(json.loads(campaign))),
@@ -56,6 +60,15 @@ def summary(rows: Sequence[Row]) -> str:
     points, unfinished = sum(bool(row.measurement) for row in rows), sum(not row.finished for row in rows)
     state = f"{unfinished:,} not finished" if unfinished else "all finished"
     return f"{points:,} points and {len(rows) - points:,} thresholds, {state}."
+
+
+def _records(rows: Sequence[Row], baseline: Sequence[Row]) -> list[Record]:
+    """Each has its baseline's under `was`, if there is one."""
+    olds = partners(rows, baseline)
+    return [
+        record | ({"was": old.record} if old else {})
+        for record, old in zip(labelled(rows), olds, strict=True)
+    ]
 
 
 def _verdict(rows: Sequence[Row], baseline: Sequence[Row] | None) -> Section:
@@ -84,12 +97,11 @@ def _by_setting(records: Sequence[Record]) -> list[list[Record]]:
 def _curves(points: Sequence[Record]) -> Section:
     section, room = Section("Error rates"), _MOST_FIGURES
     for group in _by_setting(points):
-        title, curves = plots.by_scenario(group)
+        title, axis, curves = USUAL.curves("point", group)
         labels = list(curves)
         for first in range(0, len(labels), _CURVES)[:room]:
-            section.parts.append(
-                plots.curves(title, {label: curves[label] for label in labels[first : first + _CURVES]})
-            )
+            some = {label: curves[label] for label in labels[first : first + _CURVES]}
+            section.parts.append(plots.rates(Curves(title, axis, some)))
         if len(labels) > room * _CURVES:
             section.parts.append("The remaining curves are in the table only.")
         room = max(room - math.ceil(len(labels) / _CURVES), 0)
@@ -106,7 +118,12 @@ def _thresholds(found: Sequence[Record]) -> Section:
             rows = [[*row, text or MISSING] for row, text in zip(table.rows, gains, strict=True)]
             note = f"{table.note} Gains are over unshaped NR with rule ml, for the same source and channel."
             table = replace(table, header=[*table.header, "gain dB"], rows=rows, note=note)
-        section.parts += [plots.thresholds(group), table] if len(group) <= _BARS else [table]
+        curves = USUAL.curves("threshold", group)
+        if curves.x and len(curves.groups) <= _CURVES:
+            section.parts.append(plots.decibels("threshold", curves))
+        elif len(group) <= _BARS:
+            section.parts.append(plots.thresholds(USUAL.grouped(None, list(map(keys_of, group)), group)))
+        section.parts.append(table)
     return section
 
 

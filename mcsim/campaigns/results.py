@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 from mcsim.campaigns.campaign import shortener, with_names
 from mcsim.campaigns.entry import Entry
-from mcsim.campaigns.store import Store, open_store
+from mcsim.campaigns.pairing import plain_keys
+from mcsim.campaigns.store import Origin, Store, open_store
 from mcsim.engine.measurement import Goal, Measurement, Progress
 from mcsim.engine.result import Threshold
 from mcsim.errors import ScenarioWarning
@@ -25,10 +26,13 @@ _MOST_NAMED = 50  # entries, in a warning
 @dataclass(frozen=True)
 class Row:
     entry: Entry
-    record: dict[str, Any]  # as `simulate --json` or `threshold --json` prints it, with the seed and identity
+    record: dict[
+        str, Any
+    ]  # as `simulate --json` or `threshold --json` prints it, with seed, identity and date
     finished: bool
     measurement: Measurement | None  # of a point
     in_doubt: bool  # an older release measured it, in a way that may have been wrong
+    origin: Origin
 
     @property
     def due(self) -> bool:
@@ -45,24 +49,28 @@ def measurement(store: Store, entry: Entry) -> Measurement:
 
 
 def row(store: Store, entry: Entry) -> Row:
-    extra = {"seed": entry.request.seed, "identity": entry.identity}
+    origin = store.origin(entry)
+    extra = {"seed": entry.request.seed, "identity": entry.identity, "date": origin.date}
     if not isinstance(entry.request, Search):
         point = measurement(store, entry)
         return Row(
             entry,
-            point.result("unfinished").to_dict() | extra,
+            point.result("unfinished").to_dict()
+            | extra
+            | ({} if point.progress.tally.trials else {"date": None}),
             bool(point.met),
             point,
             point.progress.in_doubt,
+            origin,
         )
     record = Threshold.unfinished(entry.scenario, entry.request, "not-run").to_dict()
     if not (found := store.threshold(entry.identity)):
-        return Row(entry, record | extra, False, None, False)
+        return Row(entry, record | extra | {"date": None}, False, None, False, origin)
     finished = found.tolerance_db <= entry.request.tolerance_db
     looser = {} if finished else {"status": "unfinished"}
     if (snr_th_db := found.figures.get("snr_th_db")) is not None:  # an older store lacks the other axis
         record["ebn0_th_db"] = to_ebn0_db(entry.scenario, snr_th_db)
-    return Row(entry, record | found.figures | looser | extra, finished, None, found.in_doubt(entry))
+    return Row(entry, record | found.figures | looser | extra, finished, None, found.in_doubt(entry), origin)
 
 
 def rows(path: str | Path) -> list[Row]:
@@ -88,29 +96,34 @@ def _warn_of_doubt(path: str | Path, doubtful: Sequence[str]) -> None:
 
 def portable(rows: Sequence[Row]) -> list[Row]:
     """Rows without absolute paths, which older stores hold, and campaigns that wrote them."""
-    shorten = shortener(getattr(row.entry.scenario, key) for row in rows for key in FILE_KEYS)
-
-    def shortened(row: Row) -> Row:
-        if (scenario := with_names(row.entry.scenario, shorten)) is row.entry.scenario:
-            return row
-        record = row.record | {"scenario": scenario.to_dict()}
-        return replace(row, entry=replace(row.entry, scenario=scenario), record=record)
-
-    return list(map(shortened, rows))
-
-
-def distinctions(rows: Sequence[Row]) -> list[dict[str, Any]]:
-    """For each row, what beside its scenario tells it from others: seed, estimator or a file's contents."""
-    contents: dict[Scenario, set[str]] = {}
-    for row in rows:
-        contents.setdefault(row.entry.scenario, set()).add(row.entry.content)
-    keys = [
-        key for key in ("seed", "estimator") if len({getattr(row.entry.request, key) for row in rows}) > 1
+    entries = portable_entries([row.entry for row in rows])
+    return [
+        row
+        if entry is row.entry
+        else replace(row, entry=entry, record=row.record | {"scenario": entry.scenario.to_dict()})
+        for row, entry in zip(rows, entries, strict=True)
     ]
+
+
+def portable_entries(entries: Sequence[Entry]) -> list[Entry]:
+    shorten = shortener(getattr(entry.scenario, key) for entry in entries for key in FILE_KEYS)
+    scenarios = (with_names(entry.scenario, shorten) for entry in entries)
+    return [
+        entry if scenario is entry.scenario else replace(entry, scenario=scenario)
+        for entry, scenario in zip(entries, scenarios, strict=True)
+    ]
+
+
+def distinctions(entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    """For each entry, what beside its scenario tells it from others: seed, estimator or a file's contents."""
+    contents: dict[Scenario, set[str]] = {}
+    for entry in entries:
+        contents.setdefault(entry.scenario, set()).add(entry.content)
+    keys = [key for key in ("seed", "estimator") if len({getattr(one.request, key) for one in entries}) > 1]
     return [
         {key: getattr(entry.request, key) for key in keys}
         | ({"contents": entry.content[:6]} if len(contents[entry.scenario]) > 1 else {})
-        for entry in (row.entry for row in rows)
+        for entry in entries
     ]
 
 
@@ -123,7 +136,7 @@ def labelled(rows: Sequence[Row]) -> list[dict[str, Any]]:
             "limits": row.entry.limits.model_dump(exclude_none=True),
         }
         | {"axis": row.entry.axis}
-        for row, more in zip(rows, distinctions(rows), strict=True)
+        for row, more in zip(rows, distinctions([row.entry for row in rows]), strict=True)
     ]
 
 
@@ -132,22 +145,21 @@ def named(rows: Sequence[Row]) -> Results[NamedRecord]:
     return Results(map(NamedRecord, (row.record for row in rows), labelled(rows)))
 
 
-def plain_keys(row: Row) -> dict[str, Any]:
-    """Those that are not at their defaults, with files by name alone."""
-    keys = row.entry.scenario.model_dump(exclude_defaults=True)
-    return keys | {key: PureWindowsPath(keys[key]).name for key in FILE_KEYS if key in keys}
-
-
 def names(rows: Sequence[Row]) -> Iterator[str]:
-    """Of each entry, in words."""
-    for row, more in zip(rows, distinctions(rows), strict=True):
-        where = subject_text(row.record | {"axis": row.entry.axis})
-        where += "" if row.measurement else f" for {_targets(row)}"
-        yield f"{keys_text(plain_keys(row) | more) or 'the default scenario'}: {where}"
+    return entry_names([row.entry for row in rows])
 
 
-def _targets(row: Row) -> str:
+def entry_names(entries: Sequence[Entry], *, distinct: bool = True) -> Iterator[str]:
+    """In words. If `distinct`, they have the `distinctions` too."""
+    for entry, more in zip(entries, distinctions(entries) if distinct else [{}] * len(entries), strict=True):
+        yield f"{keys_text(plain_keys(entry.scenario) | more) or 'the default scenario'}: {_subject(entry)}"
+
+
+def _subject(entry: Entry) -> str:
     """CI servers follow a test by its name, so the usual two targets keep their short form."""
-    if row.record["block_target"]:
-        return targets_text(row.record)
-    return " and ".join(f"{target:g}" for target in row.entry.subject)
+    if entry.snr_db is not None:
+        ebn0_db = to_ebn0_db(entry.scenario, entry.snr_db)
+        return subject_text({"snr_db": entry.snr_db, "ebn0_db": ebn0_db, "axis": entry.axis})
+    if (keys := entry.request.model_dump())["block_target"]:
+        return f"SNR_th for {targets_text(keys)}"
+    return f"SNR_th for {' and '.join(f'{target:g}' for target in entry.subject)}"

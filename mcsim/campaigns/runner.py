@@ -15,7 +15,7 @@ from typing import Any
 
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.results import measurement, row
-from mcsim.campaigns.store import Store, StoredThreshold
+from mcsim.campaigns.store import Store, StoredRun, StoredThreshold
 from mcsim.engine.measurement import Measurement
 from mcsim.engine.point import Point
 from mcsim.engine.pool import Pool
@@ -80,8 +80,13 @@ def register(store: Store, campaign: Mapping[str, Any], entries: Sequence[Entry]
         "python": platform.python_version(),
     }
     versions |= {name: version(name) for name in ("numba", "numpy", "scipy")}
-    store.put_run(f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC", json.dumps(campaign), versions)
+    keys = json.dumps(campaign)
+    identity = digest(keys, versions, sorted({entry.content for entry in entries}))
+    store.put_run(StoredRun(identity, f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} UTC", keys, versions))
     store.put_entries(entries)
+    for entry in entries:
+        if row(store, entry).due:
+            store.put_origin(entry.identity, identity, entry.parts)
     store.commit(wait=False)
 
 

@@ -3,10 +3,11 @@
 import json
 import os
 import sqlite3
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
-from functools import lru_cache
+from functools import cache, cached_property, lru_cache
 from pathlib import Path, PurePath
+from sys import intern
 from time import monotonic, sleep
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -21,9 +22,9 @@ from mcsim.engine.curve import Curve
 from mcsim.engine.measurement import Progress
 from mcsim.engine.tally import Tally
 from mcsim.errors import InputError
-from mcsim.link.digest import digest
 from mcsim.link.receiver import is_optimal
 from mcsim.reports.meter import say
+from mcsim.scenario import ranges
 from mcsim.scenario.keys import Scenario
 from mcsim.scenario.requests import Limits, Run, Search
 
@@ -31,6 +32,7 @@ _Row = tuple[Any, ...]
 
 FORMAT_VERSION = 3
 _QUIET_SECONDS = 2
+_NO_PARTS: dict[str, str] = {}
 _APPLICATION_ID = int.from_bytes(b"mcsm")
 _SCHEMA = f"""
 BEGIN;
@@ -59,6 +61,38 @@ _UPGRADES: dict[int, dict[str, dict[str, Any]]] = {
         "thresholds": {"audited INTEGER NOT NULL DEFAULT 0": 0},
     },
 }
+# Format 3 also says which run measured each entry, and hashes the parts of its contents.
+_ORIGINS = (
+    "CREATE TABLE IF NOT EXISTS origins (identity TEXT PRIMARY KEY, run TEXT NOT NULL, parts TEXT NOT NULL)"
+)
+
+
+class StoredRun(NamedTuple):
+    """A campaign, on the first night that it ran with these contents and versions."""
+
+    identity: str
+    started: str  # UTC, as text that sorts by time
+    campaign: str  # its keys as JSON
+    versions: dict[str, str]
+
+
+class Origin(NamedTuple):
+    """Where an entry's result came from."""
+
+    run: str  # its identity
+    started: str | None
+    version: str | None  # of mcsim
+    content: str
+    parts: Mapping[str, str]  # as `Sampler.parts`; empty in a store of format 1 or 2
+
+    @property
+    def date(self) -> str | None:
+        return self.started and self.started[: len("2000-01-01")]
+
+    @property
+    def order(self) -> str:
+        """Older stores give the minute, and newer ones the second."""
+        return (self.started or "").removesuffix(" UTC")
 
 
 class StoredThreshold(NamedTuple):
@@ -83,8 +117,16 @@ class Store:
 
     def __init__(self, database: sqlite3.Connection, path: Path) -> None:
         self._database, self._path = database, path
-        self._new_entries: list[_Row] = []
-        self._unsaved: dict[str, dict[str, _Row]] = {"tallies": {}, "thresholds": {}, "runs": {}}
+        self._new_entries: dict[_Row, None] = {}  # in their order
+        self._new_by_identity: dict[str, list[_Row]] = {}
+        self._has_origins = bool(database.execute("PRAGMA table_info(origins)").fetchone())
+        self._has_absorbed = False
+        self._unsaved: dict[str, dict[str, _Row]] = {
+            "tallies": {},
+            "thresholds": {},
+            "runs": {},
+            "origins": {},
+        }
 
     def commit(self, *, wait: bool = True) -> None:
         """Save all writes or none. If another program holds the store, wait, or keep them for next time."""
@@ -100,7 +142,10 @@ class Store:
             for table, rows in self._unsaved.items():
                 for row in rows.values():
                     database.execute(f"REPLACE INTO {table} VALUES ({', '.join('?' * len(row))})", row)
-        self._new_entries, self._unsaved = [], {table: {} for table in self._unsaved}
+        self._new_entries.clear()
+        self._new_by_identity.clear()
+        for rows in self._unsaved.values():
+            rows.clear()
 
     def _wait_to_begin(self) -> None:
         start, has_said = monotonic(), False
@@ -123,12 +168,19 @@ class Store:
         cursor = self._database.execute(query, [identity])
         if not (row := cursor.fetchone()):
             return None
-        held = {column[0] for column in cursor.description}
-        added = (column for tables in _UPGRADES.values() for column in tables.get(table, {}).items())
-        return *row, *(default for column, default in added if column.split()[0] not in held)
+        return *row, *_defaults(table, cursor.description)
 
-    def entries(self) -> list[Entry]:
-        rows = _replaced(self._database.execute("SELECT * FROM entries ORDER BY rowid"), self._new_entries)
+    def entries(self, identities: Iterable[str] | None = None) -> list[Entry]:
+        """All of them, or those with these identities."""
+        if identities is None:
+            saved = self._database.execute("SELECT * FROM entries ORDER BY rowid")
+            rows = [*(row for row in saved if row[0] not in self._new_by_identity), *self._new_entries]
+        else:
+            query = "SELECT * FROM entries WHERE identity = ?"
+            each = (
+                self._new_by_identity.get(one) or self._database.execute(query, [one]) for one in identities
+            )
+            rows = [row for some in each for row in some]
         return [
             Entry(
                 _parsed(Scenario, scenario),
@@ -143,7 +195,7 @@ class Store:
 
     def put_entries(self, entries: Iterable[Entry]) -> None:
         """These replace earlier entries of the same identity. Tallies stay."""
-        rows = dict.fromkeys(
+        rows: dict[_Row, None] = dict.fromkeys(
             (
                 entry.identity,
                 json.dumps(entry.scenario.to_dict()),
@@ -154,7 +206,12 @@ class Store:
             )
             for entry in entries
         )
-        self._new_entries = _replaced(self._new_entries, rows)
+        for identity in {row[0] for row in rows}:
+            for replaced in self._new_by_identity.pop(identity, []):
+                del self._new_entries[replaced]
+        for row in rows:
+            self._new_by_identity.setdefault(row[0], []).append(row)
+        self._new_entries |= rows
 
     def progress(self, identity: str) -> Progress | None:
         if not (row := self._row("tallies", identity)):
@@ -199,36 +256,83 @@ class Store:
         row = identity, found.tolerance_db, json.dumps(found.figures), found.audited
         self._unsaved["thresholds"][identity] = row
 
-    def runs(self) -> list[tuple[str, str, dict[str, str]]]:
-        """When each saved campaign first ran under each set of versions, its keys as JSON, and those."""
-        rows = self._database.execute("SELECT started, campaign, versions FROM runs ORDER BY started")
-        return [(started, campaign, _parsed(dict, versions)) for started, campaign, versions in rows]
+    def runs(self) -> list[StoredRun]:
+        rows = self._database.execute("SELECT * FROM runs ORDER BY started, rowid")
+        return [
+            StoredRun(name, started, keys, _parsed(dict, versions)) for name, started, keys, versions in rows
+        ]
 
-    def put_run(self, started: str, campaign: str, versions: Mapping[str, str]) -> None:
-        if not self._row("runs", identity := digest(campaign, versions)):
-            self._unsaved["runs"][identity] = identity, started, campaign, json.dumps(versions)
+    def put_run(self, run: StoredRun) -> None:
+        """Of two with one identity, the earlier is kept."""
+        if not (held := self._row("runs", run.identity)) or run.started < held[1]:
+            self._unsaved["runs"][run.identity] = *run[:-1], json.dumps(run.versions)
+            self._runs[run.identity] = run
+
+    def origin(self, entry: Entry) -> Origin:
+        """An older store does not say, so there it is the first run that had the entry's seed."""
+        row = self._row("origins", entry.identity) if self._has_origins else None
+        run = self._runs.get(row[1]) if row else None
+        run = run or self._by_seed.get(entry.request.seed) or next(iter(self._runs.values()), None)
+        if run is None:
+            return Origin("", None, None, entry.content, {})
+        parts = _parsed(dict, row[2]) if row else _NO_PARTS
+        return Origin(run.identity, run.started, run.versions.get("mcsim"), intern(entry.content), parts)
+
+    def put_origin(self, identity: str, run: str, parts: Mapping[str, str]) -> None:
+        self._unsaved["origins"][identity] = identity, run, json.dumps(parts)
+
+    @cached_property
+    def _runs(self) -> dict[str, StoredRun]:
+        return {run.identity: run for run in self.runs()}
+
+    @cached_property
+    def _by_seed(self) -> dict[int, StoredRun]:
+        found: dict[int, StoredRun] = {}
+        for run in self._runs.values():
+            campaign = _parsed(dict, run.campaign)
+            for sweep in campaign.get("sweep") or [{}]:
+                for seed in ranges.values("seed", sweep.get("seed", campaign.get("seed", 0))):
+                    found.setdefault(seed, run)
+        return found
 
     def absorb(self, other: "Store") -> None:
         """Take in another store. Of two tallies of one point the better is kept; they are never added."""
+        if not self._has_absorbed:  # before other runs come in, which might have the same seeds
+            self._take_origins(self, self.entries())
+            self._has_absorbed = True
+        incoming = other.entries()
+        offered = {entry.identity: entry for entry in incoming}
+        shared = self.entries(offered)
+        taken = offered.keys() - {entry.identity for entry in shared}
         for (identity,) in other._database.execute("SELECT identity FROM tallies"):
             ours, theirs = self.progress(identity), other.progress(identity)
             if theirs and (not ours or theirs.supersedes(ours)):
                 self.put_progress(identity, theirs)
-        both = [*other.entries(), *self.entries()]
-        for entry in {entry.identity: entry for entry in both if entry.snr_db is None}.values():
-            held, offered = self.threshold(entry.identity), other.threshold(entry.identity)
-            if offered and (not held or offered.rank(entry) < held.rank(entry)):
-                self.put_threshold(entry.identity, offered)
+                taken.add(identity)
+        for identity, entry in offered.items():
+            held, found = self.threshold(identity), other.threshold(identity)
+            if found and (not held or found.rank(entry) < held.rank(entry)):
+                self.put_threshold(identity, found)
+                taken.add(identity)
         # Entries that differ only in how far they go are one, but no limit may be lost.
+        both = [*incoming, *shared]
         self.put_entries({(entry.identity, entry.scenario, entry.limits): entry for entry in both}.values())
+        self._take_origins(other, [entry for identity, entry in offered.items() if identity in taken])
         for run in other.runs():
-            self.put_run(*run)
+            self.put_run(run)
+
+    def _take_origins(self, source: "Store", entries: Iterable[Entry]) -> None:
+        for entry in entries:
+            origin = source.origin(entry)
+            self.put_origin(entry.identity, origin.run, origin.parts)
 
 
-def _replaced(old: Iterable[_Row], new: Collection[_Row]) -> list[_Row]:
-    """The old rows whose identities no new one has, and then the new."""
-    identities = {row[0] for row in new}
-    return [*(row for row in old if row[0] not in identities), *new]
+@cache
+def _defaults(table: str, description: tuple[tuple[Any, ...], ...]) -> tuple[Any, ...]:
+    """Of the columns that later formats add to a table that has these."""
+    held = {column[0] for column in description}
+    added = (column for tables in _UPGRADES.values() for column in tables.get(table, {}).items())
+    return tuple(default for column, default in added if column.split()[0] not in held)
 
 
 @contextmanager
@@ -298,6 +402,7 @@ def _upgrade(database: sqlite3.Connection) -> None:
             for column in columns
         ]
         database.executescript(f"BEGIN; {' '.join(steps)} PRAGMA user_version = {version}; COMMIT;")
+    database.execute(_ORIGINS)
 
 
 def _is_new(database: sqlite3.Connection) -> bool:
@@ -316,7 +421,7 @@ def _check(path: Path, database: sqlite3.Connection, *, may_be_new: bool) -> Non
         )
 
 
-@lru_cache(256)
+@lru_cache(8192)
 def _parsed(kind: Any, text: str) -> Any:
     try:
         return kind(**json.loads(text))

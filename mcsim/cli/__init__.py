@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
 import mcsim
 from mcsim.cli.commands import COMMANDS
@@ -54,7 +54,7 @@ def run(arguments: Sequence[str]) -> int:
         try:
             return int(app(_tidied(arguments), exit_on_error=False, print_error=False) or 0)
         except (InputError, CycloptsError) as error:
-            say(f"error: {error}")
+            say(f"error: {error}{_cure(error, arguments)}")
             return _BAD_INPUT
         except MemoryError as error:
             say(f"error: {explain_shortage(error)}")
@@ -86,11 +86,24 @@ def main() -> None:
     sys.exit(status)
 
 
+def _cure(error: Exception, arguments: Sequence[str]) -> str:
+    """For a refusal of the parser's that names none."""
+    if isinstance(error, UnusedCliTokensError) and arguments[0] in ("report", "check", "export"):
+        return " For many stores, use mcsim history, or join them with mcsim merge."
+    return ""
+
+
 def _tidied(arguments: Sequence[str]) -> list[str]:
     """Allows flags in any letter case, lists such as [0 2 4] that the shell split, and bare switches."""
     tidy: list[str] = []
     for argument, following in zip(arguments, [*arguments[1:], ""], strict=False):
-        if tidy and _NUMBERS.fullmatch(argument) and _NUMBERS.fullmatch(tidy[-1]):
+        flag = next((word for word in reversed(tidy) if word.startswith("--")), "")
+        if (
+            tidy
+            and not flag.startswith("--label")
+            and _NUMBERS.fullmatch(argument)
+            and _NUMBERS.fullmatch(tidy[-1])
+        ):
             argument = f"{tidy.pop().rstrip(',')},{argument}"
         if argument.startswith("--"):
             name, equals, value = argument.partition("=")

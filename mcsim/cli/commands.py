@@ -8,10 +8,13 @@ from typing import Any
 
 import mcsim
 from mcsim.api.options import FIGURE_SUFFIXES, writable
+from mcsim.api.results import rehearse_plot
 from mcsim.cli import flags
 from mcsim.cli.output import show
 from mcsim.engine.result import Interrupted
-from mcsim.reports.results import Results
+from mcsim.errors import InputError
+from mcsim.reports.choices import Choices
+from mcsim.reports.results import Results, table_format
 from mcsim.scenario.constraints import RECEIVER_KEYS
 from mcsim.scenario.keys import choices
 
@@ -21,8 +24,9 @@ Options = Mapping[str, Any]
 @dataclass(frozen=True)
 class Command:
     name: str
-    json: bool = True  # whether it has --json
-    plot: Options | None = None  # if it has --plot, the options that a plot needs
+    json: bool = True  # whether it has --json and --table
+    draws: tuple[str, ...] = ()  # if it has --plot, the kinds of record that it may return
+    for_plot: Options | None = None  # the options that a plot needs
     prints: Callable[[Options], bool] = lambda options: True  # tables, given these options
     fails: Callable[[Any], bool] = lambda results: False  # which makes the exit status 1
     keys: Mapping[str, str] | None = None  # the scenario keys that it takes, if not all, and any own help
@@ -34,8 +38,11 @@ class Command:
         parameters = list(flags.own_flags(function))
         if self.json:
             parameters.append(flags.flag("json", bool, False, help="print one JSON list in place of a table"))
-        if self.plot is not None:
-            parameters.append(flags.flag("plot", Path, None, help="also draw a .png, .svg or .pdf file"))
+            parameters.append(
+                flags.flag("table", str, None, help="print the table as markdown, latex or csv")
+            )
+        if self.draws:
+            parameters += flags.plot_flags(self.draws)
         takes = inspect.signature(function).parameters
         if "keys" in takes:
             parameters += flags.scenario_flags(self.keys)
@@ -52,21 +59,38 @@ class Command:
         return call
 
     def _call(self, function: Callable[..., Any], words: list[Any], options: dict[str, Any]) -> int:
-        as_json, plot = options.pop("json", False), options.pop("plot", None)
+        form, plot = _form(options.pop("json", False), options.pop("table", None)), options.pop("plot", None)
+        chosen = {name: options.pop(name) for name in flags.PLOT_CHOICES if name in options}
         if plot:
-            writable(plot, FIGURE_SUFFIXES)  # now, before any trial runs
-            options |= self.plot or {}
+            self._check_plot(plot, Choices.of(**chosen), words, options)
+            options |= self.for_plot or {}
+        elif chosen:
+            raise InputError(f"--{min(chosen)} is for a figure. Add --plot FILE, or drop it.")
         try:
             results = function(*words, **options)
         except Interrupted as interrupted:
             if isinstance(interrupted.results, Results):  # and not some step on the way to them
-                show(interrupted.results, as_json=as_json)
+                show(interrupted.results, form)
             raise
-        if as_json or self.prints(options):
-            show(results, as_json=as_json)
+        if form or self.prints(options):
+            show(results, form)
         if plot:
-            mcsim.plot(results, plot)
+            mcsim.plot(results, plot, **chosen)
         return int(self.fails(results))
+
+    def _check_plot(self, plot: Path, choices: Choices, words: list[Any], options: Options) -> None:
+        """Now, before any trial runs."""
+        writable(plot, FIGURE_SUFFIXES)
+        if len(self.draws) == 1:
+            choices.check(kind := self.draws[0])
+            if kind in ("point", "threshold") and (choices.labels or choices.x or choices.panels):
+                rehearse_plot(kind, next(iter(words), None), options, choices)
+
+
+def _form(as_json: bool, table: str | None) -> str | None:
+    if as_json and table:
+        raise InputError("Both --json and --table would print the results. Keep one.")
+    return "json" if as_json else table and table_format(table)
 
 
 def _never(options: Options) -> bool:
@@ -83,20 +107,21 @@ _CONFORMANCE = dict.fromkeys(RECEIVER_KEYS, "") | {
 }
 
 COMMANDS = (
-    Command("simulate", plot={}),
-    Command("threshold", plot={}),
-    Command("compare", plot={}),
-    Command("complexity", plot={"measure": True}),
-    Command("inspect", plot={}),
+    Command("simulate", draws=("point",)),
+    Command("threshold", draws=("threshold",)),
+    Command("compare", draws=("comparison",)),
+    Command("complexity", draws=("cost",), for_plot={"measure": True}),
+    Command("inspect", draws=("inspection",)),
     Command("freeze", json=False, prints=_never),
     Command("vectors", json=False, prints=_never, defaults={"output": "vectors.npz"}),
     Command("header", json=False, prints=_never),
     Command("train"),
     Command("design"),
     Command("run", json=False, prints=lambda options: options.get("dry_run", False)),
-    Command("export", prints=lambda options: "output" not in options),
+    Command("export", draws=("point", "threshold"), prints=lambda options: "output" not in options),
     Command("merge", json=False, prints=_never),
     Command("check", fails=lambda verdict: not verdict.passed),
+    Command("history"),
     Command("report", json=False, prints=_never),
     Command("conformance", fails=lambda found: any(one.passed is False for one in found), keys=_CONFORMANCE),
     Command("reproduce"),

@@ -1,7 +1,7 @@
 """A command's flags, from the marks on its function's parameters and from the scenario's keys."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from types import NoneType
@@ -10,9 +10,11 @@ from typing import Annotated, Any, get_args, get_origin
 from cyclopts import Parameter
 
 from mcsim.api.options import File, Flag, Positional
+from mcsim.reports.choices import PANELS, X_KEYS
 from mcsim.scenario.inline import FILE_KEYS
 from mcsim.scenario.keys import Scenario, choices
 
+PLOT_CHOICES = ("labels", "title", "x", "panels", "style")
 _GROUP = "Scenario (a list such as 0,0.5 or a range such as 3:11 sweeps a key)"
 
 
@@ -38,6 +40,21 @@ def own_flags(function: Callable[..., Any]) -> Iterator[inspect.Parameter]:
             names = ("--" + name.replace("_", "-"), *filter(None, [mark.short]))
             hyphen = kind in (str, float)  # for -3:0.5:2 and -1e1
             yield flag(name, kind, parameter.default, name=names, help=mark.help, allow_leading_hyphen=hyphen)
+
+
+def plot_flags(kinds: Sequence[str]) -> list[inspect.Parameter]:
+    """--plot, and the PLOT_CHOICES of a figure of these kinds of record."""
+    panels = [panel for kind in kinds for panel in PANELS.get(kind, ())]
+    how: dict[str, Any] = {"group": "Figure"}
+    labels = {"name": ("--label", "--labels"), "consume_multiple": True}
+    return [
+        flag("plot", Path, None, help="also draw a .png, .svg or .pdf file", **how),
+        flag("labels", list[str], None, help="the curves' names, in order", **labels, **how),
+        flag("title", str, None, help="in place of the usual one", **how),
+        flag("x", str, None, help="the key along the x axis", show=bool(X_KEYS.keys() & set(kinds)), **how),
+        flag("panels", str, None, help=f"some of {', '.join(panels)}", show=bool(panels), **how),
+        flag("style", str, None, help="screen, or paper for one column of two, in grey [screen]", **how),
+    ]
 
 
 def scenario_flags(only: Mapping[str, str] | None = None) -> list[inspect.Parameter]:

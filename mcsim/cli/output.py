@@ -7,25 +7,25 @@ from typing import Any
 
 from rich.console import Console
 
-from mcsim.reports.kinds import tables_of
-from mcsim.reports.results import Results, records
+from mcsim.reports.results import all_tables, as_text, records
 from mcsim.reports.tables import Table
 from mcsim.reports.terminal import RULE, lay_out
 
 
-def show(results: Any, *, as_json: bool) -> None:
-    if as_json:
+def show(results: Any, form: str | None) -> None:
+    """`form` is json or a table format; None is for a terminal."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a legacy code page may lack ±
+    if form == "json":
         print(json.dumps(records(results), indent=2, allow_nan=False))
-    elif isinstance(results, Results):  # all of them, where Python prints the first
-        print_tables(tables_of(records(results, shown=True)))
+    elif form:
+        print(as_text(results, form), end="")
     else:
-        print_tables(results.tables())
+        print_tables(all_tables(results))
 
 
 def print_tables(tables: Sequence[Table]) -> None:
     console = Console()
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="replace")  # a legacy code page may lack ±
     for table in tables:
         title, body, note = lay_out(table)
         if title:

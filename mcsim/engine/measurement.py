@@ -165,9 +165,9 @@ class Measurement:
         heaviest = self.burst(metric) / PLAIN_SHARE if not self.bounded else 1e300
         return sums.capped(progress.heaviest[place] if progress.heaviest else heaviest)
 
-    def counts(self, metric: str) -> tuple[float, float]:
-        """A rate as so many independent errors in so many chances, which would be as sure."""
-        progress, rate = self.progress, self.rate(metric)
+    def counts(self, metric: str, rate: Rate | None) -> tuple[float, float]:
+        """A metric's `rate` as so many independent errors in so many chances, which would be as sure."""
+        progress = self.progress
         if progress.negligible:
             return 0, 1 / NEGLIGIBLE
         if rate is None:

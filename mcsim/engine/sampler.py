@@ -102,6 +102,11 @@ class Sampler(ABC):
     def compile(self, setting: Setting) -> Runner:
         """It is called for every chunk, so a sampler keeps what is slow to build."""
 
+    @property
+    def parts(self) -> dict[str, str]:
+        """Hashes of its codebook, its prior and its receiver, which say what changed when `digest` does."""
+        return {}
+
     def with_receiver(self, scenario: Scenario) -> "Sampler":
         """The same transmission, for a scenario that differs only in the keys of its receiver."""
         return type(self)(scenario)

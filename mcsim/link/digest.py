@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Complexes, Floats
 from mcsim.link.link import Link
+
+_SHORT = 12  # hexadecimal digits
 
 # Keys that act only through contents: the link's arrays, or a decoder's digest.
 _IN_CONTENTS = {
@@ -31,12 +34,25 @@ def digest(*parts: Any) -> str:
 
 def link_digest(link: Link) -> str:
     """Of codewords, powers, priors, channel and receiver. No name or path enters it."""
-    hasher = hashlib.sha256()
-    # 30 bits of each number: the last few differ between machines' logarithms.
-    hasher.update(np.rint(link.codewords.view(np.float64) * 2.0**30).astype("<i8").tobytes())
-    for array in (link.powers, link.prior, link.assumed):
-        rounded = (array.astype("<f8").view("<i8") + 2**21) >> 22
-        hasher.update(rounded.astype("<i8").tobytes())
+    numbers = _hash(link.codewords, link.powers, link.prior, link.assumed)
     # Defaults are left out, so that a key added in a later release changes no identity.
     keys = link.scenario.model_dump(exclude=_IN_CONTENTS, exclude_defaults=True)
-    return digest(hasher.hexdigest(), link.k, keys)
+    return digest(numbers, link.k, keys)
+
+
+def part_digests(link: Link) -> dict[str, str]:
+    """Short hashes of what a user's files may change."""
+    own_powers = [link.powers / link.powers.max()] * (link.scenario.shaping == "codebook")
+    return {"codebook": _hash(link.codewords, *own_powers)[:_SHORT], "prior": _hash(link.prior)[:_SHORT]}
+
+
+def _hash(*arrays: Complexes | Floats) -> str:
+    """Of 30 bits of each number: the last few differ between machines' logarithms."""
+    hasher = hashlib.sha256()
+    for array in arrays:
+        if np.iscomplexobj(array):
+            rounded = np.rint(array.view(np.float64) * 2.0**30)
+        else:
+            rounded = (array.astype("<f8").view("<i8") + 2**21) >> 22
+        hasher.update(rounded.astype("<i8").tobytes())
+    return hasher.hexdigest()

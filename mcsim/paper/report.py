@@ -13,6 +13,7 @@ from mcsim.paper.lab import SWEEPS, Lab, Sweep
 from mcsim.paper.schemes import Keys, at
 from mcsim.reports import plots
 from mcsim.reports.page import Section
+from mcsim.reports.sheet import Sheet
 from mcsim.reports.tables import Table, claims_table
 from mcsim.reports.text import Record, reach_text
 from mcsim.scenario.keys import Scenario
@@ -45,17 +46,17 @@ def sections(lab: Lab, claims: Sequence[Record]) -> list[Section]:
 def _against_rho(lab: Lab, sweep: Sweep) -> Figure:
     both = {"snr_th_db": "P_ave = SNR_th (dB)", "p_max_db": "P_max (dB)"}
     names = both if sweep.with_p_max else {"snr_th_db": "SNR_th (dB)"}
-    figure, axes = plots.panels(len(names))
-    looks = plots.styles(sweep.lines)
-    for one, (key, name) in zip(axes, names.items(), strict=True):
+    sheet = Sheet(len(names))
+    looks = sheet.looks(sweep.lines)
+    for one, (key, name) in zip(sheet.axes, names.items(), strict=True):
         for label, keys in sweep.lines.items():
             found = [lab.snr_th(keys, rho, key) for rho in FAMILY_RHO]
             one.errorbar(
                 FAMILY_RHO, [v.value for v in found], [v.reach for v in found], capsize=2, **looks[label]
             )
         one.set(xlabel="Correlation rho", ylabel=name)
-    plots.legend(figure, looks)
-    return figure
+    sheet.legend(looks)
+    return sheet.figure
 
 
 def _sweep_table(lab: Lab, sweep: Sweep) -> Table:
@@ -65,9 +66,9 @@ def _sweep_table(lab: Lab, sweep: Sweep) -> Table:
 
 
 def _power_levels(schemes: Mapping[str, Keys], rhos: Sequence[float]) -> Figure:
-    figure, axes = plots.panels(len(rhos), width=3.6)
-    looks = plots.styles(schemes, linestyle="", markersize=3)
-    for one, rho in zip(axes, rhos, strict=True):
+    sheet = Sheet(len(rhos), width=3.6)
+    looks = sheet.looks(schemes, linestyle="", markersize=3)
+    for one, rho in zip(sheet.axes, rhos, strict=True):
         for label, keys in schemes.items():
             link = resolve(Scenario(**at(keys, rho)))
             spots = np.unique(np.log10([link.prior, link.powers]).round(2), axis=1)
@@ -78,14 +79,14 @@ def _power_levels(schemes: Mapping[str, Keys], rhos: Sequence[float]) -> Figure:
             xscale="log",
             title=f"rho = {rho:g}",
         )
-    plots.legend(figure, looks)
-    return figure
+    sheet.legend(looks)
+    return sheet.figure
 
 
 def _effect_of_beta(lab: Lab) -> Figure:
-    figure, axes = plots.panels(len(s.RATIOS), width=3.6)
-    looks = plots.styles(["ACK", "NACK"])
-    for one, (name, keys) in zip(axes, s.RATIOS.items(), strict=True):
+    sheet = Sheet(len(s.RATIOS), width=3.6)
+    looks = sheet.looks(["ACK", "NACK"])
+    for one, (name, keys) in zip(sheet.axes, s.RATIOS.items(), strict=True):
         points = lab.curve(keys)
         for (metric, target), look in zip(plots.TARGETS.items(), looks.values(), strict=True):
             plots.draw_rates(
@@ -93,13 +94,14 @@ def _effect_of_beta(lab: Lab) -> Figure:
             )
             one.axhline(target, color=look["color"], linestyle="--", linewidth=0.9)
         one.set(xlabel="SNR (dB)", ylabel="Error rate", yscale="log", ylim=(1e-6, 0.5), title=name)
-    plots.legend(figure, looks)
-    return figure
+    sheet.legend(looks)
+    return sheet.figure
 
 
 def _estimation_mse() -> Figure:
-    figure, (axes,) = plots.panels(1, title="Robust MMSE estimation on TDL-C at a true SNR of -3 dB")
+    sheet = Sheet(1, "Robust MMSE estimation on TDL-C at a true SNR of -3 dB")
+    (axes,) = sheet.axes
     nominal_db = np.arange(-20.0, 13.0)
-    axes.plot(nominal_db, [mse_db(snr_db) for snr_db in nominal_db], **plots.styles([""])[""])
+    axes.plot(nominal_db, [mse_db(snr_db) for snr_db in nominal_db], **sheet.looks([""])[""])
     axes.set(xlabel="SNR assumed by the estimator (dB)", ylabel="MSE (dB)")
-    return figure
+    return sheet.figure

@@ -5,10 +5,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from mcsim.reports.choices import Choices
 from mcsim.reports.gain_tables import margin_tables
 from mcsim.reports.page import Banner, Section, publish
-from mcsim.reports.plots import TARGET_LINE, by_scenario, legend, panels, styles
+from mcsim.reports.plots import TARGET_LINE
+from mcsim.reports.sheet import USUAL, Sheet
 from mcsim.reports.text import Record, receiver_keys, verdict_text
+from mcsim.reports.words import split_words
 
 _SUMMARY = (
     "The HARQ-ACK requirements of TS 38.104, clause 8.3: TDLC300 at 100 Hz, random bits, and DTX-to-ACK "
@@ -26,19 +29,25 @@ def publish_margins(found: Sequence[Record], path: Path) -> list[Path]:
     return publish("PUCCH conformance", _SUMMARY, sections, path)
 
 
-def margins(found: Sequence[Record]) -> Figure:
+def margins(found: Sequence[Record], choices: Choices = USUAL) -> Figure:
     """Each margin over TS 38.104 against the SNR that is required, with a panel for each test."""
-    met = [one | {"scenario": receiver_keys(one["scenario"])} for one in map(dict, found)]
+    met: list[Record] = [one | {"scenario": receiver_keys(one["scenario"])} for one in map(dict, found)]
     tests = list(dict.fromkeys(one["test"] for one in met))
-    shared, groups = by_scenario(met)
-    figure, axes = panels(len(tests), title=shared, width=3)
-    looks = styles(groups, linestyle="")
-    for panel, test in zip(axes, tests, strict=True):
+    title, labels = split_words([one["scenario"] for one in met])
+    usual = list(dict.fromkeys(labels))
+    groups = {
+        name: [one for one, own in zip(met, labels, strict=True) if own == label]
+        for name, label in zip(choices.named(usual), usual, strict=True)
+    }
+    sheet = Sheet(len(tests), title, choices, width=3)
+    looks = sheet.looks(groups, linestyle="")
+    for panel, test in zip(sheet.axes, tests, strict=True):
         panel.axhline(0, **TARGET_LINE)
         for label, some in groups.items():
             for one in (one for one in some if one["test"] == test and one["margin_db"] is not None):
                 reach = (one["margin_high_db"] - one["margin_low_db"]) / 2
                 panel.errorbar(one["required_db"], one["margin_db"], reach, capsize=2, **looks[label])
-        panel.set(title=test, xlabel="Required SNR (dB)", ylabel="Margin (dB)")
-    legend(figure, looks)
-    return figure
+        panel.set(xlabel="Required SNR (dB)", ylabel="Margin (dB)")
+        panel.set_title(test, fontsize=sheet.font_size)
+    sheet.legend(looks)
+    return sheet.figure

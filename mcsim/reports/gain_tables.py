@@ -4,30 +4,53 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from mcsim.reports.grids import GainGrid, cell_text, grids, key_text, window_mark, window_note
+from mcsim.reports.grids import (
+    GainGrid,
+    cell_text,
+    grids,
+    in_peak_power,
+    key_text,
+    powers_differ,
+    window_mark,
+    window_note,
+)
 from mcsim.reports.tables import INTERVAL_NOTE, Table, labelled
 from mcsim.reports.text import Record, db_text, reach_text, receiver_keys, verdict_text
 
 _GRID_COLUMNS = 10  # as many gains as fit 80 columns
+_POWERS_NOTE = (
+    "The two sides differ in their powers. The gain is in mean power, and a phone at its power limit has the "
+    "gain in P_max."
+)
 
 
 def comparison_tables(cells: Sequence[Record]) -> list[Table]:
     """Grids of k by n; or one list, with the thresholds too, if neither is swept."""
     title, found = grids(cells)
     if all(len(grid.cells) == 1 for grid in found):
-        rows = [
-            [grid.label, db_text(cell["snr_th_db"]), db_text(cell["baseline_db"]), _gain_text(cell)]
-            for grid in found
-            for cell in grid.cells.values()
-        ]
-        header = ["scenario", "SNR_th dB", "baseline dB", "gain dB"]
-        first = int(len(found) == 1)
-        rows = [row[first:] for row in rows]
-        note = INTERVAL_NOTE + window_note(cells)
-        return [Table(title, header[first:], rows, note, words=1 - first, headed=not first)]
+        return [_list_table(title, found)]
     if len(found) == 1:
-        return _grid_tables(found[0]._replace(label=title))
-    return [Table(title, [], []), *(table for grid in found for table in _grid_tables(grid))]
+        return _both_grids(found[0]._replace(label=title))
+    return [Table(title, [], []), *(table for grid in found for table in _both_grids(grid))]
+
+
+def _list_table(title: str, found: Sequence[GainGrid]) -> Table:
+    cells = [cell for grid in found for cell in grid.cells.values()]
+    rows = [
+        [
+            grid.label,
+            *(db_text(cell[key]) for key in ("snr_th_db", "baseline_db")),
+            _gain_text(cell),
+            *(db_text(cell.get(key)) for key in ("p_max_db", "baseline_p_max_db", "p_max_gain_db")),
+        ]
+        for grid, cell in zip(found, cells, strict=True)
+    ]
+    header = ["scenario", "SNR_th dB", "baseline dB", "gain dB", "P_max dB", "baseline's", "P_max gain"]
+    first = int(len(found) == 1)
+    note = INTERVAL_NOTE + window_note(cells) + f" {_POWERS_NOTE}" * powers_differ(cells)
+    return Table(
+        title, header[first:], [row[first:] for row in rows], note, words=1 - first, headed=not first
+    )
 
 
 def _gain_text(cell: Record) -> str:
@@ -36,7 +59,16 @@ def _gain_text(cell: Record) -> str:
     return reach_text(cell["gain_db"], cell["gain_high_db"] - cell["gain_db"]) + window_mark(cell)
 
 
-def _grid_tables(grid: GainGrid) -> list[Table]:
+def _both_grids(grid: GainGrid) -> list[Table]:
+    """The gains in P_max follow, where they are not the same."""
+    cells = list(grid.cells.values())
+    tables = _grid_tables(grid, key_text(cells))
+    if powers_differ(cells):
+        tables += _grid_tables(in_peak_power(grid)._replace(label="Gain in P_max, dB"), _POWERS_NOTE)
+    return tables
+
+
+def _grid_tables(grid: GainGrid, note: str) -> list[Table]:
     """A wide grid goes on in further tables."""
     cells = list(grid.cells.values())
     tables = []
@@ -47,7 +79,6 @@ def _grid_tables(grid: GainGrid) -> list[Table]:
             for k in grid.ks
         ]
         tables.append(Table("" if first else grid.label, ["k \\ n", *map(str, ns)], rows))
-    note = key_text(cells)
     if len(gains := [cell["gain_db"] for cell in cells if cell["gain_db"] is not None]) > 1:
         mean, least = db_text(fmean(gains)), db_text(min(gains))
         note = f"The mean of {len(gains)} gains is {mean}, and the least {least}. {note}"

@@ -1,7 +1,7 @@
 """A comparison's cells as grids of k by n, for its tables and its heat map."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from mcsim.reports.text import Record, db_text, split_keys, targets_text
 
@@ -38,20 +38,43 @@ class GainGrid(NamedTuple):
         return sorted({n for _, n in self.cells})
 
 
-def grids(cells: Sequence[Record]) -> tuple[str, list[GainGrid]]:
-    """A title, and a grid for each setting of the keys other than k and n."""
-    keys = [
-        cell["scenario"] | {"baseline": cell["baseline"], "targets": targets_text(cell)} for cell in cells
-    ]
+def _as_keys(cells: Sequence[Record]) -> tuple[str, list[str]]:
+    shared, labels = split_keys([cell["scenario"] | _sides(cell) for cell in cells])
+    return f"Gain in dB: {shared}", labels
+
+
+def _sides(cell: Record) -> dict[str, Any]:
+    own = {f"baseline {key}": value for key, value in cell.get("baseline_keys", {}).items()}
+    return {"baseline": cell["baseline"], **own, "targets": targets_text(cell)}
+
+
+def grids(
+    cells: Sequence[Record], name: Callable[[Sequence[Record]], tuple[str, list[str]]] = _as_keys
+) -> tuple[str, list[GainGrid]]:
+    """A title, and a grid for each setting of the keys other than k and n. `name` gives title and labels."""
     for axes in (("k", "n", *_ALLOCATION), ("k", "n")):
-        spanned = {key for key in axes if len({one.get(key) for one in keys}) > 1}
-        shared, labels = split_keys([{key: one[key] for key in one if key not in spanned} for one in keys])
+        spanned = {key for key in axes if len({cell["scenario"].get(key) for cell in cells}) > 1}
+        rest = [
+            {key: value for key, value in cell["scenario"].items() if key not in spanned} for cell in cells
+        ]
+        title, labels = name([{**cell, "scenario": keys} for cell, keys in zip(cells, rest, strict=True)])
         found = {label: GainGrid(label, {}) for label in labels}
         for label, cell in zip(labels, cells, strict=True):
             found[label].cells[cell["k"], cell["n"]] = cell
         if sum(len(grid.cells) for grid in found.values()) == len(cells):  # no two cells in one place
             break
-    return f"Gain in dB: {shared}", list(found.values())
+    return title, list(found.values())
+
+
+def powers_differ(cells: Sequence[Record]) -> bool:
+    return any(cell.get("same_powers") is False for cell in cells)
+
+
+def in_peak_power(grid: GainGrid) -> GainGrid:
+    """With the gains in P_max in the place of those in SNR_th."""
+    return grid._replace(
+        cells={at: {**cell, "gain_db": cell.get("p_max_gain_db")} for at, cell in grid.cells.items()}
+    )
 
 
 def mark(cell: Record) -> tuple[str, str]:

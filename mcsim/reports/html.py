@@ -5,18 +5,25 @@ from html import escape
 
 from mcsim.reports.tables import Table
 
-_WORDS = ' style="text-align: left; white-space: normal"'
+_SHORT = 20  # characters, up to which words stay on one line
 
 
 def table(part: Table) -> str:
     """The cells alone, without title or note."""
 
     def line(tag: str, row: Sequence[str]) -> str:
-        cells = (f"<{tag}{_WORDS * (i < part.words)}>{escape(cell)}</{tag}>" for i, cell in enumerate(row))
+        cells = (
+            f"<{tag}{_words(cell) * (i < part.words)}>{escape(cell)}</{tag}>" for i, cell in enumerate(row)
+        )
         return f"<tr>{''.join(cells)}</tr>\n"
 
+    kind = ' class="prose"' * (part.words == len(part.header))
     body = "".join(line("td", row) for row in part.rows)
-    return f"<table>\n<thead>{line('th', part.header)}</thead><tbody>\n{body}</tbody></table>"
+    return f"<table{kind}>\n<thead>{line('th', part.header)}</thead><tbody>\n{body}</tbody></table>"
+
+
+def _words(cell: str) -> str:
+    return f' style="text-align: left{"; white-space: normal" * (len(cell) > _SHORT)}"'
 
 
 def notebook(tables: Sequence[Table]) -> str:

@@ -11,6 +11,8 @@ def inspection_tables(found: Record) -> list[Table]:
         "power spread, dB": db_text(found["power_spread_db"]),
         "largest PAPR of a codeword's symbols, dB": db_text(found["papr_db"]),
         "largest PAPR of the OFDM waveform, dB": db_text(found["waveform_papr_db"]),
+        "its PAPR that 1% of transmissions pass, dB": db_text(found.get("papr_1_percent_db")),
+        "its cubic metric, dB": db_text(found.get("cubic_metric_db")),
         "cosine similarity of all-ACK and all-NACK": db_text(found["cosine_ack_nack"], 3),
         "duplicate codewords": str(found["duplicates"]),
     }

@@ -5,11 +5,19 @@ from collections.abc import Callable, Sequence
 from mcsim.reports.cost_tables import complexity_tables
 from mcsim.reports.gain_tables import comparison_tables, margin_tables
 from mcsim.reports.inspection_tables import inspection_tables
-from mcsim.reports.tables import Table, claims_table, findings_table, points_table, thresholds_table
+from mcsim.reports.tables import (
+    Table,
+    claims_table,
+    findings_table,
+    history_table,
+    points_table,
+    thresholds_table,
+)
 from mcsim.reports.text import Record
 
 _TABLES: dict[str, Callable[[Sequence[Record]], list[Table]]] = {
     "finding": lambda findings: [findings_table(findings)],
+    "history": lambda entries: [history_table(entries, "")],
     "claim": lambda claims: [claims_table(claims)],
     "comparison": comparison_tables,
     "requirement": margin_tables,
@@ -30,14 +38,14 @@ _OLD_MARKS = {
 }
 
 
-def _kind_of(record: Record) -> str | None:
+def kind_of(record: Record) -> str | None:
     if (kind := str(record.get("kind"))) in _TABLES:  # in an old record, the key may be a user's own
         return kind
     return next((kind for key, kind in _OLD_MARKS.items() if key in record), None)
 
 
 def of_kind(kind: str, records: Sequence[Record]) -> list[Record]:
-    return [record for record in records if _kind_of(record) == kind]
+    return [record for record in records if kind_of(record) == kind]
 
 
 def tables_of(records: Sequence[Record]) -> list[Table]:

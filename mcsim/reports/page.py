@@ -22,11 +22,19 @@ h2 { border-bottom: 1px solid #d0d7de; margin-top: 2.5rem }
 nav a { margin-right: 1rem; color: #0072b2; display: inline-block }
 img { max-width: 100%; display: block; margin: 1rem 0 }
 details { margin: 1rem 0; overflow-x: auto }
+.entry { margin: .4rem 0 }
+.entry > summary { color: inherit; font-size: 14px; overflow-wrap: anywhere }
 summary, .note { color: #57606a; font-size: 13px }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; margin-top: .4rem }
 th, td { padding: .2rem .7rem; text-align: right; white-space: nowrap }
 td { border-bottom: 1px solid #eaeef2; vertical-align: top }
 th { border-bottom: 1px solid #57606a }
+@media (max-width: 40rem) {
+  .prose thead { display: none }
+  .prose tr, .prose td { display: block; border: 0; padding: 0; overflow-wrap: anywhere }
+  .prose tr { border-bottom: 1px solid #eaeef2; padding: .4rem 0 }
+  .prose td:first-child { font-weight: 600 }
+}
 .passed, .failed { font-size: 18px; font-weight: 600; padding: .6rem 1rem; border-left: 6px solid }
 .passed { color: #00563f; background: #e3f5ee }
 .failed { color: #8f2d00; background: #fdece3 }
@@ -49,7 +57,14 @@ class Banner:
     good: bool
 
 
-Part = str | Listing | Banner | Table | Figure
+@dataclass(frozen=True)
+class Markup:
+    """HTML in which every text is already escaped."""
+
+    html: str
+
+
+Part = str | Listing | Markup | Banner | Table | Figure
 
 
 @dataclass
@@ -66,7 +81,7 @@ def publish(title: str, summary: str, sections: Sequence[Section], path: Path) -
     return [path]
 
 
-def write_page(title: str, summary: str, sections: Sequence[Section], path: Path) -> None:
+def write_page(title: str, summary: str, sections: Sequence[Section], path: Path, style: str = "") -> None:
     sections = [section for section in sections if section.parts]
     links = " ".join(f'<a href="#s{i}">{escape(section.title)}</a>' for i, section in enumerate(sections))
     body = "\n".join(
@@ -76,7 +91,7 @@ def write_page(title: str, summary: str, sections: Sequence[Section], path: Path
     )
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
     head += f"<title>{escape(title)}</title>"
-    page = f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}</style></head><body>\n'
+    page = f'<!doctype html>\n<html lang="en"><head>{head}<style>{_STYLE}{style}</style></head><body>\n'
     page += (
         f"<h1>{escape(title)}</h1>\n<p>{escape(summary)}</p>\n<nav>{links}</nav>\n{body}\n</body></html>\n"
     )
@@ -98,6 +113,8 @@ def write_figures(sections: Sequence[Section], path: Path) -> list[Path]:
 def _html(part: Part, subject: str, *, unfolded: bool) -> str:
     if isinstance(part, Banner):
         return f'<p class="{"passed" if part.good else "failed"}">{escape(part.text)}</p>'
+    if isinstance(part, Markup):
+        return part.html
     if isinstance(part, str):
         return f"<p>{escape(part)}</p>"
     if isinstance(part, Listing):

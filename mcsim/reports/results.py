@@ -4,13 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, is_dataclass
 from typing import Any, SupportsIndex, TypeVar, overload
 
-from mcsim.errors import InputError
-from mcsim.reports import html, terminal
+from mcsim.errors import InputError, suggest
+from mcsim.reports import html, markup, terminal
 from mcsim.reports.kinds import tables_of
 from mcsim.reports.tables import Table
 from mcsim.reports.text import Record
 
-FOR_SHOW = ("axis", "limits")  # keys that tables and plots read, and that are no part of a result
+FOR_SHOW = ("axis", "limits", "was")  # keys that tables and plots read, and that are no part of a result
+TABLE_FORMATS = ("markdown", "latex", "csv")
 _MOST_PRINTED = 200
 _T = TypeVar("_T")
 
@@ -72,6 +73,27 @@ class Results(Printable, list[_T]):
 def records(results: Any, *, shown: bool = False) -> list[Record]:
     """A record for each result, however they are nested: as in JSON, or as `shown` in tables and plots."""
     return list(_records(results, shown))
+
+
+def all_tables(results: Any) -> list[Table]:
+    """Of every result, where a list prints only its first."""
+    is_whole = isinstance(results, Printable) and not isinstance(results, Results)
+    return results.tables() if is_whole else tables_of(records(results, shown=True))
+
+
+def table_format(name: object) -> str:
+    """One of TABLE_FORMATS, which a file's suffix may stand for."""
+    word = str(name).lower().lstrip(".")
+    if (word := {"md": "markdown", "tex": "latex"}.get(word, word)) not in TABLE_FORMATS:
+        raise InputError(f"Unknown table format {name!r}. {suggest(word, TABLE_FORMATS)}")
+    return word
+
+
+def as_text(results: Any, format: str) -> str:
+    """CSV is for programs, so it has the flat records, with every digit."""
+    if (format := table_format(format)) == "csv":
+        return markup.csv_text([flat(record) for record in records(results, shown=True)])
+    return (markup.markdown if format == "markdown" else markup.latex)(all_tables(results))
 
 
 def _records(results: Any, shown: bool) -> Iterator[Record]:

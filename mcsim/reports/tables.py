@@ -14,6 +14,7 @@ from mcsim.reports.text import (
     plain_bound_text,
     rate_text,
     reach_text,
+    size_text,
     split_keys,
     subject_text,
     targeted,
@@ -129,6 +130,27 @@ def findings_table(findings: Sequence[Record]) -> Table:
     rows = [[one["name"], one["outcome"], one["detail"]] for one in findings if one["outcome"] != "pass"]
     title = f"{len(findings) - len(rows):,} of {len(findings):,} passed"
     return Table(title, ["entry", "outcome", "why"] if rows else [], rows, words=3, headed=True)
+
+
+def history_table(moved: Sequence[Record], title: str, false_alarms: float | None = None) -> Table:
+    """Of entries that have moved."""
+    rows = [
+        [
+            one["name"],
+            size_text(one["direction"], one["change_db"]) if one["moved_night"] else "steady",
+            f"{'by ' * one['drift']}{one['moved'] or ''}",
+            one["detail"],
+        ]
+        for one in moved
+    ]
+    note = (
+        f"A history in which nothing moves raises an alarm {false_alarms:.1%} of the time at most."
+        if false_alarms
+        else ""
+    )
+    return Table(
+        title, ["entry", "now", "night", "what moved"] if rows else [], rows, note, words=4, headed=True
+    )
 
 
 def claims_table(claims: Sequence[Record]) -> Table:

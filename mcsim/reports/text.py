@@ -10,12 +10,19 @@ from mcsim.scenario.keys import Scenario
 
 Record = Mapping[str, Any]  # a result as `--json` prints it
 MISSING = "n/a"
-_DEFAULTS = {key: field.default for key, field in Scenario.model_fields.items()}
+DEFAULTS = {key: field.default for key, field in Scenario.model_fields.items()}
 # A title names these whatever their values, and other keys only where they are not at their defaults.
 _MAIN_KEYS = (
     *("p", "rho", "codebook", "shaping", "delta_db", "rule", "ratio"),
     *("channel", "delay_spread_ns", "rx", "format", "prbs", "symbols", "receiver"),
 )
+FIGURE_NAMES = {
+    "ack": "ACK error",
+    "nack": "NACK error",
+    "block": "block error",
+    "dtx": "DTX to ACK",
+    "snr_th": "SNR_th",
+}
 AXIS_NAMES = {"snr_db": "SNR", "ebn0_db": "Eb/N0"}
 
 
@@ -37,18 +44,24 @@ def keys_text(keys: Record) -> str:
 
 def brief_text(scenario: Record) -> str:
     """The keys that are not at their defaults."""
-    return keys_text({key: value for key, value in scenario.items() if value != _DEFAULTS.get(key)})
+    return keys_text({key: value for key, value in scenario.items() if value != DEFAULTS.get(key)})
 
 
 def value_text(value: Any) -> str:
     if isinstance(value, float):
-        return f"{value:g}"
+        return f"{value:.10g}"
     text = str(value).lower() if isinstance(value, bool) else str(value)
     return "".join(char if char.isprintable() else "?" for char in text)  # no terminal escapes
 
 
 def split_keys(scenarios: Sequence[Record]) -> tuple[str, list[str]]:
-    """The keys that all scenarios share, and a label for each from those that tell it apart.
+    """`split`, as text."""
+    shared, own = split(scenarios)
+    return keys_text(shared), list(map(keys_text, own))
+
+
+def split(scenarios: Sequence[Record]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """The keys that all scenarios share, and those that tell each apart.
 
     A key that only some have follows from another (ratio from rule, say), so it is left out where it can be.
     """
@@ -57,15 +70,20 @@ def split_keys(scenarios: Sequence[Record]) -> tuple[str, list[str]]:
     for scenario in scenarios:
         for key, value in scenario.items():
             values.setdefault(key, set()).add(value)
-    optional = {key for key, default in _DEFAULTS.items() if default is None} | {"contents"}
+    optional = {key for key, default in DEFAULTS.items() if default is None} | {
+        "contents",
+        "ack_target",
+        "nack_target",
+        "block_target",
+    }
     partial = {key for key in optional & values.keys() if any(key not in scenario for scenario in scenarios)}
     if "decoder" in partial:  # the built-in receivers beside it need their names
         partial |= {"receiver", "rule"} & values.keys()
     varying = {key for key, seen in values.items() if len(seen) > 1} | partial
     shared = {key: next(iter(seen)) for key, seen in values.items() if key not in varying}
     main = set(_MAIN_KEYS) - ({"ratio"} if "decoder" in values else set())  # a decoder may have no use for it
-    shared = {key: value for key, value in shared.items() if key in main or value != _DEFAULTS.get(key)}
-    return keys_text(shared), [keys_text({key: s[key] for key in s if key in varying}) for s in scenarios]
+    shared = {key: value for key, value in shared.items() if key in main or value != DEFAULTS.get(key)}
+    return shared, [{key: s[key] for key in s if key in varying} for s in scenarios]
 
 
 def _short_paths(scenarios: Sequence[Record]) -> list[Record]:
@@ -164,3 +182,10 @@ def verdict_text(margins: Sequence[Record]) -> str:
 def count_text(count: float) -> str:
     """3 digits, as 1.23e9."""
     return f"{count:,.0f}" if count < 1e6 else f"{count:.3g}".replace("e+0", "e").replace("e+", "e")
+
+
+def size_text(direction: str | None, db: float | None) -> str:
+    """How something has moved."""
+    if direction is None or direction == "mixed":
+        return direction or "came back"
+    return direction if db is None else f"{direction} by {abs(db):.2f} dB"

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 from mcsim.engine.sampler import Sampler
-from mcsim.link.digest import link_digest
+from mcsim.link.digest import link_digest, part_digests
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
 
@@ -20,6 +20,10 @@ class ListedSampler(Sampler):
     @property
     def digest(self) -> str:
         return link_digest(self.link)
+
+    @property
+    def parts(self) -> dict[str, str]:
+        return part_digests(self.link)
 
     @property
     def first_snr_db(self) -> float:

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 from mcsim.reports.text import Record
 
+_SAME_PEAK_DB = 0.005
+
 
 class Gain(NamedTuple):
     db: float
@@ -19,9 +21,10 @@ def gain(found: Record, baseline: Record) -> Gain | None:
     return Gain(baseline["snr_th_db"] - found["snr_th_db"], reach)
 
 
-def cell(found: Record, baseline: Record) -> dict[str, Any]:
+def cell(found: Record, baseline: Record, baseline_keys: Record) -> dict[str, Any]:
     """Two thresholds as one record of `mcsim compare`."""
     scenario, gained = found["scenario"], gain(found, baseline)
+    peak_gain = baseline["p_max_db"] - found["p_max_db"] if gained else None
     return {
         **{key: scenario[key] for key in ("codebook", "k", "n")},
         "scenario": scenario,
@@ -31,7 +34,14 @@ def cell(found: Record, baseline: Record) -> dict[str, Any]:
         "gain_db": gained.db if gained else None,
         "gain_low_db": gained.db - gained.reach_db if gained else None,
         "gain_high_db": gained.db + gained.reach_db if gained else None,
+        "p_max_db": found["p_max_db"],
+        "baseline_p_max_db": baseline["p_max_db"],
+        "p_max_gain_db": peak_gain,
+        "same_powers": abs(peak_gain - gained.db) < _SAME_PEAK_DB
+        if gained and peak_gain is not None
+        else None,
         "baseline": baseline["scenario"]["codebook"],
+        "baseline_keys": {key: baseline["scenario"].get(key, "off") for key in baseline_keys},
         **{key: value for key, value in found.items() if key.endswith("_target")},
         "holds_to_db": found["holds_to_db"],
         "baseline_holds_to_db": baseline["holds_to_db"],

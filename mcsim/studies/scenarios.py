@@ -14,7 +14,7 @@ from mcsim.scenario.requests import AXES, Run, Search, overridden
 
 Source = Scenario | str | os.PathLike[str] | None  # a scenario, or a TOML file of keys
 Sources = Source | Iterable[Scenario]
-_OPTIONS = {*AXES, *Run.model_fields, *Search.model_fields, "baseline"} - {"axis", "padded"}
+_OPTIONS = {*AXES, *Run.model_fields, *Search.model_fields, "baseline", "baseline_keys"} - {"axis", "padded"}
 _CODEBOOKS = (".onnx", ".npz", ".npy", ".mat", ".csv", ".xlsx", ".alist")
 
 

@@ -168,3 +168,29 @@ def test_a_cluster_gives_the_same_cells():
 )
 def test_what_cannot_be_compared_is_refused(cli, line, message):
     assert message in cli(f"compare {line}", status=2)
+
+
+def test_the_baseline_has_its_own_keys_and_both_peak_powers_are_shown(cli):
+    line = "compare --k 4 --shaping entropy --baseline-keys shaping=none,rule=ml --tolerance-db 0.1"
+    (cell,) = cli(f"{line} --json")
+    ours, theirs = mcsim.threshold(k=4, shaping="entropy"), mcsim.threshold(k=4, rule="ml")
+    assert cell["gain_db"] == pytest.approx(theirs.snr_th_db - ours.snr_th_db, abs=0.2)
+    assert cell["p_max_gain_db"] == pytest.approx(theirs.p_max_db - ours.p_max_db, abs=0.2)
+    assert (cell["same_powers"], cell["baseline_keys"]) == (False, {"shaping": "none", "rule": "ml"})
+    assert "differ in their powers" in " ".join(cli(f"{line} --plot gain.png").split())
+    assert "Gain in P_max" in cli(f"{line.replace('k 4', 'k 3,4')} --plot gains.png")
+    assert "differ" not in cli("compare --k 4 --baseline-keys rule=ml --tolerance-db 0.1")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("k=3", "same bits"),
+        ("ml", "as in shaping=none"),
+        ("rule=ml,map", "one value|Unknown rule"),
+        ({"rul": 1}, "rule"),
+    ],
+)
+def test_bad_baseline_keys_are_refused(keys, message):
+    with pytest.raises(mcsim.InputError, match=message):
+        mcsim.compare(k=4, baseline_keys=keys)

@@ -46,7 +46,7 @@ def test_a_session_from_an_array_to_a_checked_campaign():
 
     done = mcsim.run({"sweep": links, "snr_db": "-2:8"}, store="baseline.db")
     assert rates(done) == rates(points)
-    assert list(pd.DataFrame(mcsim.load("baseline.db"))) == [*frame, "seed", "identity"]
+    assert list(pd.DataFrame(mcsim.load("baseline.db"))) == [*frame, "seed", "identity", "date"]
     Path("campaign.toml").write_text('k = 4\nsnr_db = "0:1"')
     mcsim.run("campaign.toml", store="a.db")
     mcsim.run(Path("campaign.toml"), store=Path("b.db"), seed=1)

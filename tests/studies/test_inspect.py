@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+import mcsim
 from mcsim import Rate, simulate
 from mcsim.scenario.requests import Run
 from mcsim.studies.inspect import inspect
@@ -54,3 +55,25 @@ def test_a_mismatched_receiver_has_a_union_bound_and_the_pairs_that_make_its_flo
     floor = inspect(link, 40.0, Run(rel_error=0.02), None, None)
     assert floor["nack"]["high"] < floor["union_bound"]["nack"] < 30 * floor["nack"]["rate"]
     assert 0.5 < sum(pair["rate"]["rate"] for pair in floor["pairs"]) / floor["block"]["rate"] <= 1
+
+
+def test_the_paprs_distribution_and_the_cubic_metric_are_those_of_the_waveforms_under_the_prior():
+    scenario = mcsim.Scenario(k=5, channel="TDL-C", format=3, rnti=7, shaping="entropy")
+    bits = np.array(list(np.ndindex((2,) * 5)))
+    prior = np.prod(np.where(bits, 0.9, 0.1), axis=1)
+    power = np.abs(np.fft.ifft(mcsim.transmit(scenario, bits), 96)).reshape(32, -1) ** 2
+    power /= power.mean(axis=1, keepdims=True)
+    papr_db = (10 * np.log10(power.max(axis=1))).round(2)
+    found = mcsim.inspect(scenario)
+    for step in found.papr_ccdf:
+        assert step["above"] == pytest.approx(prior[papr_db > step["papr_db"]].sum(), abs=1e-12)
+    assert (
+        prior[papr_db > found.papr_1_percent_db].sum()
+        <= 0.01
+        < prior[papr_db >= found.papr_1_percent_db].sum()
+    )
+    assert found.cubic_metric_db == pytest.approx(
+        (10 * np.log10(prior @ (power**3).mean(axis=1)) - 1.52) / 1.56
+    )
+    assert mcsim.plot(found, panels="papr").axes[0].get_xlabel() == "PAPR (dB)"
+    assert mcsim.inspect(k=4).papr_ccdf is None

@@ -66,6 +66,10 @@ class ExternalSampler(ListedSampler):
     def digest(self) -> str:
         return digest(super().digest, self._decoder.digest)
 
+    @property
+    def parts(self) -> dict[str, str]:
+        return super().parts | {"receiver": self._decoder.digest}
+
     def compile(self, setting: Setting) -> Runner:
         return ExternalRunner(self._rig(setting.snr_db), setting, self.chances)
 
