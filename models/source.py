@@ -37,7 +37,11 @@ def blank_link(scenario: Scenario) -> Link:
     s = scenario
     if s.decoder is not None or s.adc_bits is not None:
         raise InputError("Codes are learnt for a built-in receiver. Drop decoder and adc_bits.")
-    k = (s.k or usual_k(s)) if s.prior is None else payload_bits(len(read_prior(s.prior, k=s.k)))
+    k = (
+        (s.k or usual_k(s))
+        if s.prior is None
+        else payload_bits(len(read_prior(s.prior, k=s.k, field=s.prior_field)))
+    )
     n = (s.n or _PAPER_N) if s.channel == "awgn" else grid_of(s).n
     phases = np.random.default_rng(0).random((2**k, n // 2))
     return resolve(s, Codebook(np.exp(2j * np.pi * phases), np.ones(2**k)))

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from mcsim.errors import InputError
 from mcsim.files.toml import read_toml
-from mcsim.scenario.inline import FILE_KEYS, inline
+from mcsim.scenario.inline import FILE_KEYS, inline, renamed_file
 from mcsim.scenario.keys import Scenario
 from mcsim.scenario.ranges import plain
 from mcsim.scenario.sweeps import is_swept
@@ -77,7 +77,9 @@ def renamed(keys: Mapping[str, Any], rename: Callable[[str], str]) -> dict[str, 
 def with_names(scenario: Scenario, rename: Callable[[str], str]) -> Scenario:
     """A scenario to show, with each file's name passed through `rename`."""
     old = {key: getattr(scenario, key) for key in FILE_KEYS}
-    changes = {key: name for key, name in renamed(old, rename).items() if name != old[key]}
+    changes = {
+        key: renamed_file(old[key], name) for key, name in renamed(old, rename).items() if name != old[key]
+    }
     return scenario.model_copy(update=changes) if changes else scenario
 
 

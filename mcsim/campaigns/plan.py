@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from mcsim.campaigns.campaign import with_names, written_name
 from mcsim.campaigns.entry import Entry
 from mcsim.errors import InputError, ScenarioWarning, suggest
+from mcsim.files.resolve import with_one_form
 from mcsim.link.rule import fixed_ratio
 from mcsim.samplers.registry import sampler_of
 from mcsim.scenario import limits, ranges
@@ -58,7 +59,7 @@ def entries(campaign: Mapping[str, Any], folder: Path | None = None) -> list[Ent
             scenarios, idle = expand(sweep.keys)
             _refuse((idle | sweep.idle) & table.keys())
         limits.check_points(total := total + len(scenarios) * sweep.each)
-        expanded.append(scenarios)
+        expanded.append(with_one_form(scenarios))
         never_used &= idle | sweep.idle
     _refuse(never_used)
     planned = list(zip(sweeps, expanded, strict=True))

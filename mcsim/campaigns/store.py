@@ -25,6 +25,7 @@ from mcsim.errors import InputError
 from mcsim.link.receiver import is_optimal
 from mcsim.reports.meter import say
 from mcsim.scenario import ranges
+from mcsim.scenario.inline import FILE_KEYS, ReadName, with_form
 from mcsim.scenario.keys import Scenario
 from mcsim.scenario.requests import Limits, Run, Search
 
@@ -183,12 +184,12 @@ class Store:
             rows = [row for some in each for row in some]
         return [
             Entry(
-                _parsed(Scenario, scenario),
+                _with_forms(scenario, cost),
                 content,
                 snr_db,
                 _parsed(Search if snr_db is None else Run, request),
                 _parsed(Limits, bounds),
-                _parsed(dict, cost),
+                _macs(cost),
             )
             for _, scenario, content, snr_db, request, bounds, cost in rows
         ]
@@ -202,7 +203,7 @@ class Store:
                 entry.content,
                 entry.snr_db,
                 *(keys.model_dump_json(exclude_none=True) for keys in (entry.request, entry.limits)),
-                json.dumps(entry.cost),
+                json.dumps({**entry.cost, **_forms(entry.scenario)}),
             )
             for entry in entries
         )
@@ -419,6 +420,24 @@ def _check(path: Path, database: sqlite3.Connection, *, may_be_new: bool) -> Non
         raise InputError(
             f"{path} has format {version}, and this mcsim reads up to {FORMAT_VERSION}. Upgrade mcsim."
         )
+
+
+def _forms(scenario: Scenario) -> dict[str, dict[str, str]]:
+    """What its files were read as, which is kept beside its cost."""
+    forms = {key: name.form for key in FILE_KEYS if isinstance(name := getattr(scenario, key), ReadName)}
+    return {"forms": forms} if forms else {}
+
+
+@lru_cache(8192)
+def _with_forms(keys: str, cost: str) -> Scenario:
+    scenario: Scenario = _parsed(Scenario, keys)
+    forms = _parsed(dict, cost).get("forms", {})
+    return scenario.model_copy(update={key: with_form(getattr(scenario, key), forms[key]) for key in forms})
+
+
+@lru_cache(8192)
+def _macs(cost: str) -> dict[str, Any]:
+    return {key: value for key, value in _parsed(dict, cost).items() if key != "forms"}
 
 
 @lru_cache(8192)

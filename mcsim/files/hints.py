@@ -19,6 +19,7 @@ class Hints:
     k: int | None = None
     n: int | None = None
     form: CodebookForm = "auto"
+    by_rows: bool = False  # the file's own labels say that a row is a message
 
     def fits(self, k: int, n: int) -> bool:
         return self.k in (None, k) and self.n in (None, n)

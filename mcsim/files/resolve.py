@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -12,15 +13,19 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_codebook
+from mcsim.files.codebooks.shipped import shipped_file
 from mcsim.files.priors.prior import read_prior
+from mcsim.files.source import last_form
 from mcsim.link.codebook import Codebook
 from mcsim.link.formats import check_payload, grid_of, nr_codebook, usual_k
 from mcsim.link.link import Link
 from mcsim.link.prior import markov, nearest_markov, payload_bits
 from mcsim.link.shaping import relative_powers
 from mcsim.scenario import limits
-from mcsim.scenario.inline import InlineArray
+from mcsim.scenario.inline import InlineArray, with_form
 from mcsim.scenario.keys import CodebookForm, Scenario
+
+_HIGHEST_CODE_RATE = 0.8  # TS 38.213, table 9.2.5.2-1
 
 
 def resolve(scenario: Scenario, codebook: Codebook | None = None) -> Link:
@@ -28,13 +33,16 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None) -> Link:
     if not isinstance(scenario, Scenario):
         raise InputError(f"Expected a mcsim.Scenario, not {type(scenario).__name__}. Use Scenario(k=4, ...).")
     s = scenario
-    prior = None if s.prior is None else _prior(s.prior, s.k, _stamp(s.prior))
+    prior, read = None, {}
+    if s.prior is not None:
+        prior, read["prior"] = _prior(s.prior, s.k, s.prior_field, _stamp(s.prior))
     k = s.k if prior is None else payload_bits(len(prior))
     if codebook and s.n and s.n % 2 and codebook.n == s.n - 1:
         raise InputError(
             f"Codes are learnt in whole symbols of I and Q, so n = {s.n} cannot be. Make it even."
         )
-    codebook = codebook or load_codebook(s, k)
+    if codebook is None:
+        codebook, read["codebook"] = _codebook(s, k)
     _check_fit(s, codebook, k)
 
     p, rho = (s.p, s.rho) if prior is None else nearest_markov(prior)
@@ -44,24 +52,50 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None) -> Link:
     powers = relative_powers(s.shaping, own=codebook.powers, assumed=assumed, delta_db=s.delta_db)
     if not prior @ powers > 1e-12 * powers.max():
         raise InputError("The messages that this source sends get next to no power. Choose another shaping.")
-    sized = s.model_copy(update={"k": codebook.k, "n": codebook.n})
+    sized = s.model_copy(update={"k": codebook.k, "n": codebook.n, **read})
     link = Link(sized, codebook.codewords, np.asarray(powers / (prior @ powers)), prior, assumed)
     for message in _oddities(link):
         warnings.warn(message, ScenarioWarning, stacklevel=3)
     return link
 
 
-def load_codebook(scenario: Scenario, k: int | None) -> Codebook:
-    """The codebook that a scenario names."""
-    n = scenario.n if scenario.channel == "awgn" else _allocation(scenario)
-    if isinstance(scenario.codebook, InlineArray):
-        return _file_codebook(scenario.codebook, k, n, scenario.codebook_form, ())
-    if scenario.codebook != "nr":
-        path = str(locate_codebook(scenario.codebook))
-        if "shaping" not in scenario.model_fields_set and path.lower().endswith(".onnx"):
-            _warn_of_lost_shaping(Path(path))
-        return _file_codebook(path, k, n, scenario.codebook_form, _stamp(path))
-    return nr_codebook(scenario, k or usual_k(scenario), n or 32)
+def with_one_form(scenarios: Sequence[Scenario]) -> list[Scenario]:
+    """A file that a sweep cuts to several sizes is no table: the form at its largest k holds for all."""
+    groups = defaultdict(list)
+    for s in scenarios:
+        if s.codebook != "nr" and s.codebook_form == "auto" and s.k:
+            groups[s.codebook].append(s)
+    forms = {}
+    for name, group in groups.items():
+        for s in (
+            sorted(group, key=lambda s: -(s.k or 0)) if len({(s.k, _length(s)) for s in group}) > 1 else ()
+        ):
+            with suppress(InputError):
+                forms[name] = getattr(_codebook(s, s.k)[1], "form", "").partition(",")[0]
+                break
+    nested = {name: form for name, form in forms.items() if form in ("generator", "parity-check")}
+    return [
+        s.replace(codebook_form=nested[s.codebook])
+        if s.codebook in nested and s.codebook_form == "auto"
+        else s
+        for s in scenarios
+    ]
+
+
+def _length(s: Scenario) -> int | None:
+    return s.n if s.channel == "awgn" else _allocation(s)
+
+
+def _codebook(scenario: Scenario, k: int | None) -> tuple[Codebook, str]:
+    """The codebook that a scenario names, and that name with the form that was read."""
+    name, n = scenario.codebook, _length(scenario)
+    if name == "nr":
+        return nr_codebook(scenario, k or usual_k(scenario), n or 32), name
+    path = name if isinstance(name, InlineArray) else str(locate_codebook(name))
+    if "shaping" not in scenario.model_fields_set and path.lower().endswith(".onnx"):
+        _warn_of_lost_shaping(Path(path))
+    codebook, form = _file_codebook(path, k, n, scenario.codebook_form, _stamp(path))
+    return codebook, name if shipped_file(name) else with_form(name, form)
 
 
 def _warn_of_lost_shaping(encoder: Path) -> None:
@@ -89,13 +123,13 @@ def _stamp(path: str) -> tuple[int, ...]:
 @lru_cache(16)
 def _file_codebook(
     path: str, k: int | None, n: int | None, form: CodebookForm, _: tuple[int, ...]
-) -> Codebook:
-    return read_codebook(path, k=k, n=n, form=form)
+) -> tuple[Codebook, str]:
+    return read_codebook(path, k=k, n=n, form=form), last_form()
 
 
 @lru_cache(16)
-def _prior(path: str, k: int | None, _: tuple[int, ...]) -> Floats:
-    return read_prior(path, k=k)
+def _prior(path: str, k: int | None, field: str | None, _: tuple[int, ...]) -> tuple[Floats, str]:
+    return read_prior(path, k=k, field=field), with_form(path, last_form())
 
 
 def _allocation(s: Scenario) -> int:
@@ -144,5 +178,9 @@ def _oddities(link: Link) -> Iterator[str]:
         )
     if link.k < 3 and not link.is_awgn and (pucch := link.scenario.format) > 1:
         yield f"Format {pucch} carries 3 bits or more in the standard. Fewer are simulated all the same."
+    if not link.is_awgn and link.scenario.format > 1 and link.k > _HIGHEST_CODE_RATE * link.n:
+        yield f"The code rate {link.k}/{link.n} is over the standard's 0.8. It is simulated all the same."
+    if not link.is_awgn and link.grid.subcarrier.max() >= 12 * limits.CARRIER_PRBS:
+        yield "The allocation runs past PRB 274, the standard's last. It is simulated all the same."
     if link.scenario.hopping and len(np.unique(link.grid.subcarrier)) < 24 * link.scenario.prbs:
         yield "The two hops overlap, so hopping gains little. Move first_prb or second_prb."

@@ -24,6 +24,7 @@ UNREADABLE = np.empty(0, object)
 
 _OTHER_SPREADSHEETS = (".xlsb", ".xls", ".ods", ".numbers")
 _name = ContextVar("name", default="The file")  # of what is being read
+_form = ContextVar("form", default="")
 
 
 @contextmanager
@@ -90,6 +91,15 @@ def blaming(complaint: str, cure: str) -> Iterator[None]:
     except Exception as error:
         detail = " ".join(str(error).split(" : ")[-1].split()).rstrip(".") or type(error).__name__
         raise InputError(f"{complaint} ({detail[:200]}). {cure}") from None
+
+
+def read_as(form: str) -> None:
+    """Say what the file turned out to hold, for the titles of results."""
+    _form.set(form)
+
+
+def last_form() -> str:
+    return _form.get()
 
 
 def warn(message: str) -> None:

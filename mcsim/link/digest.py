@@ -18,6 +18,7 @@ _IN_CONTENTS = {
     "p",
     "rho",
     "prior",
+    "prior_field",
     "assumed_p",
     "assumed_rho",
     "codebook",

@@ -1,5 +1,6 @@
 """A PUCCH allocation on the resource grid."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
@@ -53,6 +54,15 @@ def first_prbs(s: Scenario) -> Ints:
     return np.where(hops(s), second, s.first_prb)
 
 
+def slot_in_frame(s: Scenario) -> int:
+    """A frame lasts 10 ms, and a slot 1 ms at 15 kHz."""
+    return s.slot % math.ceil(10 * s.scs_khz / 15)
+
+
 def symbols_in_frame(s: Scenario) -> Ints:
     """(symbols,) each one's number, counted from the start of the frame."""
-    return 14 * s.slot + (14 - s.symbols if s.first_symbol is None else s.first_symbol) + np.arange(s.symbols)
+    return (
+        14 * slot_in_frame(s)
+        + (14 - s.symbols if s.first_symbol is None else s.first_symbol)
+        + np.arange(s.symbols)
+    )

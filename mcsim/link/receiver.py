@@ -32,9 +32,13 @@ def _even_delays(link: Link, snr: float, tolerance: float) -> Model:
     return channel_model(link, smoothing_modes(link), snr, tolerance)
 
 
+def assumed_delay_ns(s: Scenario) -> float:
+    return 1e6 * _CYCLIC_PREFIX / s.scs_khz if s.assumed_delay_ns is None else s.assumed_delay_ns
+
+
 def _window(link: Link, snr: float, tolerance: float) -> Model:
     s = link.scenario
-    reach = 1e6 * _CYCLIC_PREFIX / s.scs_khz if s.assumed_delay_ns is None else s.assumed_delay_ns
+    reach = assumed_delay_ns(s)
     return channel_model(link, window(s, link.grid, (-reach, reach), s.assumed_doppler_hz), snr, tolerance)
 
 

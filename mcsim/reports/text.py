@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import Any
 
 from mcsim.scenario.constraints import RECEIVER_KEYS
-from mcsim.scenario.inline import FILE_KEYS
+from mcsim.scenario.inline import FILE_KEYS, ReadName, renamed_file
 from mcsim.scenario.keys import Scenario
 
 Record = Mapping[str, Any]  # a result as `--json` prints it
@@ -39,7 +39,11 @@ def subject_text(record: Record) -> str:
 
 
 def keys_text(keys: Record) -> str:
-    return ", ".join(f"{key}={value_text(value)}" for key, value in keys.items())
+    return ", ".join(f"{key}={value_text(value)}{_form_text(value)}" for key, value in keys.items())
+
+
+def _form_text(value: Any) -> str:
+    return f" ({value.form})" if isinstance(value, ReadName) and value.form else ""
 
 
 def brief_text(scenario: Record) -> str:
@@ -89,10 +93,16 @@ def split(scenarios: Sequence[Record]) -> tuple[dict[str, Any], list[dict[str, A
 def _short_paths(scenarios: Sequence[Record]) -> list[Record]:
     """File names in place of absolute paths, unless two files share a name."""
     paths = {scenario[key] for scenario in scenarios for key in FILE_KEYS if key in scenario}
-    names = {path: PurePath(path).name if PurePath(path).is_absolute() else path for path in paths}
-    if len(set(names.values())) < len(paths):
+    names = {path: PurePath(path).name for path in paths if PurePath(path).is_absolute()}
+    if len({names.get(path, path) for path in paths}) < len(paths):
         return list(scenarios)
-    return [{key: names.get(value, value) for key, value in scenario.items()} for scenario in scenarios]
+    return [
+        {
+            key: renamed_file(value, names[value]) if value in names else value
+            for key, value in scenario.items()
+        }
+        for scenario in scenarios
+    ]
 
 
 def rate_text(rate: Record | None) -> str:

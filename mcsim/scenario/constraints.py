@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from mcsim.scenario.inline import InlineArray
+
 if TYPE_CHECKING:
     from mcsim.scenario.keys import Scenario
 
@@ -60,6 +62,10 @@ _IN_FRAME: Condition = (
 NEEDS: dict[str, Condition] = {
     "p": _MARKOV,
     "rho": _MARKOV,
+    "prior_field": (
+        lambda s: s.prior is not None and not isinstance(s.prior, InlineArray),
+        "a file as prior",
+    ),
     "assumed_p": (lambda s: s.shaping == "entropy" or _rule(s) != "ml", "entropy shaping or a rule but ml"),
     "assumed_rho": (
         lambda s: s.shaping == "entropy" or _rule(s) not in ("ml", "glrt"),

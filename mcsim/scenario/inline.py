@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Mapping
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,24 @@ from mcsim.scenario.live_decoder import LiveDecoder
 FILE_KEYS = ("codebook", "prior", "decoder")  # they take a file, or an object in its place
 
 
-class InlineArray(str):
+class ReadName(str):
+    """A file's name that carries the `form` in which it was read, for titles. All else sees only the name."""
+
+    form = ""
+
+
+def with_form(name: str, form: str) -> str:
+    read = copy(name) if isinstance(name, ReadName) else ReadName(name)
+    read.form = form
+    return read
+
+
+def renamed_file(old: str, new: str) -> str:
+    """The new name, with any form that the old one has."""
+    return with_form(new, old.form) if isinstance(old, ReadName) else new
+
+
+class InlineArray(ReadName):
     """An array under a name made from its contents.
 
     It is that name to hashes, comparisons, JSON and stores, and carries the numbers through a pickle.

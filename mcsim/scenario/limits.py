@@ -20,3 +20,6 @@ MAX_SNR_DB = 100.0
 def check_points(count: int) -> None:
     if count > MAX_POINTS:
         raise InputError(f"That makes {count:,} points or more; the limit is {MAX_POINTS:,}. Split the work.")
+
+
+CARRIER_PRBS = 275

@@ -73,6 +73,10 @@ class Given:
         refuse_idle(set.intersection(*idle))
         found = [scenario for some in scenarios for scenario in some]
         limits.check_points(len(found) * each)
+        if len(found) > 1:
+            from mcsim.files.resolve import with_one_form  # the readers are slow to import
+
+            return with_one_form(found)
         return found
 
     def scenario(self) -> Scenario:

@@ -1,5 +1,6 @@
 """Files of the kinds that public repositories hold, with error rates from plain NumPy or a closed form."""
 
+import json
 import re
 from pathlib import Path
 
@@ -147,3 +148,86 @@ def test_doubts_are_announced(save, content, keys, message):
 def test_a_packing_of_more_lines_than_a_table_has(save):
     rows = Codebook.from_reals(np.random.default_rng(0).normal(size=(512, 10))).codewords.view(float)
     assert_same(read_codebook(save(text(rows.reshape(-1, 1))), k=9, n=10), Codebook.from_reals(rows))
+
+
+@pytest.mark.parametrize("name", ["py-list.txt", "one-line-matlab.txt"])
+def test_a_generator_on_one_line(name):
+    assert_same(read_codebook(case(name), k=4), coded(G84))
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "n", "distance"),
+    [("numpy-wrapped.txt", 5, 72, 56), ("gap-dots.txt", 4, 13, 6), ("page-footer.txt", 5, 18, 8)],
+)
+def test_printouts(name, k, n, distance):
+    found = mcsim.inspect(case(name), k=k if name == "gap-dots.txt" else None)
+    assert (found.scenario["k"], found.scenario["n"]) == (k, n)
+    assert found.spectrum[0]["squared_distance"] == distance
+
+
+def test_an_alist_of_a_generator():
+    with pytest.warns(ScenarioWarning, match="read as a generator"):
+        assert_same(read_codebook(case("generator.alist"), k=4), Codebook.nr(4, 32))
+    with pytest.raises(InputError, match="codebook_form = generator or parity-check"):
+        read_codebook(case("generator.alist"))
+
+
+def test_headers():
+    columns = np.loadtxt(case("message-columns.csv"), delimiter=",", skiprows=1)
+    assert_same(read_codebook(case("message-columns.csv")), Codebook.from_reals(columns.T[::-1].copy()))
+    assert read_codebook(case("iq-counting.csv")).codewords.tolist() == [[1], [1j]]
+    with pytest.raises(InputError, match="mag0, phase0"):
+        read_codebook(case("magnitude-phase.csv"))
+    np.testing.assert_allclose(read_prior(case("count-and-probability.csv")), [0.02, 0.08, 0.12, 0.78])
+
+
+@pytest.mark.filterwarnings("ignore:.*duplicates")
+def test_the_nr_basis_serves_a_sweep():
+    for link in mcsim.sweep(codebook=case("nr-32x11.csv"), k="3:11", n="12:4:32,48,64,96,128"):
+        assert_same(resolve(link), resolve(Scenario(k=link.k, n=link.n)))
+
+
+@pytest.mark.parametrize(
+    ("name", "clean"),
+    [
+        ("ack-commas.log", "word-column.csv"),
+        ("ack-braces.log", "word-column.csv"),
+        ("ack-comments.log", "word-column.csv"),
+        ("mac-upper.log", "mac.clean.txt"),
+        ("mac-okko.log", "mac.clean.txt"),
+        ("fapi.log", "fapi.clean.txt"),
+    ],
+)
+def test_logs_of_fields(name, clean):
+    assert np.array_equal(read_prior(case(name)), read_prior(case(clean)))
+    assert len(read_prior(case("word-column.csv"))) == 16
+
+
+def test_words_that_were_not_detected_or_were_cut():
+    with pytest.warns(ScenarioWarning, match=r"left out: 15 \(15 not detected"):
+        assert np.array_equal(read_prior(case("valid-n.log")), read_prior(case("valid-n.clean.txt")))
+    for k in (None, 6, 11):
+        with pytest.raises(InputError, match=r"ack=111110\.\.\. was cut short"):
+            read_prior(case("cut-words.log"), k=k)
+
+
+def decoded(name, **keys):
+    with np.load(case(name)) as saved:
+        scenario = Scenario(**json.loads(saved["keys"].item()) | keys)
+        return mcsim.decode(scenario, saved["y"], saved["snr_db"].item()).bits, saved["bits"]
+
+
+def test_a_slot_past_the_frame():
+    assert np.array_equal(*decoded("slot-past-frame.npz"))
+
+
+@pytest.mark.parametrize("keys", [{}, {"knowledge": "estimated"}, {"receiver": "robust"}])
+def test_a_square_grid_in_matlabs_order(keys):
+    with pytest.warns(ScenarioWarning, match="symbols, then subcarriers"):
+        decoded("subcarriers-first.npz", **keys)
+
+
+def test_robust_is_not_advised_for_a_shared_prb():
+    with pytest.warns(ScenarioWarning, match="other users") as caught:
+        decoded("shared-prb.npz")
+    assert "robust" not in str(caught[0].message)

@@ -57,13 +57,8 @@ def _choose(arrays: dict[str, Numbers], given: Hints) -> tuple[Numbers, Codebook
         return table, "codewords" if named(arrays, ["codewords"]) is not None else None
     rest = {name: array for name, array in numeric.items() if name not in linear}
     has_other_matrix = any(array.squeeze().ndim > 1 for array in rest.values())
-    if not linear or given.form == "codewords" or has_other_matrix:
-        is_open = given.form == "auto" or not has_other_matrix
-        try:
-            return choose(arrays if is_open else rest, TABLE_NAMES, axes=2), None
-        except InputError as error:
-            hint = f" To read {min(linear)}, give codebook_form." if linear and given.form == "auto" else ""
-            raise InputError(f"{error}{hint}") from None
+    if not linear or given.form == "codewords" or (has_other_matrix and given.form != "auto"):
+        return choose(rest if linear and has_other_matrix else arrays, TABLE_NAMES, axes=2), None
     best: CodebookForm = "generator" if "generator" in linear.values() else "parity-check"
     matrix = _only([name for name, form in linear.items() if form == best], arrays)
     for name, form in linear.items():

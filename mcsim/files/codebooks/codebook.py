@@ -19,7 +19,7 @@ from mcsim.files.codebooks.shipped import shipped_file, shipped_names
 from mcsim.files.codebooks.text import from_text
 from mcsim.files.hints import Hints
 from mcsim.files.onnx.encoder import freeze
-from mcsim.files.source import Numbers, blaming, naming, reading, refuse_lost_array
+from mcsim.files.source import Numbers, blaming, naming, read_as, reading, refuse_lost_array
 from mcsim.files.tabular import containers, workbook
 from mcsim.files.tabular.containers import choose, named, read_arrays
 from mcsim.link.codebook import Codebook
@@ -71,7 +71,9 @@ def read_codebook(
     with reading(path) as file:
         suffix = file.suffix.lower()
         if suffix == ".onnx":
-            return to_codebook(freeze(file, k, form))
+            codebook = to_codebook(freeze(file, k, form))
+            read_as(f"encoder, {2**codebook.k} x {codebook.n}")
+            return codebook
         if suffix in containers.SUFFIXES:
             arrays = read_arrays(file, sparse=True)
             return _from_frozen(arrays, given) if _is_ours(arrays) else from_arrays(arrays, given)

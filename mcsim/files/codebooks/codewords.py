@@ -6,7 +6,7 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.codebooks.orientation import shape_fault
 from mcsim.files.hints import is_bits
-from mcsim.files.source import Numbers
+from mcsim.files.source import Numbers, read_as
 from mcsim.link.codebook import Codebook, paired
 
 
@@ -16,6 +16,7 @@ def to_codebook(matrix: Numbers, powers: Numbers | None = None, *, frozen: bool 
         raise InputError(fault)
     if not (finite := np.isfinite(matrix).all(axis=1)).all():
         raise InputError(f"The codeword of message {finite.argmin()} holds NaN or infinity. Mend it.")
+    read_as("codewords, {} x {}".format(*matrix.shape))
     if np.iscomplexobj(matrix):
         codebook = _normalised(np.ascontiguousarray(matrix, np.complex128).view(np.float64), frozen)
     elif is_bits(matrix):

@@ -46,7 +46,7 @@ class LinearCode:
                 f"As {self} it carries too few bits. Check {'k and ' * bool(given.k)}the matrix."
             )
         if k > limits.MAX_K:
-            raise InputError(f"As {self} it is past the limit of k = {limits.MAX_K}. Give k, to take fewer.")
+            raise InputError(f"As {self} it is past the limit of k = {limits.MAX_K}. Use a smaller code.")
         is_generator = self.form == "generator"
         generator = self.rows[independent_rows(self.rows)] if is_generator else null_space(self.rows)
         return np.asarray(message_bits(k) @ generator[:k, np.arange(n) % self.n].astype(np.int64) % 2)

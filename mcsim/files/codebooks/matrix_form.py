@@ -14,8 +14,9 @@ from mcsim.files.codebooks.linear import LinearCode, best_fits, declared_codes, 
 from mcsim.files.codebooks.orientation import code_size, has_steady_norms, orient, shape_fault
 from mcsim.files.codebooks.packing import fills_packing, unpack
 from mcsim.files.hints import MATRIX_FORMS, Hints, is_bits
-from mcsim.files.source import Numbers, warn
+from mcsim.files.source import Numbers, read_as, warn
 from mcsim.link.codebook import Codebook
+from mcsim.scenario import limits
 from mcsim.scenario.keys import CodebookForm
 
 
@@ -33,7 +34,7 @@ def interpret(
         form = named
     if form in ("generator", "parity-check"):
         codes = declared_codes(matrix, form)
-        return Codebook.from_bits(_only(best_fits(codes, given) or codes[:1], [], given).encode(given))
+        return _encoded(_only(best_fits(codes, given) or codes[:1], [], given), given)
     is_list = min(matrix.shape) == 1
     if is_list and fills_packing(matrix, given):
         return to_codebook(unpack(matrix.ravel(), given))
@@ -42,6 +43,30 @@ def interpret(
     if is_list and not np.iscomplexobj(matrix):
         return to_codebook(unpack(matrix.ravel(), given))
     return _from_table(table, given)
+
+
+def from_alist(matrix: Numbers, given: Hints) -> Codebook:
+    """Most alists hold parity checks, and some a generator."""
+    if given.form != "auto" or _is_table(matrix):
+        return interpret(matrix, given)
+    checks, generator = (declared_codes(matrix, form)[0] for form in ("parity-check", "generator"))
+    is_whole = given.k == checks.k or (given.k is None and checks.k <= limits.MAX_K)
+    if is_whole or not (given.k or 1) <= generator.k <= limits.MAX_K:
+        if np.array_equal(generator.rows[:, : generator.k], np.eye(generator.k)):
+            warn(f"It is read as {checks}, but starts as {generator} does. Give codebook_form.")
+        return interpret(matrix, given, named="parity-check")
+    if given.k != generator.k or checks.k <= limits.MAX_K:
+        _only([generator, checks], [], given)
+    warn(f"It is read as {generator}, which has just k bits. Give codebook_form to settle that.")
+    return _encoded(generator, given)
+
+
+def _encoded(code: LinearCode, given: Hints) -> Codebook:
+    codebook = Codebook.from_bits(code.encode(given))
+    if codebook.k < code.k and (code.form == "parity-check" or code.k > limits.MAX_K):
+        warn(f"k = {codebook.k} takes only a part of the code of {code}. Check k and codebook_form.")
+    read_as("{}, {} x {}".format(code.form, *code.rows.shape))
+    return codebook
 
 
 def _is_table(bits: Numbers) -> bool:
@@ -94,10 +119,10 @@ def _code_or_table(codes: list[LinearCode], matrix: Numbers, given: Hints) -> Co
         and len(np.unique(rows, axis=0)) == len(rows)
     ]
     code = _only(codes, tables, given)
-    is_guess = code.form == "parity-check" and given.k != code.k
+    is_guess = (code.form == "parity-check" or code.k == 1) and given.k != code.k
     if is_guess or (code.form == "generator" and code.rank < len(code.rows)):
         warn(f"The matrix, of rank {code.rank}, is read as {code}. Give codebook_form to settle that.")
-    return Codebook.from_bits(code.encode(given))
+    return _encoded(code, given)
 
 
 def _only(codes: list[LinearCode], tables: list[Numbers], given: Hints) -> LinearCode:

@@ -25,7 +25,7 @@ def as_matrix(array: Numbers) -> Numbers:
 
 def orient(matrix: Numbers, given: Hints) -> tuple[Numbers, str | None]:
     """The matrix or its transpose, whichever has a row a message, and any doubt of that. Rows win a tie."""
-    if not is_sound(matrix.T, given):
+    if given.by_rows or not is_sound(matrix.T, given):
         return matrix, None
     by_rows, by_columns = code_size(matrix), code_size(matrix.T)
     is_constellation = _is_constellation(matrix) and (given.fits(*by_rows) or not given.fits(*by_columns))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -12,16 +13,20 @@ from mcsim.files.codebooks.alist import is_alist, read_alist
 from mcsim.files.codebooks.arrays import POWER_NAMES, TABLE_NAMES, from_arrays, is_index
 from mcsim.files.codebooks.bit_strings import read_bit_strings
 from mcsim.files.codebooks.codewords import to_codebook
-from mcsim.files.codebooks.matrix_form import interpret
+from mcsim.files.codebooks.matrix_form import from_alist, interpret
 from mcsim.files.codebooks.orientation import as_matrix
 from mcsim.files.hints import Hints, is_bits, named_form
 from mcsim.files.source import Numbers, warn
 from mcsim.files.tabular.cells import CellRow, stem, to_number
+from mcsim.files.tabular.labels import PART_NAMES
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.table import MAX_ROWS, NumberTable, bounded, too_long
 from mcsim.link.codebook import Codebook
 
-_PARTS = (("i", "q"), ("re", "im"), ("real", "imag"))
+_SYMBOL_NAMES = (
+    r"[bcdsvxyz]?|bits?|sym(bol)?s?|col(umn)?|var|dim|coord(inate)?|code(word)?s?|cw|values?|unnamed"
+)
+_POLAR_NAMES = r"mag(nitude)?|amp(l|litude)?|abs|radius|phase|ph|phi|ang(le)?|arg|theta"
 _JUDGED_ROWS = 200
 
 
@@ -33,14 +38,14 @@ def from_text(path: Path, given: Hints) -> Codebook:
     first = list(islice(rest, _JUDGED_ROWS))
     rows = chain(first, rest)
     if path.suffix.lower() == ".alist" or is_alist(first[:4]):
-        return interpret(read_alist(rows), given, named="parity-check")
+        return from_alist(read_alist(rows), given)
     if len(first) == _JUDGED_ROWS and all(map(_is_coordinate, first[_JUDGED_ROWS // 2 :])):
         return interpret(_long_column(sheet, given), given)
     sections = _sections(bounded(rows))
     if len(sections) > 1:
         return from_arrays({name: _table(rows).values for name, rows in sections.items()}, given)
     ((name, body),) = sections.items()
-    return _from_table(_table(body), name, given)
+    return _from_table(_table(body), name, given, is_spaced=sheet.dialect.delimiter == " ")
 
 
 def _is_coordinate(row: CellRow) -> bool:
@@ -99,19 +104,24 @@ def _table(rows: list[CellRow]) -> NumberTable:
     return table
 
 
-def _from_table(table: NumberTable, title: str, given: Hints) -> Codebook:
-    matrix = table.values
-    stems = np.array([stem(name) for name in table.names], str)
+def _from_table(table: NumberTable, title: str, given: Hints, *, is_spaced: bool) -> Codebook:
+    matrix, names = table.values, table.names
+    if is_spaced and len({*map(stem, names)}) > 3 and not re.search(r"\d", "".join(names)):
+        names = []  # a title with as many words as there are columns
+    stems = np.array([stem(name) for name in names], str)
     powers = None
-    is_power = np.isin(stems, POWER_NAMES)
-    if is_power.any() and len(set(stems)) <= 3:  # more kinds of name than power, I and Q make a title
+    if (is_power := np.isin(stems, POWER_NAMES)).any():
         powers, matrix, stems = matrix[:, is_power], matrix[:, ~is_power], stems[~is_power]
-    for parts in _PARTS:
+    for parts in PART_NAMES:
         real, imaginary = (np.flatnonzero(stems == part) for part in parts)
         if len(real) == len(imaginary) == len(stems) / 2 > 0:
             given.check_form("columns of I and Q", ("codewords",))
-            return to_codebook(matrix[:, np.column_stack([real, imaginary]).ravel()], powers)
-    _refuse_side_columns(table.names)
+            matrix = matrix[:, np.column_stack([real, imaginary]).ravel()]
+            are_points = len(real) == 1 and matrix.any(axis=1).all() and not np.iscomplexobj(matrix)
+            return to_codebook(matrix[:, :1] + 1j * matrix[:, 1:] if are_points else matrix, powers)
+    _check_names(names)
+    if table.is_by_message and given.form in ("auto", "codewords"):
+        given = replace(given, form="codewords", by_rows=True)
     if powers is not None:
         given.check_form("a table with powers", ("codewords",))
         return to_codebook(as_matrix(matrix), powers)
@@ -132,14 +142,23 @@ def _refuse_bit_strings(values: Numbers) -> None:
         )
 
 
-def _refuse_side_columns(names: list[str]) -> None:
-    """Among numbered columns, one with a name of its own is no part of the codeword."""
+def _check_names(names: list[str]) -> None:
+    """Columns that are read as symbols, in their order, may have no name that says otherwise."""
     numbered = [stem(name) for name in names if re.search(r"\d", name)]
+    odd = [
+        name
+        for name in names
+        if not re.fullmatch(_SYMBOL_NAMES, stem(name)) and stem(name) not in POWER_NAMES
+    ]
     for name in names:
+        if re.fullmatch(_POLAR_NAMES, stem(name)):
+            raise InputError(f"The header {', '.join(names[:4])} names magnitudes or phases. Save I and Q.")
         if 2 * len(numbered) > len(names) and stem(name) not in ("", *numbered, *POWER_NAMES):
             raise InputError(
                 f"Column {name} is not a symbol. Drop it, or name it power if it is linear power."
             )
+    if odd:
+        warn(f"Columns such as {', '.join(odd[:4])} are read as symbols. If they are, name them x0, x1, ...")
 
 
 def _without_short_index(matrix: Numbers, n: int | None) -> Numbers:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.hints import ENCODER_FORMS, Hints, check_k, is_message_count
+from mcsim.files.hints import ENCODER_FORMS, Hints, check_k, is_bits, is_message_count
 from mcsim.files.onnx.network import Network, open_session
 from mcsim.files.onnx.probe import index_count, takes_one_hot
 from mcsim.files.source import Numbers, warn
@@ -14,6 +14,7 @@ from mcsim.link.prior import message_bits, payload_bits
 from mcsim.scenario.keys import CodebookForm
 
 _RECHECKED = 128  # messages
+_MOST_SHARED = 0.8  # of the energy, in the mean of all codewords
 
 
 def freeze(path: Path, k: int | None, form: CodebookForm = "auto") -> Numbers:
@@ -25,6 +26,7 @@ def freeze(path: Path, k: int | None, form: CodebookForm = "auto") -> Numbers:
     outputs = network.run(inputs)
     if np.isfinite(outputs).all():  # else the codebook's own check names the message
         _check_pure(network, inputs, outputs)
+        _warn_unless_code(outputs.astype(np.float64))
     return outputs
 
 
@@ -65,6 +67,14 @@ def _by_vector(session: Any, given: Hints) -> tuple[Network, Numbers]:
         return network, np.eye(network.width, dtype=np.uint8)
     check_k(network.width)
     return network, message_bits(network.width)
+
+
+def _warn_unless_code(outputs: Numbers) -> None:
+    """A code spreads its words about 0. A classifier, a decoder or an untrained network does not."""
+    is_crowded = np.sum(outputs.mean(axis=0) ** 2) > _MOST_SHARED * np.sum(outputs**2, axis=1).mean()
+    if not is_bits(outputs) and (is_crowded or outputs.min() >= 0):
+        fault = "nearly the same for all messages" if is_crowded else "never negative"
+        warn(f"Its outputs do not look like a code: they are {fault}. Check that it is the trained encoder.")
 
 
 def _check_pure(network: Network, inputs: Numbers, outputs: Numbers) -> None:

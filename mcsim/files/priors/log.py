@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 from operator import add
 
@@ -11,7 +11,7 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.hints import is_message_count
-from mcsim.files.priors.word_counts import DTX, Word, WordCounts
+from mcsim.files.priors.word_counts import WordCounts, has_dtx, to_log_word
 from mcsim.files.tabular.cells import CellRow, Dialect, check_header, counts_up, stem, to_bits, to_number
 from mcsim.files.tabular.text import Block
 from mcsim.link.prior import markov, nearest_markov, payload_bits
@@ -29,7 +29,7 @@ def find_words(sample: list[CellRow]) -> tuple[int, int] | None:
     words = [cells[skip:] for cells in lower if _is_word(cells[skip:])]
     # Among 2^k numbers, a 2 is a count.
     may_be_counts = is_message_count(sum(to_number(row.cells[-1]) is not None for row in sample))
-    marked = 0 if may_be_counts else sum(_has_dtx(cells[skip:]) for cells in lower)
+    marked = 0 if may_be_counts else sum(has_dtx(cells[skip:]) for cells in lower)
     if not words or 2 * (len(words) + marked) <= len(lower):
         return None
     headings = (_is_heading(row.cells, skip, min(words)) for row in sample)
@@ -71,7 +71,7 @@ def _is_heading(cells: list[str], skip: int, word: list[str]) -> bool:
         return bool(is_name or is_unnamed)
     if None not in map(to_number, own):
         return len(own) > 2 and counts_up(own)
-    if _has_dtx(own):
+    if has_dtx(own):
         return False
     if len(own) == len(word) == 1 and len(own[0]) == len(word[0]) > 1:
         return sum(letter not in "01AN" for letter in own[0].upper()) > 1
@@ -88,41 +88,18 @@ def _check_names(names: list[str], width: int) -> None:
     stems = Counter(map(stem, names))
     if len(names) == width and len(stems) > 1 and max(stems.values()) > 1:
         raise InputError(
-            f"Not all of the columns {', '.join(names[:14])} look like bits. Keep only the bits."
+            f"Not all of the columns {', '.join(names[:14])} look like bits. "
+            "Keep only the bits, or give prior_field."
         )
 
 
-def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, skip: int) -> WordCounts:
-    """The words from `first_line` on, in lines whose first `skip` cells are something else."""
-    counts = WordCounts(lambda line: _word(cells[skip:]) if (cells := dialect.cells(line)) else None)
+def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, columns: slice) -> WordCounts:
+    """The words in those columns, from `first_line` on."""
+    counts = WordCounts(lambda line: to_log_word(cells) if (cells := dialect.cells(line)) else None)
     for block in blocks:
         above = max(first_line - block.line, 0)
-        lines = dialect.without_stamps(block.text, skip).split("\n")[above:]
-        counts.add(lines, partial(add, block.line + above))
+        counts.add(dialect.only(block.text, columns)[above:], partial(add, block.line + above))
     return counts
-
-
-def _word(cells: Sequence[str]) -> Word:
-    """Its complaints follow a line's number."""
-    if _has_dtx(cells):
-        return DTX
-    bits = [to_bits(cell) or "" for cell in cells] or [""]
-    if not all(bits):
-        cell = cells[bits.index("")] if cells else ""
-        raise InputError(f": {cell[:30]!r} is not 0/1, A/N or ACK/NACK. Mend the line, or drop it.")
-    if len(bits) > 1 and max(map(len, bits)) > 1:
-        raise InputError(" has several bits in one of its cells. Write one word a line, alone.")
-    if len({cell[0].isdigit() for cell in cells}) > 1:  # NA and NaN stand for gaps too
-        raise InputError(" mixes letters and digits in the log. Use one or the other.")
-    return Word("".join(bits), in_letters=not cells[0][0].isdigit())
-
-
-def _has_dtx(cells: Sequence[str]) -> bool:
-    """Whether cells are a word with 2, D or DTX in place of some bits."""
-    text = " ".join(cells).lower()
-    letters = re.sub(r"dtx", "d", re.sub(r"n?ack|nak", "a", text))
-    is_one_word = len(cells) == 1 or all(len(part) == 1 for part in letters.split())
-    return is_one_word and bool(re.fullmatch(r"[01 ]*[2d][012d ]*|[an ]*d[and ]*", letters))
 
 
 def fit_prior(counts: Floats) -> Floats:

@@ -9,13 +9,14 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.hints import check_k, is_bits, is_message_count
-from mcsim.files.priors.gnb_log import count_fields, has_repeated_fields
+from mcsim.files.priors.columns import named_columns
+from mcsim.files.priors.fields import count_fields, has_fields
 from mcsim.files.priors.histogram import from_bit_columns, read_tally
 from mcsim.files.priors.log import count_words, find_words, fit_prior
-from mcsim.files.source import Numbers, naming, reading
+from mcsim.files.source import Numbers, naming, read_as, reading
 from mcsim.files.tabular import containers
 from mcsim.files.tabular.cells import CellRow, to_bits, to_number
-from mcsim.files.tabular.containers import choose, read_arrays
+from mcsim.files.tabular.containers import choose, named, read_arrays
 from mcsim.files.tabular.progress import with_progress
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.table import MAX_ROWS, NumberTable, bounded
@@ -28,15 +29,23 @@ _NAMES = ("prior", "probabilities", "counts")
 _WIDEST_LOG = 100
 
 
-def read_prior(path: AnyPath, *, k: int | None = None) -> Floats:
-    """The prior (2^k,) in a file or an inline array, summing to 1. One of another `k` is an error."""
+def read_prior(path: AnyPath, *, k: int | None = None, field: str | None = None) -> Floats:
+    """The prior (2^k,) in a file or an inline array, summing to 1. One of another `k` is an error.
+
+    `field` names the field, the column or the array to read.
+    """
     if isinstance(path, InlineArray):
         with naming(path):
             return _of_length(_from_array(path.values, k), k)
     with reading(path) as file:
         if file.suffix.lower() in containers.SUFFIXES:
-            return _of_length(_from_array(choose(read_arrays(file), _NAMES, axes=1), k), k)
-        return _of_length(_from_text(Sheet(file, (*_NAMES, "log")), k), k)
+            arrays = read_arrays(file)
+            if field and named(arrays, [field.lower()]) is None:
+                raise InputError(
+                    f"It has no array {field}, but has {', '.join(arrays)}. Name one as prior_field."
+                )
+            return _of_length(_from_array(choose(arrays, [field.lower()] if field else _NAMES, axes=1), k), k)
+        return _of_length(_from_text(Sheet(file, (*_NAMES, "log"), is_list=True), k, field), k)
 
 
 def _of_length(prior: Floats, k: int | None) -> Floats:
@@ -45,11 +54,34 @@ def _of_length(prior: Floats, k: int | None) -> Floats:
     return prior
 
 
-def _from_text(sheet: Sheet, k: int | None) -> Floats:
-    if any(map(has_repeated_fields, islice(sheet.blocks(), 1))):
-        fields = count_fields(with_progress(sheet.blocks(), sheet.path.name))
-        return _from_log(fields.pick(k, from_spreadsheet=False))
+def _from_text(sheet: Sheet, k: int | None, field: str | None) -> Floats:
+    def from_fields() -> Floats | None:
+        words = count_fields(with_progress(sheet.blocks(as_written=True), sheet.path.name), field)
+        return None if words is None else _from_log(words.pick(k, from_spreadsheet=False))
+
+    if (
+        any(has_fields(block, field) for block in islice(sheet.blocks(as_written=True), 1))
+        and (prior := from_fields()) is not None
+    ):
+        return prior
     sample = list(islice(_narrow(sheet.rows()), MAX_ROWS))
+    try:
+        return _from_cells(sheet, sample, k, field)
+    except InputError:
+        # A base station may write much else before its first report.
+        is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) > len(sample)
+        if is_prose and (prior := from_fields()) is not None:
+            return prior
+        raise
+
+
+def _from_cells(sheet: Sheet, sample: list[CellRow], k: int | None, field: str | None) -> Floats:
+    rows, columns = sheet.rows(), None
+    if picked := named_columns(sample, field):
+        sample = [
+            CellRow(line, [cells[i] for i in picked]) for line, cells in sample if len(cells) > max(picked)
+        ]
+        rows, columns = iter(sample), slice(picked[0], picked[0] + 1)
     if (tally := read_tally(sample, k)) is not None:
         _refuse_thousands(sample)
         return _from_weights(_real(tally))
@@ -57,17 +89,10 @@ def _from_text(sheet: Sheet, k: int | None) -> Floats:
         start, skip = corner
         if not _are_weights([row.cells[skip:] for row in sample[start:]], k):
             blocks = with_progress(sheet.blocks(), sheet.path.name)
-            words = count_words(blocks, sheet.dialect, sample[start].line, skip)
+            words = count_words(blocks, sheet.dialect, sample[start].line, columns or slice(skip, None))
             return _from_log(words.pick(k, from_spreadsheet=True))
-    try:
-        _refuse_thousands(sample)
-        return _from_table(NumberTable.parse(bounded(sheet.rows())).values, k)
-    except InputError:
-        # A base station may write much else before its first report.
-        is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) > len(sample)
-        if is_prose and len(fields := count_fields(with_progress(sheet.blocks(), sheet.path.name))) > 1:
-            return _from_log(fields.pick(k, from_spreadsheet=False))
-        raise
+    _refuse_thousands(sample)
+    return _from_table(NumberTable.parse(bounded(rows)).values, k)
 
 
 def _refuse_thousands(rows: list[CellRow]) -> None:
@@ -167,6 +192,7 @@ def _from_weights(values: Numbers) -> Floats:
     if not is_counts and abs(total - 1) > _rounding(weights):
         raise InputError(f"The probabilities sum to {total:.6g}, not 1. Scale them, or give whole counts.")
     _check_both_occur(weights)
+    read_as(f"{len(weights):,} {'counts' if is_counts else 'probabilities'}")
     return np.asarray(weights / total)
 
 
@@ -178,6 +204,7 @@ def _rounding(weights: Floats) -> float:
 
 def _from_log(counts: Floats) -> Floats:
     _check_both_occur(counts)
+    read_as(f"log, {counts.sum():,.0f} words")
     return fit_prior(counts)
 
 

@@ -1,7 +1,8 @@
-"""Counting a log's words, and picking those of one length."""
+"""A log's words: reading one, counting them, and picking those of one length."""
 
+import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,19 +12,44 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.hints import check_k
 from mcsim.files.source import warn
+from mcsim.files.tabular.cells import to_bits
 from mcsim.scenario import limits
 
 _SPELLINGS = 2**15  # remembered at once
 
 
 class Word(NamedTuple):
-    """What a line holds: 0s and 1s, or none if it has a DTX mark."""
+    """What a line holds: 0s and 1s in digits or in letters, or no bits and the reason."""
 
     bits: str
-    in_letters: bool = False
+    kind: str
 
 
-DTX = Word("")
+DTX, UNDETECTED, CUT = Word("", "with DTX marks"), Word("", "not detected"), Word("", "cut short")
+_ASKING = {DTX: "has a DTX mark", CUT: "was cut short by the logger"}  # these are left out only if k is given
+
+
+def to_log_word(cells: Sequence[str]) -> Word:
+    """Its complaints follow a line's number and its text."""
+    if cells and re.fullmatch(r"[01]*(\.\.+|…)", cells[-1]):
+        return CUT
+    if has_dtx(cells):
+        return DTX
+    bits = [to_bits(cell) or "" for cell in cells] or [""]
+    if not all(bits):
+        raise InputError("is not 0/1, A/N or ACK/NACK. Mend the line, or drop it.")
+    if len(bits) > 1 and max(map(len, bits)) > 1:
+        raise InputError("has several bits in one of its cells. Write one word a line, alone.")
+    if len({cell[0].isdigit() for cell in cells}) > 1:  # NA and NaN stand for gaps too
+        raise InputError("mixes letters and digits. Use one or the other.")
+    return Word("".join(bits), "digits" if cells[0][0].isdigit() else "letters")
+
+
+def has_dtx(cells: Sequence[str]) -> bool:
+    """Whether cells are a word with 2, D or DTX in place of some bits."""
+    letters = re.sub(r"dtx", "d", re.sub(r"n?ack|nak", "a", " ".join(cells).lower()))
+    is_one_word = len(cells) == 1 or all(len(part) == 1 for part in letters.split())
+    return is_one_word and bool(re.fullmatch(r"[01 ]*[2d][012d ]*|[an ]*d[and ]*", letters))
 
 
 class WordCounts:
@@ -32,49 +58,53 @@ class WordCounts:
     def __init__(self, parse: Callable[[str], Word | None]) -> None:
         self._parse = lru_cache(_SPELLINGS)(parse)
         self._counts: Counter[Word] = Counter()
-        self._first: dict[tuple[int, bool], tuple[int, str]] = {}  # a line of each length and alphabet
+        self._first: dict[tuple[int, str], tuple[int, str]] = {}  # a line of each length and kind
 
-    def __len__(self) -> int:
-        return self._counts.total()
-
-    def add(self, spellings: list[str], line_of: Callable[[int], int]) -> None:
+    def add(self, spellings: list[str], line_of: Callable[[int], int], name: str = "") -> None:
         """Count a block's spellings. `line_of` gives the line of the one at an index, and may be slow."""
         for spelling, count in Counter(spellings).items():
+            shown = name + spelling[:30] if name else repr(spelling[-30:])
             try:
                 word = self._parse(spelling)
             except InputError as error:
-                raise InputError(f"Line {line_of(spellings.index(spelling))}{error}") from None
+                raise InputError(f"Line {line_of(spellings.index(spelling))}: {shown} {error}") from None
             if word is None:
                 continue
             if len(word.bits) > limits.MAX_K:  # only their lengths matter, and there may be no end of them
                 word = word._replace(bits="1" * min(len(word.bits), 2000))
             self._counts[word] += count
-            if (kind := (len(word.bits), word.in_letters)) not in self._first:
-                self._first[kind] = line_of(spellings.index(spelling)), spelling
+            if (kind := (len(word.bits), word.kind)) not in self._first:
+                self._first[kind] = line_of(spellings.index(spelling)), shown
 
     def pick(self, k: int | None, *, from_spreadsheet: bool) -> Floats:
         """The counts (2^k,) of the words of k bits. Without k, the log must hold no others."""
-        lengths, alphabets = Counter[int](), Counter[bool]()
+        lengths, kinds = Counter[int](), Counter[str]()
         for word, count in self._counts.items():
-            if word.bits:
-                lengths[len(word.bits)] += count
-                alphabets[word.in_letters] += count
-        if len(alphabets) > 1:  # NA and NaN stand for gaps too
-            rare = alphabets.most_common()[-1][0]
-            line = min(line for (size, letters), (line, _) in self._first.items() if size and letters == rare)
+            lengths += Counter({len(word.bits): count * bool(word.bits)})
+            kinds[word.kind] += count
+        if kinds["digits"] and kinds["letters"]:  # NA and NaN stand for gaps too
+            rare = min("digits", "letters", key=kinds.__getitem__)
+            line = min(line for (_, kind), (line, _) in self._first.items() if kind == rare)
             raise InputError(f"Line {line} mixes letters and digits in the log. Use one or the other.")
+        for word, fault in _ASKING.items():
+            if kinds[word.kind] and (k is None or not lengths):
+                cure = "Give k, to leave those out." if lengths else "Use a log with whole words."
+                raise InputError("Line {}: {} {}. {}".format(*self._first[0, word.kind], fault, cure))
         if not lengths:
-            raise InputError("Every word of the log has a DTX mark. Use a log with ACKs and NACKs.")
+            raise InputError("No word of the log was detected. Use a log with ACKs and NACKs.")
         if k is None or (from_spreadsheet and self._lost_zeros(lengths)):
             k = self._only_length(lengths, asks_k=k is None)
         if k not in lengths:
-            found = " or ".join(map(str, sorted(lengths)))
+            found = " or ".join(map(str, sorted(lengths))) + ", or are cut short," * bool(kinds[CUT.kind])
             raise InputError(f"The log's words have {found} bits, but k = {k}. Make them agree.")
-        if left_out := len(self) - lengths[k]:
-            marked = self._counts[DTX]
+        if left_out := kinds.total() - lengths[k]:
+            reasons = {"of other lengths": lengths.total() - lengths[k]} | {
+                word.kind: kinds[word.kind] for word in (DTX, UNDETECTED, CUT)
+            }
+            listed = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
             warn(
-                f"The prior is fitted to the log's {lengths[k]:,} words of {k} bits. Lines left out: "
-                f"{left_out:,} ({left_out - marked:,} of other lengths, {marked:,} with DTX marks)."
+                f"The prior is fitted to the log's {lengths[k]:,} words of {k} bits. "
+                f"Lines left out: {left_out:,} ({listed})."
             )
         counts = np.zeros(2**k)
         for word, count in self._counts.items():
@@ -84,20 +114,14 @@ class WordCounts:
 
     def _lost_zeros(self, lengths: Counter[int]) -> bool:
         """Whether 0111 seems to have become 111. Leaving those out would hide the first bit's NACKs."""
-        keeps_zeros = any(word.in_letters or word.bits[:2] in ("00", "01") for word in self._counts)
+        keeps_zeros = any(word.kind == "letters" or word.bits[:2] in ("00", "01") for word in self._counts)
         return not keeps_zeros and max(lengths) - 1 in lengths
 
     def _only_length(self, lengths: Counter[int], *, asks_k: bool) -> int:
         usual = lengths.most_common(1)[0][0]
-        odd = [(*place, size) for (size, _), place in self._first.items() if size != usual]
-        if odd:
-            line, spelling, size = min(odd if asks_k else [one for one in odd if one[2]])
-            if not size:
-                raise InputError(
-                    f"Line {line}: {spelling[-30:]!r} has a DTX mark. Give k, to leave those out."
-                )
+        if odd := [(line, size) for (size, _), (line, _) in self._first.items() if size not in (0, usual)]:
             raise InputError(
-                f"Line {line} has {size} bits, but most have {usual}. "
+                "Line {} has {} bits, but most have {}. ".format(*min(odd), usual)
                 + "Give k, to pick the words of one length. " * asks_k
                 + "If a spreadsheet dropped leading zeros, save the column as text."
             )

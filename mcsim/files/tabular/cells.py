@@ -47,30 +47,35 @@ class Dialect:
 
     def cells(self, line: str) -> list[str]:
         """None for a blank line or a comment, and no empty ones at the end."""
-        return _split(plain.removeprefix(self.margin), self.delimiter) if (plain := _plain(line)) else []
+        return split_cells(plain.removeprefix(self.margin), self.delimiter) if (plain := _plain(line)) else []
 
     def rows(self, blocks: Iterable[Block]) -> Iterator[CellRow]:
         """The rows of a text, without blank lines and comments."""
         above: str | None = ""
         for number, line in _numbered(blocks):
             if cells := self.cells(line):
-                if above and _are_numbered(names := _split(_unadorned(above).lstrip("#% "), self.delimiter)):
+                if above and _are_numbered(
+                    names := split_cells(_unadorned(above).lstrip("#% "), self.delimiter)
+                ):
                     yield CellRow(number - 1, names)  # numpy.savetxt writes its header as a comment
                 above = None
                 yield CellRow(number, cells)
             elif above is not None:
                 above = line
 
-    def without_stamps(self, text: str, count: int) -> str:
-        """Lines with 0 in place of each of their first `count` cells, so equal words make equal lines."""
-        if not count:
-            return text
-        mark = re.escape(self.delimiter)
-        own, gap = (r" \t", r"[ \t]++") if self.delimiter == " " else (mark, mark)
-        cell = rf'(?:[^{own}\n"]++|"[^"\n]*+")++{gap}'
-        # A line that does not start with a stamp's digits, as a comment does not, stays as it is.
-        stamps = rf'\n{re.escape(self.margin)} *+(?=["\[]?+[^\W\d]*+ *+\d)(?:{cell}){{{count}}}'
-        return re.sub(stamps, "\n" + f"0{self.delimiter}" * count, "\n" + text)[1:]
+    def only(self, text: str, columns: slice) -> list[str]:
+        """The lines with just those cells, so that equal words make equal lines. Short lines stay whole."""
+        lines = text.split("\n")
+        if columns == slice(0, None):
+            return lines
+        is_simple = not re.search(r"""["\[(#%/]|[^\x00-\x7f]""", text) and not self.margin
+        rows = (
+            (line.split(self.delimiter.strip() or None) for line in lines)
+            if is_simple
+            else map(self.cells, lines)
+        )
+        kept = ((self.margin + self.delimiter.join(cells[columns] or cells)) for cells in rows)
+        return list(kept)
 
 
 def _numbered(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
@@ -115,7 +120,7 @@ def _delimiter(lines: list[str]) -> str:
     return "," if "," in line and not commas_are_decimal else " "
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = " ".join(line.split())
         if "i" in line or "j" in line:
@@ -145,7 +150,7 @@ def to_number(cell: str) -> float | complex | None:
     try:
         return float(text)
     except ValueError:
-        text = text.lower().replace("i", "j").replace("*j", "j")
+        text = text.lower().replace("im", "j").replace("i", "j").replace("*j", "j")
     if " " in text:
         text = re.sub(r" *([+-]) *", r"\1", text)
     try:

@@ -10,6 +10,8 @@ from mcsim.files.source import Numbers
 from mcsim.files.tabular.cells import CellRow, stem, to_bits, to_number
 
 _INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "unnamed")
+MESSAGE_NAMES = ("", "m", "msg", "message")  # over columns, each with its number
+PART_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 _PREFIX = re.compile(r"^(\w+ ?=|p(r|rob)?[(_]|\d*'b|b')")
 _ACK = re.compile(r"(?<![a-z])(n?ack|nak)", re.IGNORECASE)
 
@@ -17,6 +19,11 @@ _ACK = re.compile(r"(?<![a-z])(n?ack|nak)", re.IGNORECASE)
 def is_index_name(name: str) -> bool:
     """Whether a column's name says that it holds labels."""
     return stem(name) in _INDEX_NAMES
+
+
+def is_part_name(name: str) -> bool:
+    """Whether it says I or Q. A lone i is an index."""
+    return name != "i" and any(stem(name) in pair for pair in PART_NAMES)
 
 
 def is_spelt_bit(cell: str) -> bool:

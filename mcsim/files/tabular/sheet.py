@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mcsim.files.tabular import workbook
 from mcsim.files.tabular.cells import CellRow, Dialect
+from mcsim.files.tabular.printout import unwrapped
 from mcsim.files.tabular.text import Block, text_blocks
 
 
@@ -17,11 +18,13 @@ class Sheet:
     path: Path
     names: Sequence[str]
     most_rows: int = 2**20
+    is_list: bool = False  # whether one list of numbers is expected, which may be wrapped
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, *, as_written: bool = False) -> Iterator[Block]:
         if self.path.suffix.lower() in workbook.SUFFIXES:
             return workbook.sheet_blocks(self.path, self.names, self.most_rows)
-        return text_blocks(self.path)
+        blocks = text_blocks(self.path)
+        return blocks if as_written else unwrapped(blocks, is_list=self.is_list)
 
     @cached_property
     def dialect(self) -> Dialect:

@@ -14,8 +14,10 @@ from mcsim.files.hints import is_bits
 from mcsim.files.source import Numbers, warn
 from mcsim.files.tabular.cells import CellRow, check_header, counts_up, stem, to_bits, to_number
 from mcsim.files.tabular.labels import (
+    MESSAGE_NAMES,
     are_words,
     is_index_name,
+    is_part_name,
     is_spelt_bit,
     label_fault,
     mentions_ack,
@@ -35,6 +37,7 @@ class NumberTable:
 
     values: Numbers
     names: list[str]
+    is_by_message: bool = False  # whether labels or a header say that a row is a message
 
     @classmethod
     def parse(cls, rows: list[CellRow]) -> Self:
@@ -49,22 +52,26 @@ class NumberTable:
         if (order := _row_order(body, labels)) is not None:
             values = values[np.argsort(order)]
         header_line = max((row.line for row in rows if row.line < body[0].line), default=0)
+        has_words = any(are_words([row.cells[column] for row in body]) for column in labels)
         if (order := _column_order(CellRow(header_line, names))) is not None:
-            return cls(values[:, np.argsort(order)], [])
-        return cls(values, names)._without_message_bits()
+            is_turned = not has_words and any(map(stem, names)) | are_words(names)
+            return cls(
+                values[:, np.argsort(order)].T if is_turned else values[:, np.argsort(order)], [], is_turned
+            )
+        return cls(values, names, has_words)._without_message_bits()
 
     def _without_message_bits(self) -> Self:
         """Drop k leading columns that spell out each row's message, and put the rows in message order."""
         k = payload_bits(len(self.values))
         bits, rest = self.values[:, :k], self.values[:, k:]
-        if not (k and rest.size and is_bits(bits)):
+        if not (k and rest.size and is_bits(bits)) or any(map(is_part_name, self.names[:1])):
             return self
         order = np.argsort(bits.real @ 2 ** np.arange(k)[::-1])
         # In a table of bits alone they may be a systematic code's own, unless the header sets them apart.
         set_apart = self.names and stem(self.names[k]) not in map(stem, self.names[:k])
         is_label = set_apart or (k > 1 and not is_bits(rest))
         if is_label and np.array_equal(bits[order], message_bits(k)):
-            return type(self)(rest[order], self.names[k:])
+            return type(self)(rest[order], self.names[k:], self.is_by_message)
         return self
 
 
@@ -154,9 +161,16 @@ def _label_columns(body: list[CellRow], names: list[str]) -> list[int]:
     labels: list[int] = []
     for column in range(width):
         is_named = bool(names) and (is_index_name(names[column]) or not (column or names[column]))
-        is_edge = column in (len(labels), width - 1)
+        is_edge = column in (len(labels), width - 1) and not (names and is_part_name(names[column]))
         if len(labels) < width - 1 and (is_named or is_edge) and _is_label(body, column, is_named):
             labels.append(column)
+            if (
+                names
+                and column > len(labels) - 1
+                and not re.match("note|comment|remark|desc", stem(names[column]))
+                and message_order([row.cells[column] for row in body]) is None
+            ):
+                warn(f"Column {names[column][:30]} holds text, and is not read. If it is a note, name it so.")
     return labels
 
 
@@ -200,7 +214,9 @@ def _column_order(header: CellRow) -> Numbers | None:
     names = header.cells
     if len(names) < 2:
         return None
-    order = message_order(names) if all(not stem(name) or to_word(name) for name in names) else None
+    order = (
+        message_order(names) if all(stem(name) in MESSAGE_NAMES or to_word(name) for name in names) else None
+    )
     words = [name for name in names if len(to_word(name) or "") > 1]
     if order is None and ((are_words(names) and 2 * len(words) >= len(names)) or mentions_ack(names)):
         raise label_fault(names, [f"Line {header.line}, name {i + 1}" for i in range(len(names))])

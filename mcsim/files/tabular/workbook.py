@@ -29,9 +29,9 @@ def sheet_blocks(path: Path, names: Sequence[str], most_rows: int) -> Iterator[B
     import openpyxl
 
     with blaming(*_UNSOUND), path.open("rb") as file:
-        _check_size(path, most_rows)
+        has_values = _check_parts(path, most_rows)
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it passes over
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            book = openpyxl.load_workbook(file, read_only=True, data_only=has_values, keep_links=False)
         with closing(book):
             for sheet in _choose([one for one in book.worksheets if one.sheet_state == "visible"], names):
                 if named_form(sheet.title):
@@ -39,17 +39,19 @@ def sheet_blocks(path: Path, names: Sequence[str], most_rows: int) -> Iterator[B
                 yield from _blocks(sheet)
 
 
-def _check_size(path: Path, most_rows: int) -> None:
+def _check_parts(path: Path, most_rows: int) -> bool:
+    """Refuse one that is too large, and say whether its formulas were saved with their values."""
     with zipfile.ZipFile(path) as archive:
         parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
         if sum(part.file_size for part in parts) > MAX_BYTES:
             raise InputError(
                 f"Unpacked, the workbook is past the limit of {MAX_BYTES >> 20} MB. Save it as CSV."
             )
-        # Counting the rows that end in a value is far quicker than parsing them.
-        counts = [archive.read(part).count(b"</c></row>") for part in parts if "worksheets/" in part.filename]
-    if min(filter(None, counts), default=0) > most_rows:
+        sheets = [archive.read(part) for part in parts if "worksheets/" in part.filename]
+    # Counting the rows that end in a value is far quicker than parsing them.
+    if min(filter(None, (sheet.count(b"</c></row>") for sheet in sheets)), default=0) > most_rows:
         raise too_long()
+    return any(re.search(rb"</f><v>[^<]", sheet) for sheet in sheets)
 
 
 def _choose(sheets: list[Any], names: Sequence[str]) -> list[Any]:
@@ -65,7 +67,7 @@ def _choose(sheets: list[Any], names: Sequence[str]) -> list[Any]:
 def _has_data(sheet: Any) -> bool:
     """Whether a sheet has more than notes near its top."""
     cells = (str(value) for row in sheet.iter_rows(max_row=_BLOCK_ROWS, values_only=True) for value in row)
-    return any(re.fullmatch(r"[-+(]*[\d.].{0,60}|[AN]+|N?ACK.*", cell) for cell in cells)
+    return any(re.fullmatch(r"=.+|[-+(]*[\d.].{0,60}|[AN]+|N?ACK.*", cell) for cell in cells)
 
 
 def _blocks(sheet: Any) -> Iterator[Block]:
@@ -85,6 +87,10 @@ def _shown(cell: Any) -> str:
     """A cell's value in full, with the leading zeros that a format such as 0000 gives it."""
     if cell.value is None:
         return ""
+    if cell.data_type == "f":
+        raise InputError(
+            f"Cell {cell.coordinate} is a formula with no saved value. Open and save it in Excel."
+        )
     text = " ".join(str(cell.value).split())
     is_padded = type(cell.value) is int and not cell.number_format.strip("0")
     return text.zfill(len(cell.number_format)) if is_padded else text

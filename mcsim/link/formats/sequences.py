@@ -11,7 +11,7 @@ from importlib.resources import files
 import numpy as np
 
 from mcsim.arrays import Complexes, Floats, Ints
-from mcsim.link.grid import hops, symbols_in_frame
+from mcsim.link.grid import hops, slot_in_frame, symbols_in_frame
 from mcsim.link.nr import gold
 from mcsim.scenario.keys import Scenario
 
@@ -19,12 +19,12 @@ from mcsim.scenario.keys import Scenario
 def low_papr(s: Scenario, shift: int) -> Complexes:
     """Each symbol's sequence (symbols, 12 prbs), with group, sequence and cyclic-shift hopping."""
     size = 12 * s.prbs
-    half_slots = 2 * s.slot + hops(s)
+    half_slots = 2 * slot_in_frame(s) + hops(s)
     groups, numbers = np.full(s.symbols, s.hopping_id), np.zeros(s.symbols, int)
     if s.group_hopping == "enable":
         groups += _bytes(s.hopping_id // 30, half_slots)
     if s.group_hopping == "disable" and size >= 72:
-        numbers = gold(32 * (s.hopping_id // 30) + s.hopping_id % 30, 2 * s.slot + 2)[half_slots]
+        numbers = gold(32 * (s.hopping_id // 30) + s.hopping_id % 30, 2 * slot_in_frame(s) + 2)[half_slots]
     bases = np.array([_base(size, u % 30, v) for u, v in zip(groups.tolist(), numbers.tolist(), strict=True)])
     return bases * ramps(shift + _bytes(s.hopping_id, symbols_in_frame(s)), size)
 

@@ -16,11 +16,13 @@ from mcsim.kernels.fit import best_fit
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
+from mcsim.link.receiver import assumed_delay_ns
 from mcsim.samplers.exhaustive.packing import as_numpy, from_lanes, to_lanes
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.signals.fading import FadingTables
 
 _FALSE_ALARMS = 1e-4  # of each of the three tests, in a call
+_WIDER = 6  # times the window, in which a larger offset is looked for
 _SLICE = 256
 _LARGEST = 2**16  # messages x PRBs x symbols; past it robust's tables take too long for a mere check
 
@@ -43,14 +45,10 @@ def misfit(link: Link, snr_db: float, samples: Floats) -> str | None:
     is_robust = s.receiver == "robust"
     size = samples.shape[1] // 2
     own = _Model(link, snr, robust=is_robust)
-    wide = None
-    if not (link.is_awgn or is_robust) and len(link.prior) * s.prbs * s.symbols <= _LARGEST:
-        with suppress(InputError):
-            wide = _Model(link, snr, robust=True)
-    if s.knowledge == "estimated":  # the receiver finds the scale itself, so only an offset can harm it
-        if wide is None:
-            return None
-        samples = samples * np.sqrt(size / wide.fit(samples).residual.clip(1e-30))[:, None]
+    wide = None if is_robust else _window(link, snr, 1)
+    if s.knowledge == "estimated":  # the receiver finds the scale itself
+        least = np.min([(wide or own).fit(way).residual for way in _ways_round(link, samples)], axis=0)
+        samples = samples * np.sqrt(size / least.clip(1e-30))[:, None]
 
     found = own.fit(samples)
     energy = np.sum(samples**2, axis=1)
@@ -63,33 +61,61 @@ def misfit(link: Link, snr_db: float, samples: Floats) -> str | None:
     # A model leaves about 1 / (1 + snr) of a noisy grid's energy, and 1 / (1 + snr size) of a clean one's.
     share = max(0.1, ((1 + snr) * (1 + snr * link.energies.min())) ** -0.5)
     noiseless = (found.residual < share * energy) & (energy > snr * link.rx * link.energies.min() / 10)
-    scaled = (found.residual > most) | (quiet & ~noiseless)
-    shifted = np.zeros(len(samples), bool)
-    if wide is not None:
-        other = wide.fit(samples)
-        odds = other.evidence - found.evidence.clip(0) - math.log(len(link.prior))
-        shifted = (odds > -together * math.log(chance)) & (other.residual <= most)
-    return _advice(
-        link, shifted, scaled & ~shifted & (s.knowledge == "genie"), found.residual / size, bool(wide)
-    )
+    scaled = ((found.residual > most) | (quiet & ~noiseless)) & (s.knowledge == "genie")
 
+    def beats(other: _Fit, usual: _Fit) -> NDArray[np.bool_]:
+        odds = other.evidence - usual.evidence.clip(0) - math.log(len(link.prior))
+        return np.asarray((odds > -together * math.log(chance)) & (other.residual <= most))
 
-def _advice(
-    link: Link, shifted: NDArray[np.bool_], scaled: NDArray[np.bool_], noise: Floats, tried_window: bool
-) -> str | None:
-    if not (wrong := int(np.sum(shifted | scaled))):
+    best, *turned = ((wide or own).fit(way) for way in _ways_round(link, samples))
+    if turned and 2 * np.sum(beats(turned[0], best)) > np.sum(wrong := scaled | beats(best, found)):
+        return _complaint(
+            wrong | beats(turned[0], best),
+            "They fit with their last two axes swapped. The order is symbols, then subcarriers.",
+        )
+    if not (wrong := scaled | beats(best, found)).any():
         return None
-    start = f"{wrong:,} of {len(noise):,} transmissions do not fit the scenario, so their bits may be wrong."
-    if shifted.sum() >= scaled.sum():
-        return f"{start} They seem to have a timing or frequency offset. Use receiver = robust."
-    ratio = float(np.median(noise[scaled]))
+    wider = _window(link, snr, _WIDER)
+    by_wider = beats(wider.fit(samples), best) if wider else np.zeros_like(wrong)
+    if 2 * np.sum(beats(best, found) & ~by_wider) >= np.sum(wrong):
+        return _complaint(wrong, "They seem to have a timing or frequency offset. Use receiver = robust.")
+    ratio = float(np.median(found.residual[wrong])) / size
     cure = "If y has another scale, give noise_var; or check snr_db."
     if ratio > 1 and not link.is_awgn:
-        wider = "a larger assumed_delay_ns or assumed_doppler_hz"
-        if link.scenario.receiver != "robust":
-            wider = "receiver = robust" + f" with {wider}" * tried_window
-        cure += f" If not, check the grid's keys, or for an offset use {wider}."
-    return f"{start} What the signal leaves unexplained is {ratio:.2g} times the noise. {cure}"
+        cure += " If not, check the grid's keys, and any other users or interferers."
+        if 2 * np.sum(by_wider & wrong) >= np.sum(wrong):
+            cure += (
+                " Or use receiver = robust with a larger assumed_delay_ns or assumed_doppler_hz, which fits."
+            )
+    return _complaint(wrong, f"What the signal leaves unexplained is {ratio:.2g} times the noise. {cure}")
+
+
+def _complaint(wrong: NDArray[np.bool_], cause: str) -> str:
+    share = f"{wrong.sum():,} of {len(wrong):,}"
+    return f"{share} transmissions do not fit the scenario, so their bits may be wrong. {cause}"
+
+
+def _ways_round(link: Link, samples: Floats) -> list[Floats]:
+    """The samples, and if the grid is square, also with its symbols and subcarriers swapped."""
+    if link.is_awgn or link.scenario.symbols != 12 * link.scenario.prbs:
+        return [samples]
+    grids = link.on_grid(samples.view(np.complex128).reshape(len(samples), link.rx, -1))
+    swapped = grids.swapaxes(2, 3).reshape(len(samples), link.rx, -1)[..., link.grid.position]
+    return [samples, np.ascontiguousarray(swapped).reshape(len(samples), -1).view(np.float64)]
+
+
+def _window(link: Link, snr: float, times: int) -> "_Model | None":
+    """The model of robust's window, so many times as wide, unless its tables would be large."""
+    s = link.scenario
+    if link.is_awgn or len(link.prior) * s.prbs * s.symbols * times > _LARGEST:
+        return None
+    window = {
+        "assumed_delay_ns": times * assumed_delay_ns(s),
+        "assumed_doppler_hz": times * s.assumed_doppler_hz,
+    }
+    with suppress(InputError):
+        return _Model(replace(link, scenario=s.model_copy(update=window)), snr, robust=True)
+    return None
 
 
 class _Model:

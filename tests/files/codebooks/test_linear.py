@@ -68,7 +68,7 @@ def test_k_tells_a_generator_from_its_checks(save, matrix):
         (NR_BASIS.T, {"k": 5, "n": 20}, "Give codebook_form = codewords or generator"),
         (G74, {"k": 5, "form": "generator"}, "too few bits"),
         (np.eye(4), {"form": "parity-check"}, "too few bits"),
-        (np.eye(20, 40), {"form": "generator"}, "limit of k = 12. Give k"),
+        (np.eye(20, 40), {"form": "generator"}, "limit of k = 12. Use a smaller"),
         (np.eye(20, 40), {"k": 4}, "give codebook_form"),
         (np.ones((3, 6000)), {"form": "generator"}, "n = 6000 is past the limit"),
         (2 * G74, {"form": "generator"}, "only 0s and 1s"),

@@ -1,0 +1,134 @@
+"""Logs whose lines hold `name=value` fields, as base stations write them."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from functools import partial
+from itertools import islice
+
+from mcsim.errors import InputError
+from mcsim.files.priors.word_counts import UNDETECTED, Word, WordCounts, to_log_word
+from mcsim.files.tabular.text import Block
+
+# The first that a log has is read. FAPI's harq_value is not here, since its 0 is an ACK.
+WORD_NAMES = (
+    "ack",
+    "harq_ack",
+    "harq-ack",
+    "harqack",
+    "ack_nack",
+    "acknack",
+    "ack_bits",
+    "harq_ack_bits",
+    "harq_bits",
+)
+_NO, _YES = "n|no|false|0", "y|yes|true|1"
+_UNDETECTED = {"valid": _NO, "detected": _NO, "status": "dtx|invalid", "dtx": _YES}
+_SPELT = {
+    "ok": "ack",
+    "pass": "ack",
+    "yes": "ack",
+    "y": "ack",
+    "ko": "nack",
+    "nok": "nack",
+    "fail": "nack",
+    "no": "nack",
+}
+# A value runs to the next field, and past a space only into another bit.
+_RUN = r"""(?:[^\s,;|]++|[,;|](?!["']?[a-z_][\w.-]*["']?[=:]))*+"""
+_LIST = r"\[[^\]\n]*\]|\{[^}\n]*\}|\([^)\n]*\)"
+_BIT = r"""(?:[012]|n?ack|nak|dtx|\.\.\.)(?![^\s,;"'])"""
+_VALUE = rf"((?:{_LIST})?{_RUN}(?: (?={_BIT}){_RUN})*+)"
+_NAME = re.compile(r"(?<![\w-])([a-z_][\w-]*+)=")
+
+
+def _plain(block: Block) -> Block:
+    """In lower case, without comments, and with = alone between a name and its value."""
+    text = block.text.lower()
+    for mark, pattern, plainer in (
+        *((mark, rf"(?m)(?:^|[ \t]){mark}(?!\d).*", "") for mark in ("#", "//")),
+        ("%", r"(?m)^[ \t]*%.*", ""),
+        *((f"{quote}:", f"{quote}: *", "=") for quote in "\"'"),
+        (" = ", " = ", "="),
+    ):
+        text = re.sub(pattern, plainer, text) if mark in text else text
+    return block._replace(text=text)
+
+
+def has_fields(block: Block, field: str | None) -> bool:
+    """Whether a text is plainly such a log: neither a title nor a table's labels repeat a word or a line."""
+    text = _plain(block).text[: 2**16]
+    words = [word for name in _names(field) for word in re.findall(_pattern(name), text)]
+    counts = [len(_NAME.findall(line)) for line in text.split("\n") if line.strip()]
+    return len(words) > max(2, len(set(words))) or 3 * sum(count > 1 for count in counts) > max(
+        len(counts), 6
+    )
+
+
+def count_fields(blocks: Iterable[Block], field: str | None) -> WordCounts | None:
+    """The words on PUCCH and PUSCH lines or, if there are none, on any line. None if it has no fields at all.
+
+    The scheduler and the debug lines repeat each report, and other layers have acks of their own.
+    """
+    names = _names(field)
+    ways = [(name, before + _pattern(name)) for before in (r"pu[cs]ch\b.*", "") for name in names]
+    counts: dict[str, WordCounts | InputError] = {}
+    others: Counter[str] = Counter()
+    for block in map(_plain, blocks):
+        if not counts:
+            others.update(_NAME.findall(block.text[: 2**16]))
+        held = {name: _marked(block, name) for name in names if f"{name}=" in block.text}
+        for name, pattern in ways:
+            found = counts.get(pattern, WordCounts(_word))
+            if (
+                name in held
+                and isinstance(found, WordCounts)
+                and (words := re.findall(pattern, held[name].text))
+            ):
+                try:
+                    counts[pattern] = found
+                    found.add(words, partial(_line_of, pattern, held[name]), f"{name}=")
+                except InputError as error:
+                    counts[pattern] = error  # it is one only if no better way follows
+            if pattern in counts:
+                break
+    best = next((counts[pattern] for _, pattern in ways if pattern in counts), None)
+    if isinstance(best, InputError):
+        raise best
+    if best is None and others.total() > 2:
+        listed = ", ".join(name for name, _ in others.most_common(12))
+        raise InputError(f"The log has no field {field or 'ack'}, but has {listed}. Name one as prior_field.")
+    return best
+
+
+def _names(field: str | None) -> tuple[str, ...]:
+    return (field.lower(),) if field else WORD_NAMES
+
+
+def _pattern(name: str) -> str:
+    return rf"{re.escape(name)}=(?<![\w-]{re.escape(name)}=){_VALUE}"
+
+
+def _marked(block: Block, name: str) -> Block:
+    """With DTX for the word of each line that says that it was not detected."""
+    text = block.text
+    for mark, values in _UNDETECTED.items():
+        if f"{mark}=" in text:
+            own = rf"(?:(?<![\w-]{mark}=)|(?<=ack_{mark}=))"  # csi_valid is about other bits
+            text = re.sub(rf"""{mark}={own}"?(?:{values})\b""", "\0", text)
+    if "\0" in text:
+        undetected = partial(re.compile(_pattern(name)).sub, lambda _: f"{name}=dtx")
+        text = "\n".join(undetected(line) if "\0" in line else line for line in text.split("\n"))
+    return block._replace(text=text)
+
+
+def _line_of(pattern: str, block: Block, index: int) -> int:
+    match = next(islice(re.finditer(pattern, block.text), index, None))
+    return block.line + block.text.count("\n", 0, match.start())
+
+
+def _word(value: str) -> Word:
+    cells = [_SPELT.get(cell, cell) for cell in re.findall(r"""[^\s,;|/\[\]{}()<>"']+""", value)]
+    if not cells or {"dtx", "invalid"} & set(cells):
+        return UNDETECTED
+    return to_log_word([cell.replace("3", "2") for cell in cells])  # some logs have two marks for DTX

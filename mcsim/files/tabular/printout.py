@@ -1,0 +1,160 @@
+"""Matrices as Python, NumPy, MATLAB, Octave, Julia, Sage, Magma and GAP print them, put a row to a line."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import Any
+
+from mcsim.errors import InputError
+from mcsim.files.hints import named_form
+from mcsim.files.tabular.cells import split_cells, stem, to_number
+from mcsim.files.tabular.table import MAX_ROWS, too_long
+from mcsim.files.tabular.text import Block
+
+# In turn, these leave only numbers and square brackets in a matrix. None adds or drops a line.
+_PLAINER = (
+    (r"(?m)(?:^|[ \t])(?:#(?![A-Z/]+[A!?0]\b)|%|//).*", ""),
+    (r"0\*Z\(2\)", "0"),
+    (r"Z\(2\)\^0", "1"),
+    (
+        r"GF\(2\) *,|device='.*?'|(?:dtype|order|shape|requires_grad|grad_fn)=(?:\(.*?\)|[\w.<>]+)",
+        "",
+    ),
+    (r"np\.\w+\(([^()]*)\)|\(([^(),\n]*[ij])\)", r"\1\2"),
+    (r"\b[A-Za-z][\w.]*+(?:\{\w+\})?\\?(?=\(|\[[^\n\]]*+(?!\] *[\[=]))", ""),
+    (r"[({]", "["),
+    (r"[)}]", "]"),
+)
+_OPENING = re.compile(
+    r"(?m)^[ \t]*(?:(?:[\w.]*>+|sage:|Out\[\d+\]:) *)?(?:(?:\w+ )*?([\w.]+)(?:\[\d*\])* *:?=\s*)?\["
+)
+_STRUCTURE = re.compile(r"[\[({]\s*[\[({]|(?m:^[^\[\n#%]{0,40}\[[^\]\n]*(?:;|$))")
+_SHORTENED = re.compile(r"(?m)^[^A-Za-z\n]*?(?:(?<![^\s,\[])\.\.\.?(?![^\s,\]])|[…⋮⋱])")
+_PAGE = r"(?m:^) *Columns? \d+(?: (?:through|and) \d+)?:?\s*\n"  # MATLAB's and Octave's, of a wide matrix
+
+
+def unwrapped(blocks: Iterator[Block], *, is_list: bool) -> Iterator[Block]:
+    """The same text, unless it is a printout. If it `is_list`, lines in brackets part no rows."""
+    head = list(islice(blocks, 2))
+    first = head[0].text if head else ""
+    if head[1:] and not (_STRUCTURE.search(first[: 2**14]) or re.search(_PAGE, first[: 2**14])):
+        return chain(head, blocks)
+    text = _displayed("\n".join(block.text for block in chain(head, blocks)))
+    plain = text
+    for pattern, plainer in _PLAINER:
+        plain = re.sub(pattern, plainer, plain)
+    plain = re.sub(r"(?m)(?<=[\d,;]) *\.\.\. *$", "", plain) if "=" in plain and "[[" not in plain else plain
+    if cut := _SHORTENED.search(plain):
+        line = plain.count("\n", 0, cut.end()) + 1
+        raise InputError(f"Line {line}: the printout was shortened with '...'. Print it whole, or save it.")
+    return iter(_rows(plain, is_list) or [Block(1, text, 1)])
+
+
+def _displayed(text: str) -> str:
+    """With pages of columns side by side, and a 0 for each of GAP's and Julia's dots."""
+
+    def pasted(match: re.Match[str]) -> str:
+        pages = [page.strip().split("\n") for page in re.split(_PAGE, match[0])[1:]]
+        if len({*map(len, pages)}) > 1:
+            raise InputError("Its pages of columns differ in their numbers of rows. Copy it again, whole.")
+        return "\n".join(map(" ".join, zip(*pages, strict=True))) + "\n"
+
+    text = re.sub(r"(?m)^ *(1\.0+e[+-]\d+ +\*|\[[-+]+\]) *$", "", text)  # a common scale; Sage's rule
+    text = re.sub(rf"(?:{_PAGE}(?:[ \t]*[-\d].*\n)+(?:[ \t]*\n)*)+", pasted, text + "\n")
+    if re.search(r"(?m)^[ 1.]*+0[ 01.]*$", text):
+        return text  # beside zeros, a dot is a gap
+    return re.sub(r"(?m)^ *[1.⋅]( +[1.⋅])+ *$", lambda row: re.sub("[.⋅]", "0", row[0]), text)
+
+
+def _rows(text: str, is_list: bool) -> list[Block]:
+    """Those of the brackets that fill their lines, and the other lines that may matter."""
+    groups = list(islice(_groups(text), 64 * MAX_ROWS))
+    if not groups:
+        return []
+    rows, unnamed, end, line = [], [], 0, 1
+    for name, start, stop, tree in [*groups, ("", len(text), 0, None)]:
+        for number, own in enumerate(text[end:start].split("\n"), line):
+            cells = re.split(r"[\s,;]+", own.strip(" \t:="))
+            is_header = not end and len(cells) > 1 and all(map(stem, cells)) and "," in own
+            if (
+                (end and tree)
+                or is_header
+                or named_form(own.strip(" \t:="))
+                or all(to_number(cell) is not None for cell in cells)
+            ):
+                rows.append(Block(number, ",".join(cells) if len(own.split()) > 2 else own, 1))
+        line += text.count("\n", end, start)
+        found = _matrix(tree, is_alone=len(groups) == 1 or bool(name), is_list=is_list) if tree else []
+        if named_form(name):
+            rows.append(Block(line, name, 1))
+        elif found:
+            unnamed.append((name or f"line {line}", len(found)))
+        label = [name] * (len(groups) > 1 and len(found) == 1 and bool(name) and not named_form(name))
+        rows += (Block(line, ",".join(label + row), 1) for row in found)
+        line, end = line + text.count("\n", start, stop), stop
+    if len(groups) > 1 and any(count > 1 for _, count in unnamed):
+        raise InputError(
+            f"It holds several matrices: {', '.join(name for name, _ in unnamed[:6])}. Keep one."
+        )
+    return rows
+
+
+def _groups(text: str) -> Iterator[tuple[str, int, int, list[Any]]]:
+    """Each one's name, its start and its end in the text, and its contents as nested lists of text."""
+    end = 0
+    while opening := _OPENING.search(text, end):
+        stack: list[list[Any]] = [[]]
+        end = opening.end()
+        for count, token in enumerate(re.compile(r"[\[\]]|[^\[\]]+").finditer(text, end - 1)):
+            if count > 2**22 or len(stack) > 8:
+                raise (
+                    too_long()
+                    if len(stack) <= 8
+                    else InputError("Its brackets nest too deeply. Print one matrix.")
+                )
+            if token[0] == "[":
+                stack.append([])
+                stack[-2].append(stack[-1])
+            elif token[0] != "]":
+                stack[-1] += [token[0]] * bool(token[0].strip(" \t\n,\\"))
+            elif stack.pop() is not None and len(stack) == 1:
+                end = token.end()
+                break
+        else:
+            line = text.count("\n", 0, end) + 1
+            raise InputError(f"Line {line} opens a bracket that never closes. Copy the matrix again, whole.")
+        rest = re.compile(r"[ \t,;]*(?:\n|$)").match(text, end)
+        if rest and re.search(r"\d|[Tt]rue", text[opening.end() : end]):
+            yield opening[1] or "", opening.start(), rest.end(), stack[0][0]
+
+
+def _matrix(tree: list[Any], *, is_alone: bool, is_list: bool) -> list[list[str]]:
+    """The rows of cells. One of several plain brackets is a row, however it is wrapped."""
+    is_nested = False
+    while len(tree) == 1 and isinstance(tree[0], list):
+        tree, is_nested = tree[0], True
+    if [type(part) for part in tree] == [str]:
+        if not is_alone or (is_list and ";" not in tree[0] and "." in tree[0]):
+            return [_cells(tree, is_nested)]
+        rows = re.split(";" if ";" in tree[0] or is_nested else "(?<!,)\n", tree[0])
+        return [cells for row in rows if (cells := _cells([row], is_nested))]
+    if (
+        len(tree) == 2
+        and isinstance(tree[0], str)
+        and (shape := re.fullmatch(r"\s*\d+,\s*([1-9]\d*),[\s\\]*", tree[0]))
+    ):
+        cells, width = _cells(tree[1], True), int(shape[1])  # Matrix(GF(2), 4, 8, [...])
+        return [cells[first : first + width] for first in range(0, len(cells), width)]
+    return [cells for part in tree if (cells := _cells([part], True))]
+
+
+def _cells(tree: list[Any], is_nested: bool) -> list[str]:
+    cells = []
+    for part in tree:
+        if isinstance(part, list):
+            cells += _cells(part, is_nested)
+        elif text := re.sub(r"[\s|]+", " ", part.replace("\\\n", "")).strip(" ,;"):
+            if is_nested and "j" in text:  # NumPy pads between the two parts of a number
+                text = re.sub(r"(?<=[\d.]) +(?=[+-][\d.]+(e[+-]\d+)?j)", "", text)
+            cells += split_cells(text, next((mark for mark in ";," if mark in text), " "))
+    return cells
