@@ -5,6 +5,7 @@ from importlib import import_module
 SECTIONS = (
     "kernels",
     "fading",
+    "cell",
     "sweep",
     "avx2",
     "process",

@@ -90,6 +90,28 @@ class Weighted(NamedTuple):
         return where(self.is_miss ^ decision.silent, 0, self.weight)
 
 
+class Roles(NamedTuple):
+    """Scores a word whose bits are not all HARQ-ACK. Missed requests, false ones and CSI get rows too."""
+
+    letters: str
+    chances: Array  # (6,) float64: their means, which serve a tilted trial
+
+    def score(self, masses: Sides, block: Vec, decided: Vec, *, is_plain: bool) -> Scores:
+        """`masses` are each bit's, as a 0 and as a 1."""
+        zero = full(0, np.float64)
+
+        def row(place: int, letter: str, sides: tuple[int, ...]) -> tuple[Vec, Vec]:
+            errors = chances = zero
+            for j in (j for j, role in enumerate(self.letters) if role == letter):
+                for sent in sides:
+                    errors += where((decided >> j & 1).equals(sent), 0, masses[j][sent])
+                    chances += masses[j][sent]
+            return errors, chances if is_plain else self.chances[place]
+
+        harq = [row(0, "h", (1,)), row(1, "h", (0,)), (block.astype(np.float64), zero + 1)]
+        return [*harq, row(3, "s", (1,)), row(4, "s", (0,)), row(5, "c", (0, 1))]
+
+
 def search_row(cumulative: Callable[[Vec], Vec], count: int, uniform: Vec) -> Vec:
     """A draw from 0 to count - 1, a power of 2, by binary search of running sums."""
     target = uniform * cumulative(full(count - 1, np.int32))

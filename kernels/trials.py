@@ -10,7 +10,7 @@ from mcsim.kernels.batches import ROUND, Batches, Queue, batches_of, in_order, n
 from mcsim.kernels.decisions.receivers import AnyReceiver, Decision, FirstPass, Receiver
 from mcsim.kernels.importance.chernoff import Chernoff
 from mcsim.kernels.importance.midpoint import Midpoint, Posterior
-from mcsim.kernels.scoring import AnyChannel, Counting, Scores, Sent, Weighted
+from mcsim.kernels.scoring import AnyChannel, Counting, Roles, Scores, Sent, Weighted
 from mcsim.kernels.signals.rng import Stream
 from mcsim.kernels.signals.rows import UserRows
 from mcsim.kernels.vectors.compile import kernel
@@ -27,6 +27,20 @@ class Experiment(NamedTuple):
     receiver: AnyReceiver
     dtx_band: Array | None = None  # (2,) levels to either side of the receiver's
     first_pass: FirstPass | None = None  # spares a count the receiver's work on most trials
+    roles: Roles | None = None  # None if all bits are HARQ-ACK
+
+    @property
+    def rows(self) -> int:
+        """Of its scores."""
+        return 3 if self.roles is None else len(self.roles.chances)
+
+    def score(self, truth: Sent | Posterior | Weighted, decision: Decision) -> Scores:
+        scores = truth.score(decision)
+        if self.roles is None:
+            return scores
+        return self.roles.score(
+            truth.masses(decision), scores[2][0], decision.message, is_plain=isinstance(truth, Sent)
+        )
 
     def run(self, key: Array, numbers: Vec) -> tuple[Array, Sent | Posterior | Weighted, Decision]:
         """The LANES trials with these numbers, int64."""
@@ -36,12 +50,13 @@ class Experiment(NamedTuple):
 
 @kernel
 def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array) -> None:
-    """Run `count` trials, at most 2^24, and leave each lane's sums in `out` (3, 7, LANES) float64.
+    """Run `count` trials, at most 2^24, and leave each lane's sums in `out` (rows, 7, LANES) float64.
 
-    For ACK, NACK and block, with e errors in n chances: sums of e, e^2, e n, n and n^2, and the largest e.
+    For each rate, with e errors in n chances: sums of e, e^2, e n, n and n^2, and the largest e.
     Last comes how much the sum of e grows as the DTX level crosses its band.
     """
-    sums = filled(0, 3, 7, dtype=np.int32 if isinstance(experiment.estimator, Counting) else np.float64)
+    is_whole = isinstance(experiment.estimator, Counting) and experiment.roles is None
+    sums = filled(0, experiment.rows, 7, dtype=np.int32 if is_whole else np.float64)
     batches = in_order(first, count)
     if experiment.first_pass is not None:
         batches = _unsettled(experiment._replace(receiver=experiment.first_pass), key, first, count, sums)
@@ -50,12 +65,14 @@ def tally(experiment: Experiment, key: Array, first: Vec, count: Vec, out: Array
         experiment = experiment._replace(estimator=estimator._replace(kept=variable(full(-1, np.int32))))
     for numbers, wanted in batches:
         _, truth, decision = experiment.run(key, numbers)
-        _add(sums, truth.score(decision), wanted)
+        _add(sums, experiment.score(truth, decision), wanted)
         if experiment.dtx_band is not None:
             assert decision.soft is not None
             low, high = (decision.soft.evidence > experiment.dtx_band[side] for side in (0, 1))
-            shut, opened = (truth.score(decision._replace(silent=full(way, bool))) for way in (True, False))
-            for row in range(3):
+            shut, opened = (
+                experiment.score(truth, decision._replace(silent=full(way, bool))) for way in (True, False)
+            )
+            for row in range(experiment.rows):
                 sums[row, 6] += where(wanted & low & ~high, shut[row][0] - opened[row][0], 0)
     for row, column in np.ndindex(*sums.shape):
         out.vectors()[row, column] = sums[row, column].astype(np.float64)
@@ -71,7 +88,7 @@ def _unsettled(first_pass: Experiment, key: Array, first: Vec, count: Vec, sums:
             with when(queue.length < (batch + 4) * (LANES // 2)):
                 _, truth, decision = first_pass.run(key, numbers_of(start, batch))
                 assert decision.settled is not None
-                _add(sums, truth.score(decision), wanted & decision.settled)
+                _add(sums, first_pass.score(truth, decision), wanted & decision.settled)
                 left[()] = (wanted & ~decision.settled).astype(np.int32)
             queue.add(batch, left[()])
         yield from queue.batches(start)

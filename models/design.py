@@ -88,6 +88,6 @@ def _risk(signs: Tensor, powers: Tensor, sources: list[MessageSource], batch: in
         weights = source.weights
         silence = float(weights[len(source.prior) :].sum()) / marginals(source.link.prior)[0].mean()
         for _ in range(_JUDGING_BATCHES):
-            _, ack, nack, false_ack = tilted_loss(channel, weights, source.ratio, batch)
+            _, ack, nack, false_ack = tilted_loss(channel, weights, source.ratio, batch, source.link.roles)
             total += (nack + source.ratio * ack + silence * false_ack) / source.target_risk
     return total

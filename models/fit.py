@@ -105,7 +105,7 @@ class Fit:
         try:
             for source in sources:
                 channel = source.channel(source.own_rows(codewords), self.learner.powers(codewords, source))
-                estimates[source] = loss(channel, source.weights, source.ratio, batch)
+                estimates[source] = loss(channel, source.weights, source.ratio, batch, source.link.roles)
         except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
             raise self._diverged() from None
         penalties = [crowding(codewords)] if self.settings.binary and self._tilted else []

@@ -30,20 +30,24 @@ class Estimate(NamedTuple):
     false_ack: float  # on silence
 
 
-def paper_loss(channel: TrainingChannel, prior: Tensor, ratio: float, batch: int) -> Estimate:
+def paper_loss(
+    channel: TrainingChannel, prior: Tensor, ratio: float, batch: int, roles: str = ""
+) -> Estimate:
     """The posterior probability of the wrong bit, on messages drawn from the prior (2^k,)."""
     sent = torch.multinomial(prior, batch, replacement=True)
     joint = _exp(_relative(channel.log_likelihoods(channel.draw_between(sent, sent)), prior))
     sums = _bit_sums(joint)
     totals = sums.sum(1, keepdim=True)
     wrong = 1 - _masks(len(prior))[sent]
-    errors = _errors(joint, sums, totals * batch / prior.sum(), _costs(prior, ratio))
-    return Estimate((sums / totals * wrong).sum() / batch, *_rates(errors, prior))
+    errors = _errors(joint, sums, totals * batch / prior.sum(), _costs(prior, ratio, roles))
+    return Estimate((sums / totals * wrong).sum() / batch, *_rates(errors, prior, roles))
 
 
-def tilted_loss(channel: TrainingChannel, prior: Tensor, ratio: float, batch: int) -> Estimate:
+def tilted_loss(
+    channel: TrainingChannel, prior: Tensor, ratio: float, batch: int, roles: str = ""
+) -> Estimate:
     """The log of the risk, NACK errors + `ratio` ACK errors, on draws between confusable codewords."""
-    costs = _costs(prior, ratio)
+    costs = _costs(prior, ratio, roles)
     with torch.no_grad():
         u, v, total = _draw_pairs(channel, prior, batch)
         draws = channel.draw_between(u, v)
@@ -61,7 +65,7 @@ def tilted_loss(channel: TrainingChannel, prior: Tensor, ratio: float, batch: in
             loss = loss + _boundary_push(channel.points, joint, sums, risks)
         else:
             loss = loss + risks.amin(1).sum()
-    return Estimate(loss / (costs * errors[:2]).sum().clamp(min=1e-30), *_rates(errors, prior))
+    return Estimate(loss / (costs * errors[:2]).sum().clamp(min=1e-30), *_rates(errors, prior, roles))
 
 
 def crowding(codewords: Tensor) -> Tensor:
@@ -97,6 +101,7 @@ def _boundary_push(points: Tensor, joint: Tensor, sums: Tensor, risks: Tensor) -
     """
     logs = risks.log()
     nearness = torch.exp(logs.mean(1) - ((logs[:, 0] - logs[:, 1]) / _BOUNDARY_WIDTH).square() / 2)
+    nearness.nan_to_num_(0)  # padding has no risk on either side
     nearness /= _BOUNDARY_WIDTH * math.sqrt(2 * math.pi)
     (draw, bit), total = _resample(nearness, (len(joint) + 1) // 2)
     scales = torch.tensor([1.0, -1.0]) / sums[draw, :, bit]
@@ -146,10 +151,18 @@ def _marginals(prior: Tensor) -> Tensor:
     return _bit_sums(prior[None, : 2 ** _payload(len(prior))])[0]
 
 
-def _costs(prior: Tensor, ratio: float) -> Tensor:
-    """(2, k): what the UEP rule takes a missed NACK and a missed ACK to cost."""
+def _costs(prior: Tensor, ratio: float, roles: str) -> Tensor:
+    """(2, k): what the rule takes a missed NACK and a missed ACK to cost.
+
+    Both errors of an SR or CSI bit cost the same, and its rate of missed 1s weighs as an ACK rate does.
+    """
     marginals = _marginals(prior)
-    return torch.where(marginals > 0, torch.tensor([[1.0], [ratio]]) / marginals, 0)
+    costs = torch.where(marginals > 0, torch.tensor([[1.0], [ratio]]) / marginals, 0)
+    return torch.where(_is_harq(prior, roles), costs, costs[1])
+
+
+def _is_harq(prior: Tensor, roles: str) -> Tensor:
+    return torch.tensor([role == "h" for role in roles or "h" * _payload(len(prior))])
 
 
 @torch.no_grad()
@@ -161,9 +174,11 @@ def _errors(joint: Tensor, sums: Tensor, density: Tensor, costs: Tensor) -> Tens
     return (torch.cat([sums, silence], 1) / density * wrong).sum(0)
 
 
-def _rates(errors: Tensor, prior: Tensor) -> tuple[float, float, float]:
+def _rates(errors: Tensor, prior: Tensor, roles: str) -> tuple[float, float, float]:
+    is_harq = _is_harq(prior, roles)
+    errors = errors[:, is_harq]
     nack, ack, silence = errors.sum(1).tolist()
-    nacks, acks = _marginals(prior).sum(1).tolist()
+    nacks, acks = _marginals(prior)[:, is_harq].sum(1).tolist()
     false_ack = silence and silence / (errors.shape[1] * float(prior[-1]))
     return ack / acks, max(nack - silence, 0) / nacks, false_ack
 

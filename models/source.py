@@ -11,8 +11,8 @@ from scipy.stats import entropy
 from torch import Tensor
 
 from mcsim.errors import InputError
-from mcsim.files.priors.prior import read_prior
-from mcsim.files.resolve import resolve
+from mcsim.files.resolve import file_prior, resolve
+from mcsim.link.cell import why_counted
 from mcsim.link.codebook import Codebook, paired
 from mcsim.link.formats import grid_of, usual_k
 from mcsim.link.link import Link
@@ -37,11 +37,7 @@ def blank_link(scenario: Scenario) -> Link:
     s = scenario
     if s.decoder is not None or s.adc_bits is not None:
         raise InputError("Codes are learnt for a built-in receiver. Drop decoder and adc_bits.")
-    k = (
-        (s.k or usual_k(s))
-        if s.prior is None
-        else payload_bits(len(read_prior(s.prior, k=s.k, field=s.prior_field)))
-    )
+    k = (s.k or usual_k(s)) if s.prior is None else payload_bits(len(file_prior(s)[0]))
     n = (s.n or _PAPER_N) if s.channel == "awgn" else grid_of(s).n
     phases = np.random.default_rng(0).random((2**k, n // 2))
     return resolve(s, Codebook(np.exp(2j * np.pi * phases), np.ones(2**k)))
@@ -61,6 +57,11 @@ class MessageSource:
     @classmethod
     def of(cls, link: Link, snr_ref_db: float | None = None) -> Self:
         """At the SNR of the paper's entropy rule, in bits. By default SNR_ref has the paper's energy."""
+        if why_counted(link.scenario) or link.scenario.channel == "static":
+            raise InputError(
+                "Codes are learnt for one user, on AWGN or Rayleigh fading. Drop users, interferers, "
+                "rejection, static and ideal, and measure the code with them afterwards."
+            )
         if np.count_nonzero(link.prior) < 2:
             raise InputError(
                 "This source always sends the same message, so any code will do. Change the prior."
@@ -73,6 +74,8 @@ class MessageSource:
     def shortened(self, k: int) -> Self:
         """The source of the first k bits, which are padded with ACKs. Messages keep their relative powers."""
         link = self.link
+        if link.scenario.roles:
+            raise InputError("least_k shortens a word of HARQ-ACK bits alone. Drop it, or roles.")
         rows = ack_padded(self.link.k, k)
         prior, assumed = (one.reshape(2**k, -1).sum(1) for one in (link.prior, link.assumed))
         powers = link.powers[rows] / (prior @ link.powers[rows])

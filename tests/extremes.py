@@ -15,7 +15,9 @@ from mcsim import InputError, ScenarioWarning
 from mcsim.engine.measurement import Goal, Progress
 from mcsim.engine.point import Point
 from mcsim.engine.sampler import Need
+from mcsim.engine.tally import METRICS
 from mcsim.files.resolve import resolve
+from mcsim.link.cell import why_counted
 from mcsim.link.receiver import is_optimal
 from mcsim.samplers.exhaustive.decisions import receivers
 from mcsim.samplers.exhaustive.importance.posterior import decides_by_posterior
@@ -37,7 +39,7 @@ AT_TARGETS = Need(0.02, (("ack", 0.01), ("nack", 1e-3)))
 
 # The keys that change a kernel, with the values that they are drawn from.
 SHAPES = {
-    "channel": ["awgn"] * 5 + ["flat"] * 3 + ["TDL-C"] * 2 + ["TDL-D", "TDL-E", "TDLC300"],
+    "channel": ["awgn"] * 5 + ["flat"] * 3 + ["TDL-C"] * 2 + ["TDL-D", "TDL-E", "TDLC300", "static"],
     "k": [1, 2, 3, 4, 4, 5, 7],
     "rule": ["uep", "uep", *choices("rule")],
     "dtx": [None, True],
@@ -60,6 +62,25 @@ SHAPES = {
     "occ_length": [2, 4],
     "rnti": [None, 65535],
     "n": [32, 32, 1, 7, 512],
+    "roles": [None] * 3 + ["hphhpph", "hshchhh", "hhschpc"],  # of which k takes the first
+}
+# A shared cell is only counted, so NumPy's count is its second method. That serves these keys.
+CELL_SHAPES = {
+    "channel": ["static", "flat", "TDL-C", "TDL-D", "TDLC300"],
+    "format": [0, 1, 1, 2, 3, 4],
+    "k": [1, 2, 4],
+    "rx": [1, 2, 4, 16],
+    "receiver": ["noncoherent", "noncoherent", "robust", "flat", "ideal"],
+    "rejection": choices("rejection"),
+    "users": [1, 2, 3, 4, 12],
+    "interferers": [0, 0, 1, 16],
+    **{key: SHAPES[key] for key in ("correlation", "dmrs", "hopping", "timing_offset_ns", "occ_length")},
+}
+CELL_VALUES = {
+    "others_db": [-60, 0, 10, 60],
+    "inr_db": [-30, 0, 10, 60],
+    "shaping": ["none", "entropy"],
+    "p": [0.5, 0.9],
 }
 # Those that change only its tables.
 VALUES = {
@@ -70,6 +91,7 @@ VALUES = {
     "shaping": ["none", "entropy", "entropy", "arithmetic", "step", "step"],
     "delta_db": [-30, 3, 10, 20, 30],
     "ratio": [1e-6, 1e-3, 0.1, 0.1, 1, 1e6],
+    "sr_p": [1e-4, 0.1, 0.999],
     "dtx": [1e-9, 1e-4, 0.01, 0.01, 0.5],
 }
 
@@ -82,6 +104,17 @@ def scenarios(seed, count, **fixed):
         tries = (_scenario(shape, _drawn(rng, VALUES)) for _ in range(2 * count))
         if len(found := list(filter(None, tries))[:count]) == count:
             return [(scenario, _snr_db(rng, scenario)) for scenario in found]
+
+
+def cells(seed, count):
+    """The same with other users, interferers and the receivers that meet them."""
+    rng = np.random.default_rng(seed)
+    while True:
+        shape = _fitted(_drawn(rng, CELL_SHAPES))
+        found = [_scenario(shape, _drawn(rng, CELL_VALUES)) for _ in range(count)]
+        if all(found) and why_counted(found[0]):
+            loudest = [max(0, one.inr_db * bool(one.interferers)) * rng.integers(2) for one in found]
+            return [(one, min(_snr_db(rng, one), 5) + db) for one, db in zip(found, loudest, strict=True)]
 
 
 def _drawn(rng, ranges):
@@ -100,10 +133,12 @@ def _fitted(shape):
 
 
 def _scenario(shape, values):
-    keys = shape | values | {"dtx": shape["dtx"] and values["dtx"]}
+    keys = shape | values | {"dtx": shape.get("dtx") and values["dtx"]}
+    keys["roles"] = keys.get("roles") and keys["roles"][: keys["k"]]
     try:
         (scenario,), _ = expand({key: value for key, value in keys.items() if value is not None})
-        _link(scenario)
+        with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
+            sampler_of(scenario)
     except InputError:
         return None
     return scenario
@@ -154,9 +189,7 @@ def disagreements(points):
     """In words, wherever two methods differ, an audit fails, or the DTX-to-ACK rate misses its target."""
     results = {method: point.result() for method, point in points.items()}
     found = [f"{method}: {point.progress.fault}" for method, point in points.items() if point.progress.fault]
-    for (a, b), metric in itertools.product(
-        itertools.combinations(results, 2), ("ack", "nack", "block", "dtx")
-    ):
+    for (a, b), metric in itertools.product(itertools.combinations(results, 2), METRICS):
         ours, theirs = getattr(results[a], metric), getattr(results[b], metric)
         if ours and theirs and not agree(ours, theirs):
             found.append(f"{metric}: {a} gives {ours}, and {b} {theirs}")

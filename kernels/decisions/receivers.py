@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.kernels.decisions.rejection import Rejection
 from mcsim.kernels.decisions.rules import SOFT_RULES, Soft, argmax
 from mcsim.kernels.metrics.blocks import Metrics, each
 from mcsim.kernels.metrics.groups import Groups
+from mcsim.kernels.metrics.ideal import Ideal
 from mcsim.kernels.metrics.linear import Factored, Linear
 from mcsim.kernels.metrics.outer_product import OuterProduct
 from mcsim.kernels.metrics.peak import Peaks
@@ -20,7 +22,7 @@ from mcsim.kernels.vectors.memory import Array, Index, buffer, filled
 from mcsim.kernels.vectors.vector import Vec, full, pairwise, where
 
 # Every metric, with its `bias`.
-Exact = Linear | Noncoherent | Coherent | Correlator | Transformed | OuterProduct
+Exact = Linear | Noncoherent | Coherent | Correlator | Transformed | OuterProduct | Ideal
 _DITHER = 2.0**-12  # moves a threshold up or down by the toss of a coin, so that ties favour no side
 
 
@@ -56,8 +58,11 @@ class Receiver(NamedTuple):
     channel_estimator: ChannelEstimator | None  # estimates the noise variance
     prior_llr: Array | None  # (k,) given for per-antenna combining, where it must be counted only once
     dtx_level: Vec | None  # the evidence below which nothing was sent; None if that is not tested
+    rejection: Rejection | None = None
 
     def decide(self, y: Array, coin: Vec) -> Decision:
+        if self.rejection is not None:
+            y = self.rejection.apply(y)
         precision = self._precision(y)
         if self.prior_llr is None:
             return self._decide(lambda _: self.likelihood.metrics(y, precision), 1, coin)

@@ -5,8 +5,9 @@ Antennas are drawn in the eigenbasis of their correlation, where they are indepe
 
 from typing import NamedTuple
 
+from mcsim.kernels.signals.cell import Transmitters, random_turn
 from mcsim.kernels.signals.rng import Stream
-from mcsim.kernels.vectors.flow import inner, loop, sum_of_products, sums_side_by_side, tiles, when
+from mcsim.kernels.vectors.flow import copy, inner, loop, sum_of_products, sums_side_by_side, tiles, when
 from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, variable
 from mcsim.kernels.vectors.vector import Complex, Vec, full, intrinsic, maximum, where
 
@@ -20,6 +21,18 @@ class Fading(NamedTuple):
     gains: Array  # (antennas,) amplitudes of the antenna eigenmodes
     mixing: Array | None  # (antennas, antennas) from eigenmodes to antennas; None if uncorrelated
     specular: Array | None  # (antennas, sites) complex; None for Rayleigh
+    is_static: bool = False  # the line of sight has the phase 0, and not a uniform one
+    users: Transmitters | None = None
+    interferers: Transmitters | None = None
+    deviation: Vec | None = None  # of the noise, where interferers make up the rest of the variance
+    # If given, each antenna's w follows its samples. It holds the antennas' shares of the line of sight,
+    # whose coefficient then comes last.
+    revealing: Array | None = None
+
+    @property
+    def revealed(self) -> int:
+        """How many coefficients follow an antenna's samples."""
+        return 0 if self.revealing is None else self.modes.shape[1] + (self.specular is not None)
 
     def transmit(self, rng: Stream, sent: Vec) -> Array:
         """A draw of y given the message."""
@@ -27,8 +40,9 @@ class Fading(NamedTuple):
         y = self._samples()
         w = self._complex(self.modes.shape[1])
         if self.specular is not None:
-            turn = rng.normals(1)[0].astype(y.dtype)
-            turn = turn * (1 / intrinsic("sqrt", turn.dot(turn, 1e-30)))
+            turn = (
+                Complex(full(1, y.dtype), full(0, y.dtype)) if self.is_static else random_turn(rng, y.dtype)
+            )
         for antenna in loop(len(y)):
             white = rng.normals(len(w) + len(x))
             for j in loop(len(w), unroll=4):
@@ -38,7 +52,17 @@ class Fading(NamedTuple):
                 if self.specular is not None:
                     h = h.plus(turn, self.specular[antenna, site])
                 for e in self._elements(site):
-                    y[antenna, e] = white.tail(len(w))[e].astype(y.dtype).plus(x[e], h)
+                    noise = white.tail(len(w))[e].astype(y.dtype)
+                    y[antenna, e] = (noise if self.deviation is None else noise * self.deviation).plus(
+                        x[e], h
+                    )
+            if self.revealing is not None:
+                copy(w, y[antenna].tail(len(x)))
+                if self.specular is not None:
+                    y[antenna, len(x) + len(w)] = turn * self.revealing[antenna]
+        for others in (self.users, self.interferers):
+            if others is not None:
+                others.add(rng, y, self.sites, self.gains)
         return y
 
     def noise(self, rng: Stream) -> Array:
@@ -157,7 +181,7 @@ class Fading(NamedTuple):
         return [self.sites[site, repeat] for repeat in range(self.sites.shape[1])]
 
     def _samples(self) -> Array:
-        return self._complex(len(self.gains), len(self.signals))
+        return self._complex(len(self.gains), len(self.signals) + self.revealed)
 
     def _complex(self, *shape: int) -> Array:
         return buffer(*shape, dtype=self.signals.dtype, is_complex=True)

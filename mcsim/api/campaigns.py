@@ -114,6 +114,9 @@ def check(
     max_ack: Limit = None,
     max_nack: Limit = None,
     max_block: Limit = None,
+    max_sr_missed: Limit = None,
+    max_sr_false: Limit = None,
+    max_csi: Limit = None,
     max_snr_th_db: Limit = None,
     junit: Annotated[File | None, Flag("also write a JUnit .xml file")] = None,
 ) -> Verdict:
@@ -124,6 +127,7 @@ def check(
     """
     limits = Limits.of(
         {"max_ack": max_ack, "max_nack": max_nack, "max_block": max_block, "max_snr_th_db": max_snr_th_db}
+        | {"max_sr_missed": max_sr_missed, "max_sr_false": max_sr_false, "max_csi": max_csi}
     )
     path = writable(junit, (".xml",), new, baseline) if junit else None
 

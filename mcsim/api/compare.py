@@ -15,6 +15,7 @@ from mcsim.api.options import (
     Jobs,
     OptionalStore,
     Positional,
+    RoleTarget,
     Scheduler,
     Seed,
     Target,
@@ -55,6 +56,9 @@ def compare(
     ack_target: Target = None,
     nack_target: Target = None,
     block_target: BlockTarget = None,
+    sr_missed_target: RoleTarget = None,
+    sr_false_target: RoleTarget = None,
+    csi_target: RoleTarget = None,
     tolerance_db: Annotated[
         float | None, Flag("how far a gain's 95% interval may reach to either side [0.03]")
     ] = None,
@@ -83,6 +87,11 @@ def compare(
     (11, 32, True)
     """
     options = {"ack_target": ack_target, "nack_target": nack_target, "block_target": block_target}
+    options |= {
+        "sr_missed_target": sr_missed_target,
+        "sr_false_target": sr_false_target,
+        "csi_target": csi_target,
+    }
     options |= {"tolerance_db": tolerance_db, "seed": seed}
     given = Given.of_codebooks(
         codebooks, keys, baseline=baseline, baseline_keys=baseline_keys, estimator=estimator, **options

@@ -45,6 +45,7 @@ Target = Annotated[float | None, Flag("the error rate to meet [ACK 0.01, NACK 0.
 BlockTarget = Annotated[
     float | None, Flag("the block error rate to meet; with it the other two have no default")
 ]
+RoleTarget = Annotated[float | None, Flag("the error rate to meet, for such bits among roles")]
 Seed = Annotated[int | None, Flag("of the random numbers [0]")]
 Jobs = Annotated[int | None, Flag("threads, which do not change results [all cores]")]
 Scheduler = Annotated[str | None, Flag("the address of a Dask scheduler, in place of this machine's threads")]

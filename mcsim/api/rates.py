@@ -1,6 +1,7 @@
 """The functions that measure scenarios: sweep, simulate, threshold and complexity."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, overload
 
@@ -13,6 +14,7 @@ from mcsim.api.options import (
     Jobs,
     OwnDecoder,
     RelError,
+    RoleTarget,
     Scenarios,
     Seconds,
     Seed,
@@ -24,7 +26,6 @@ from mcsim.engine.result import Interrupted, Result, Threshold
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results
-from mcsim.scenario.constraints import ON_DMRS, has_dmrs
 from mcsim.scenario.keys import Scenario, choices
 from mcsim.scenario.requests import Levels, Run, Search
 from mcsim.studies.scenarios import Given, Sources
@@ -111,6 +112,9 @@ def threshold(
     ack_target: float | None = ...,
     nack_target: float | None = ...,
     block_target: float | None = ...,
+    sr_missed_target: float | None = ...,
+    sr_false_target: float | None = ...,
+    csi_target: float | None = ...,
     tolerance_db: float | None = ...,
     estimator: str | None = ...,
     seed: int | None = ...,
@@ -126,6 +130,9 @@ def threshold(
     ack_target: Target = None,
     nack_target: Target = None,
     block_target: BlockTarget = None,
+    sr_missed_target: RoleTarget = None,
+    sr_false_target: RoleTarget = None,
+    csi_target: RoleTarget = None,
     tolerance_db: Annotated[
         float | None, Flag("how far the 95% interval may reach to either side [0.02]")
     ] = None,
@@ -152,6 +159,11 @@ def threshold(
     True
     """
     targets = {"ack_target": ack_target, "nack_target": nack_target, "block_target": block_target}
+    targets |= {
+        "sr_missed_target": sr_missed_target,
+        "sr_false_target": sr_false_target,
+        "csi_target": csi_target,
+    }
     given = Given.of(
         scenario, _with(decoder, keys), tolerance_db=tolerance_db, estimator=estimator, seed=seed, **targets
     )
@@ -232,5 +244,8 @@ def _receivers(scenario: Scenario) -> list[Scenario]:
         return [scenario, *_receivers(scenario.replace(decoder=None))]
     if scenario.channel == "awgn" or "receiver" in scenario.model_fields_set:
         return [scenario]
-    names = [name for name in choices("receiver") if has_dmrs(scenario) or name not in ON_DMRS]
-    return [scenario.replace(receiver=name) for name in names]
+    found = []
+    for name in choices("receiver"):
+        with suppress(InputError):  # it needs a DMRS, say
+            found += [scenario.replace(receiver=name)] * (name != "ideal")
+    return found

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any, overload
 
 from mcsim.api.options import FIGURE_SUFFIXES, File, writable
 from mcsim.errors import InputError, suggest
-from mcsim.reports.choices import TARGET_KEYS, Choices
+from mcsim.reports.choices import Choices
 from mcsim.reports.results import as_text, flat, records
 from mcsim.scenario.keys import Scenario
+from mcsim.scenario.rates import TARGET_KEYS
 from mcsim.scenario.requests import AXES, Levels, Search
 from mcsim.studies.scenarios import Given, Sources
 

@@ -13,6 +13,7 @@ from mcsim.campaigns.results import Row, names
 from mcsim.engine.tally import METRICS, Z_95
 from mcsim.errors import InputError
 from mcsim.reports.text import FIGURE_NAMES, rate_text, size_text, threshold_text
+from mcsim.scenario.rates import rates_of
 from mcsim.scenario.requests import Limits
 
 FALSE_ALARMS = 0.005  # of whole checks, however many points they hold
@@ -124,7 +125,7 @@ def _width(row: Row) -> float:
 def _curves(rows: Sequence[Row]) -> _Curves:
     curves: _Curves = defaultdict(dict)
     for row in rows:
-        for metric in ("ack", "nack", "block"):
+        for metric in rates_of(row.entry.scenario.roles):
             if row.entry.snr_db is not None and (rate := row.record[metric])["low"]:
                 curves[row.entry.content, metric][row.entry.snr_db] = Level(
                     rate["rate"], rate["se"] / rate["rate"]
@@ -187,15 +188,12 @@ def _over(row: Row, limits: Limits) -> Iterator[str]:
     """A limit is kept only if the whole 95% interval keeps it."""
     record = row.record
     if row.measurement:
-        for metric, limit in (
-            ("ack", limits.max_ack),
-            ("nack", limits.max_nack),
-            ("block", limits.max_block),
-        ):
-            if limit and (record[metric]["high"] or 1) > limit:
+        for metric, limit in limits.rates.items():
+            if metric in record and (record[metric]["high"] or 1) > limit:
                 rate = record[metric]
                 yield f"{FIGURE_NAMES[metric]} {rate_text(rate)} {_verdict(rate['low'], limit)}"
-    elif (limit := limits.max_snr_th_db) is not None:
+    elif limits.max_snr_th_db is not None:
+        limit = limits.max_snr_th_db
         no_crossing = -math.inf if record["status"] == "below-range" else math.inf
         if (no_crossing if record["high_db"] is None else record["high_db"]) > limit:
             yield f"SNR_th {threshold_text(record)} {_verdict(record['low_db'], limit)} dB"

@@ -8,6 +8,7 @@ from typing import Any
 from mcsim.engine.stream import STREAM_VERSION
 from mcsim.link.digest import digest
 from mcsim.scenario.keys import Scenario
+from mcsim.scenario.rates import ROLE_RATES
 from mcsim.scenario.requests import Axis, Limits, Run, Search
 
 
@@ -25,10 +26,11 @@ class Entry:
     parts: Mapping[str, str] = field(default_factory=dict)  # as `Sampler.parts`, of one that is to be run
 
     @property
-    def subject(self) -> tuple[float | None, ...]:
-        """What is measured of the link: an SNR, or the ACK and NACK targets and any block target."""
+    def subject(self) -> tuple[float | str | None, ...]:
+        """What is measured of the link: an SNR, or the ACK and NACK targets and any others."""
         if isinstance(search := self.request, Search):
-            return search.ack_target, search.nack_target, *filter(None, [search.block_target])
+            named = [f"{rate} {target}" for rate, target in search.targets.items() if rate in ROLE_RATES]
+            return search.ack_target, search.nack_target, *filter(None, [search.block_target]), *named
         assert self.snr_db is not None
         return (self.snr_db,)
 

@@ -18,6 +18,7 @@ from mcsim.reports.history_page import Line, Story
 from mcsim.reports.results import NamedRecord, Printable
 from mcsim.reports.tables import Table, history_table
 from mcsim.reports.text import FIGURE_NAMES, Record
+from mcsim.scenario.rates import rates_of
 
 _SNR_TH = FIGURES.index("snr_th")
 _VALUE, _LOW, _HIGH, _TOTAL, _WEIGHT = map(COLUMNS.index, ("value", "low", "high", "total", "weight"))
@@ -120,7 +121,9 @@ class History(Printable, Sequence[NamedRecord]):
             words.append(f"{pairing.changes_text(changed)} that night")
         subject = {"snr_db": entry.snr_db}
         if entry.snr_db is None:
-            subject = entry.request.model_dump(include={"ack_target", "nack_target", "block_target"})
+            subject = entry.request.model_dump(
+                include={f"{rate}_target" for rate in rates_of(entry.scenario.roles)}
+            )
         return {
             "name": self._names[place],
             "scenario": entry.scenario.to_dict(),
@@ -226,7 +229,10 @@ def _nights(series: Series) -> Iterator[Record]:
         if not is_point:
             snr_db, _, low_db, high_db, *_ = known["snr_th"] or [None] * len(COLUMNS)
             record |= {"status": night.status, "snr_th_db": snr_db, "low_db": low_db, "high_db": high_db}
-        for metric in ("ack", "nack", "block", *["dtx"] * bool(is_point and series.entry.scenario.dtx)):
+        for metric in (
+            *rates_of(series.entry.scenario.roles),
+            *["dtx"] * bool(is_point and series.entry.scenario.dtx),
+        ):
             rate = (
                 dict(zip(("rate", "se", "low", "high"), row, strict=False))
                 if (row := known[metric])

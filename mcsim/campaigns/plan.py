@@ -16,14 +16,15 @@ from mcsim.link.rule import fixed_ratio
 from mcsim.samplers.registry import sampler_of
 from mcsim.scenario import limits, ranges
 from mcsim.scenario.keys import Scenario, refuse_idle
+from mcsim.scenario.rates import LIMIT_KEYS, TARGET_KEYS, check_rates
 from mcsim.scenario.requests import AXES, Levels, Limits, Run, Search, overridden
 from mcsim.scenario.sweeps import count, expand
 from mcsim.studies.gains import check_costable
 from mcsim.studies.search import check_search
 
 _SHARED = ("estimator", "seed")
-_POINT_KEYS = (*AXES, "trials", "rel_error", "max_ack", "max_nack", "max_block")
-_THRESHOLD_KEYS = ("ack_target", "nack_target", "block_target", "tolerance_db", "max_snr_th_db")
+_POINT_KEYS = (*AXES, "trials", "rel_error", *LIMIT_KEYS)
+_THRESHOLD_KEYS = (*TARGET_KEYS, "tolerance_db", "max_snr_th_db")
 _OWN_KEYS = (*_SHARED, *_POINT_KEYS, *_THRESHOLD_KEYS, "threshold")
 _COSTS = ("macs", "paper_macs", "vs_ml", "vs_ml_combined")
 
@@ -122,6 +123,7 @@ def _check(sweep: _Sweep, scenario: Scenario) -> None:
     sampler = sampler_of(scenario)
     if sweep.levels:
         fixed_ratio(scenario)
+        check_rates(sampler.scenario.roles, sweep.limits.rates)
         for estimator in sorted({request.estimator for request in sweep.requests}):
             sampler.check(max(sweep.levels.snrs(sampler.scenario)), estimator)
     for request in sweep.requests:

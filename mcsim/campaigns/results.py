@@ -160,6 +160,6 @@ def _subject(entry: Entry) -> str:
     if entry.snr_db is not None:
         ebn0_db = to_ebn0_db(entry.scenario, entry.snr_db)
         return subject_text({"snr_db": entry.snr_db, "ebn0_db": ebn0_db, "axis": entry.axis})
-    if (keys := entry.request.model_dump())["block_target"]:
-        return f"SNR_th for {targets_text(keys)}"
+    if len(entry.subject) > 2:
+        return f"SNR_th for {targets_text(entry.request.model_dump())}"
     return f"SNR_th for {' and '.join(f'{target:g}' for target in entry.subject)}"

@@ -16,11 +16,12 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numpy.typing import ArrayLike
 
+from mcsim.arrays import Floats
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.locks import PATIENCE_SECONDS, check_locks, is_busy, try_to_begin
 from mcsim.engine.curve import Curve
 from mcsim.engine.measurement import Progress
-from mcsim.engine.tally import Tally
+from mcsim.engine.tally import METRICS, Tally
 from mcsim.errors import InputError
 from mcsim.link.receiver import is_optimal
 from mcsim.reports.meter import say
@@ -33,6 +34,7 @@ _Row = tuple[Any, ...]
 
 FORMAT_VERSION = 3
 _QUIET_SECONDS = 2
+_USUAL_ROWS = 4  # of a tally whose word has no SR or CSI bits
 _NO_PARTS: dict[str, str] = {}
 _APPLICATION_ID = int.from_bytes(b"mcsm")
 _SCHEMA = f"""
@@ -219,20 +221,21 @@ class Store:
             return None
         _, estimator, negligible, abandoned, trials, seconds, sums, curve, *added = row
         calibration, heaviest, drift, counted, fault = added
-        metrics, width = Tally().sums.shape
+        width = Tally().sums.shape[1]
         tally = Tally(
             trials,
-            _array(sums, metrics, width),
+            _all_rows(_array(sums, -1, width)),
             seconds,
             curve and Curve(_array(curve, 2, -1, width)),
-            _array(drift, metrics, least=-np.inf) if drift else Tally().drift,
+            _all_rows(_array(drift, -1, least=-np.inf)) if drift else Tally().drift,
             counted and _array(counted, -1, width),
         )
-        bounds = tuple(_array(heaviest, metrics).tolist()) if heaviest else ()
+        bounds = tuple(_array(heaviest, -1).tolist()) if heaviest else ()
         return Progress(estimator, tally, bool(negligible), abandoned, calibration, bounds, fault)
 
     def put_progress(self, identity: str, progress: Progress) -> None:
         tally = progress.tally
+        rows = slice(None if tally.sums[_USUAL_ROWS:].any() else _USUAL_ROWS)
         self._unsaved["tallies"][identity] = (
             identity,
             progress.estimator,
@@ -240,11 +243,11 @@ class Store:
             progress.abandoned,
             tally.trials,
             tally.seconds,
-            _blob(tally.sums),
+            _blob(tally.sums[rows]),
             _blob(tally.detail and tally.detail.sums),
             progress.calibration,
             _blob(progress.heaviest or None),
-            _blob(tally.drift),
+            _blob(tally.drift[rows]),
             _blob(tally.counted),
             progress.fault,
         )
@@ -420,6 +423,12 @@ def _check(path: Path, database: sqlite3.Connection, *, may_be_new: bool) -> Non
         raise InputError(
             f"{path} has format {version}, and this mcsim reads up to {FORMAT_VERSION}. Upgrade mcsim."
         )
+
+
+def _all_rows(rows: Floats) -> Floats:
+    if len(rows) not in (_USUAL_ROWS, len(METRICS)):
+        raise sqlite3.DatabaseError("a tally is damaged")
+    return np.concatenate([rows, np.zeros((len(METRICS) - len(rows), *rows.shape[1:]))])
 
 
 def _forms(scenario: Scenario) -> dict[str, dict[str, str]]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 from mcsim.engine.result import Result
 from mcsim.engine.sampler import PLAIN_SHARE, WITH_PLAIN_DRAWS, Method
@@ -9,6 +10,7 @@ from mcsim.engine.tally import METRICS, NEGLIGIBLE, NEGLIGIBLE_ERRORS, Z_95, Rat
 from mcsim.link.receiver import is_optimal
 from mcsim.scenario import limits
 from mcsim.scenario.keys import Scenario
+from mcsim.scenario.rates import RATES, ROLE_RATES, rates_of
 
 # Tilted weights are trusted while no single trial holds more than this share of their sum of squares.
 _BOUNDED_SHARE, _UNBOUNDED_SHARE = 0.2, 0.03
@@ -26,8 +28,10 @@ class Goal:
     trials: int = limits.MAX_TRIALS
     rel_error: float | None = None  # of every one of `metrics`
     seconds: float | None = None
-    metrics: tuple[str, ...] = ("ack", "nack", "block")
-    floors: tuple[float, ...] = (0.0, 0.0, 0.0)  # a rate known to be under its floor needs no more precision
+    metrics: tuple[str, ...] = RATES  # those that a scenario lacks are passed over
+    floors: tuple[float, ...] = (0.0,) * len(
+        RATES
+    )  # a rate known to be under its floor needs no more precision
 
 
 @dataclass(frozen=True)
@@ -146,11 +150,15 @@ class Measurement:
 
     def burst(self, metric: str) -> int:
         """The most errors that one trial can hold."""
-        return 1 if metric == "block" else self.scenario.k or 1
+        if metric == "block":
+            return 1
+        return (self.scenario.roles or "h" * (self.scenario.k or 1)).count(ROLE_RATES.get(metric, "h"))
 
     def rate(self, metric: str) -> Rate | None:
         """None only if no trial had a chance to make such an error."""
         progress, place = self.progress, METRICS.index(metric)
+        if not progress.tally[metric].n:
+            return None
         sums = self._sums(metric)
         if progress.heaviest and progress.heaviest[place] < NEGLIGIBLE_ERRORS and sums.n:
             return Rate(0.0, 0.0, 0.0, NEGLIGIBLE)
@@ -194,7 +202,7 @@ class Measurement:
         if progress.fault:
             status = "remeasured" if status == "converged" else f"{status}, remeasured"
         if progress.negligible:
-            rates |= dict.fromkeys(("ack", "nack", "block"), Rate(0.0, 0.0, 0.0, NEGLIGIBLE))
+            rates |= dict.fromkeys(rates_of(self.scenario.roles), Rate(0.0, 0.0, 0.0, NEGLIGIBLE))
         elif progress.abandoned and progress.estimator == "count":
             status += ", fallback"
         elif progress.tally.trials and self.untrusted:
@@ -203,11 +211,12 @@ class Measurement:
             status += ", over-dtx"
         estimator = progress.estimator if progress.estimator in ("auto", "count") else "tilted"
         figures = progress.tally.trials, estimator, status, progress.tally.seconds
+        named: dict[str, Any] = rates
         return Result(
             self.scenario,
             self.snr_db,
             *figures,
-            *(rates[metric] for metric in METRICS),
+            **named,
             plain_bound=self._plain_bound,
         )
 
@@ -234,7 +243,7 @@ class Measurement:
         return [
             name
             for name, floor in zip(self.goal.metrics, self.goal.floors, strict=False)
-            if not settled(name, floor)
+            if name in rates_of(self.scenario.roles) and not settled(name, floor)
         ]
 
     def _heaviest(self, metric: str) -> float:

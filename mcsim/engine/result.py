@@ -12,6 +12,7 @@ from mcsim.reports import summaries
 from mcsim.reports.results import Printable
 from mcsim.scenario.ebn0 import to_ebn0_db
 from mcsim.scenario.keys import Scenario
+from mcsim.scenario.rates import ROLE_RATES, TARGET_KEYS, rates_of
 from mcsim.scenario.requests import Axis, Search
 
 
@@ -30,6 +31,9 @@ class Result(Printable):
     nack: Rate | None
     block: Rate | None
     dtx: Rate | None
+    sr_missed: Rate | None = field(default=None, kw_only=True)
+    sr_false: Rate | None = field(default=None, kw_only=True)
+    csi: Rate | None = field(default=None, kw_only=True)
     # Upper bounds on ack, nack and block from a decoder's plain trials, which see faults that no tilt visits.
     plain_bound: dict[str, float] | None = field(default=None, kw_only=True, hash=False)
     axis: Axis = field(default="snr_db", compare=False, kw_only=True)  # the one asked for, which plots use
@@ -41,8 +45,8 @@ class Result(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        rates = ["ack", "nack", "block"] + ["dtx"] * (self.scenario.dtx is not None)
-        plain = {key: value for key, value in vars(self).items() if key not in ("dtx", "axis")}
+        rates = [*rates_of(self.scenario.roles), *["dtx"] * (self.scenario.dtx is not None)]
+        plain = {key: value for key, value in vars(self).items() if key not in ("dtx", "axis", *ROLE_RATES)}
         if self.scenario.decoder is None and self.scenario.adc_bits is None:
             del plain["plain_bound"]
         return (
@@ -86,13 +90,20 @@ class Threshold(Printable):
     limit_db: float | None = None  # the highest SNR tried, if the tables' size kept that under 100 dB
     holds_to_db: float | None = None  # where a target is missed again above SNR_th
     dtx: Rate | None = None  # at SNR_th, of a decoder with a DTX test of its own
+    sr_missed_target: float | None = None
+    snr_sr_missed_db: float | None = None
+    sr_missed_floor: Rate | None = None
+    sr_false_target: float | None = None
+    snr_sr_false_db: float | None = None
+    sr_false_floor: Rate | None = None
+    csi_target: float | None = None
+    snr_csi_db: float | None = None
+    csi_floor: Rate | None = None
 
     @classmethod
     def unfinished(cls, scenario: Scenario, request: Search, status: str) -> "Threshold":
         """One with targets, and no figures yet."""
-        return cls(
-            scenario, status, **request.model_dump(include={"ack_target", "nack_target", "block_target"})
-        )
+        return cls(scenario, status, **request.model_dump(include=set(TARGET_KEYS)))
 
     @property
     def ebn0_th_db(self) -> float | None:
@@ -103,7 +114,9 @@ class Threshold(Printable):
         """As `--json` prints it."""
         floors = {key: asdict(rate) for key, rate in vars(self).items() if isinstance(rate, Rate)}
         more = {"scenario": self.scenario.to_dict(), "ebn0_th_db": self.ebn0_th_db, "kind": self.kind}
-        return vars(self) | more | floors
+        lacking = [rate for rate in ROLE_RATES if rate not in rates_of(self.scenario.roles)]
+        own = {key: value for key, value in vars(self).items() if not any(rate in key for rate in lacking)}
+        return own | more | floors
 
     def __repr__(self) -> str:
         return summaries.threshold(self.to_dict())

@@ -10,8 +10,9 @@ from scipy.special import betaincinv
 
 from mcsim.arrays import Floats
 from mcsim.engine.rate import Rate as Rate
+from mcsim.scenario.rates import HARQ_RATES, RATES, ROLE_RATES
 
-METRICS = ("ack", "nack", "block", "dtx")
+METRICS = (*HARQ_RATES, "dtx", *ROLE_RATES)  # the order of the rows in stores
 Z_95 = 1.959964
 # The tilted weights pass through float32, so no number of trials makes a rate surer than this.
 TILTED_ACCURACY = 1e-4
@@ -97,6 +98,13 @@ def widened(rate: Rate, error: float) -> Rate:
     low *= reach < 1  # an error that large could take all of the rate
     high = rate.rate * math.exp(min(math.hypot(math.log(rate.high / rate.rate), reach), 700))
     return Rate(rate.rate, math.hypot(rate.se, error), low, min(high, 1.0))
+
+
+def by_metric(rows: Floats) -> Floats:
+    """Rows for the first of RATES, as rows for all METRICS."""
+    placed = np.zeros((len(METRICS), *rows.shape[1:]))
+    placed[[METRICS.index(rate) for rate in RATES[: len(rows)]]] = rows
+    return placed
 
 
 def add_sums(a: Floats, b: Floats) -> Floats:

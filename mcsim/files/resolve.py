@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +16,12 @@ from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_cod
 from mcsim.files.codebooks.shipped import shipped_file
 from mcsim.files.priors.prior import read_prior
 from mcsim.files.source import last_form
+from mcsim.link.cell import other_users
 from mcsim.link.codebook import Codebook
 from mcsim.link.formats import check_payload, grid_of, nr_codebook, usual_k
 from mcsim.link.link import Link
 from mcsim.link.prior import markov, nearest_markov, payload_bits
+from mcsim.link.roles import harq_part, independent, padded, with_harq
 from mcsim.link.shaping import relative_powers
 from mcsim.scenario import limits
 from mcsim.scenario.inline import InlineArray, with_form
@@ -35,8 +37,8 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None) -> Link:
     s = scenario
     prior, read = None, {}
     if s.prior is not None:
-        prior, read["prior"] = _prior(s.prior, s.k, s.prior_field, _stamp(s.prior))
-    k = s.k if prior is None else payload_bits(len(prior))
+        prior, read["prior"] = file_prior(s)
+    k = (len(s.roles) if s.roles else s.k) if prior is None else payload_bits(len(prior))
     if codebook and s.n and s.n % 2 and codebook.n == s.n - 1:
         raise InputError(
             f"Codes are learnt in whole symbols of I and Q, so n = {s.n} cannot be. Make it even."
@@ -45,18 +47,59 @@ def resolve(scenario: Scenario, codebook: Codebook | None = None) -> Link:
         codebook, read["codebook"] = _codebook(s, k)
     _check_fit(s, codebook, k)
 
-    p, rho = (s.p, s.rho) if prior is None else nearest_markov(prior)
-    assumed = prior = markov(codebook.k, p, rho) if prior is None else prior
-    if s.assumed_p is not None or s.assumed_rho is not None:
-        assumed = markov(codebook.k, s.assumed_p or p, rho if s.assumed_rho is None else s.assumed_rho)
-    powers = relative_powers(s.shaping, own=codebook.powers, assumed=assumed, delta_db=s.delta_db)
+    roles, prior, assumed = _source(s, codebook.k, prior)
+    powers = relative_powers(
+        s.shaping, own=codebook.powers, assumed=assumed, delta_db=s.delta_db, roles=roles
+    )
     if not prior @ powers > 1e-12 * powers.max():
         raise InputError("The messages that this source sends get next to no power. Choose another shaping.")
-    sized = s.model_copy(update={"k": codebook.k, "n": codebook.n, **read})
+    sized = s.model_copy(
+        update={"k": codebook.k, "n": codebook.n, "roles": roles if roles.strip("h") else None, **read}
+    )
+    other_users(sized)  # which refuses too many
     link = Link(sized, codebook.codewords, np.asarray(powers / (prior @ powers)), prior, assumed)
     for message in _oddities(link):
         warnings.warn(message, ScenarioWarning, stacklevel=3)
     return link
+
+
+def file_prior(s: Scenario) -> tuple[Floats, str]:
+    """The prior (2^k,) of all bits, from a file that may cover the HARQ-ACK bits alone; and its name."""
+    assert s.prior is not None
+    read = partial(_prior, s.prior, field=s.prior_field, _=_stamp(s.prior))
+    if not s.roles or not s.roles.strip("h"):
+        return read(len(s.roles) if s.roles else s.k)
+    with suppress(InputError):
+        harq, name = read(s.roles.count("h"))
+        return with_harq(s.roles, independent(s.roles, s.sr_p), harq), name
+    prior, name = read(len(s.roles))
+    if "sr_p" in s.model_fields_set and "s" in s.roles:
+        raise InputError(f"{s.prior} gives the scheduling request its probability. Drop sr_p.")
+    if padded(s.roles.replace("p", "h"), prior) != padded(s.roles, prior):
+        raise InputError(f"{s.prior} lets a padding bit of roles = {s.roles} vary. Make them agree.")
+    return prior, name
+
+
+def _source(s: Scenario, k: int, prior: Floats | None) -> tuple[str, Floats, Floats]:
+    """The bits' roles, the true prior and the assumed one."""
+    roles = s.roles or "h" * k
+    p, rho = s.p, s.rho
+    if prior is None:
+        prior = with_harq(roles, independent(roles, s.sr_p), markov(roles.count("h"), p, rho))
+    else:
+        if (found := padded(roles, prior)) != roles:
+            if "h" not in found:
+                raise InputError(
+                    f"{s.prior} holds every HARQ-ACK bit constant. Use a prior in which one varies."
+                )
+            message = f"{s.prior} holds some bits constant. They are taken for padding: roles = {found}."
+            warnings.warn(message, ScenarioWarning, stacklevel=4)
+        roles = found
+        p, rho = nearest_markov(harq_part(roles, prior))
+    if s.assumed_p is None and s.assumed_rho is None:
+        return roles, prior, prior
+    believed = markov(roles.count("h"), s.assumed_p or p, rho if s.assumed_rho is None else s.assumed_rho)
+    return roles, prior, with_harq(roles, prior, believed)
 
 
 def with_one_form(scenarios: Sequence[Scenario]) -> list[Scenario]:
@@ -138,7 +181,7 @@ def _allocation(s: Scenario) -> int:
 
 def _check_fit(s: Scenario, codebook: Codebook, k: int | None) -> None:
     if k not in (None, codebook.k):
-        source = "k" if s.prior is None else "the prior"
+        source = "roles" if s.roles else "k" if s.prior is None else "the prior"
         raise InputError(f"{s.codebook} carries {codebook.k} bits, but {source} says {k}. Make them agree.")
     check_payload(s, codebook.k)
     if s.channel != "awgn":

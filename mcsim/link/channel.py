@@ -27,7 +27,7 @@ class ChannelStatistics:
     """Each antenna sees h = scattered w + exp(j phase) specular, of unit mean power, for white w."""
 
     scattered: Complexes  # (N, r) modes of the Rayleigh part
-    specular: Complexes | None  # (N,) the line of sight, whose phase is uniform and common to all antennas
+    specular: Complexes | None  # (N,) the line of sight, whose phase is common to all antennas
     antennas: Floats  # (rx, rx) correlation of the Rayleigh part
     offsets: Complexes  # (N,) the turn that timing and frequency error have put on both parts
 
@@ -46,8 +46,12 @@ class ChannelStatistics:
 
 @cache
 def _profiles() -> dict[str, Any]:
-    flat = {"flat": {"delays_ns": [0], "powers_db": [0]}}
-    return flat | dict(json.loads(files("mcsim.link").joinpath("tdl.json").read_text()))
+    flat = {"delays_ns": [0], "powers_db": [0]}
+    # A line of sight. Its scatter is 80 dB under the noise at any SNR, and spares the tables a rank of 0.
+    static = {"delays_ns": [0], "powers_db": [-180], "los_power_db": 0}
+    return {"flat": flat, "static": static} | dict(
+        json.loads(files("mcsim.link").joinpath("tdl.json").read_text())
+    )
 
 
 def fading(scenario: Scenario, grid: Grid) -> ChannelStatistics:

@@ -17,6 +17,8 @@ def draw_channels(link: Link, snr_db: float, sent: Ints, flat: Floats, rng: np.r
         return np.ones((len(sent), flat.shape[1] // 2), complex)
     snr = 10 ** (snr_db / 10)
     statistics = link.channel
+    if link.scenario.channel == "static":
+        return link.on_grid(np.tile(statistics.offsets, (len(sent), link.rx, 1)))
     modes = channel_model(link, statistics.scattered, snr).modes
     powers, mixing = np.linalg.eigh(statistics.antennas)
     gains = np.sqrt(powers.clip(0))[:, None]

@@ -19,6 +19,7 @@ _IN_CONTENTS = {
     "rho",
     "prior",
     "prior_field",
+    "sr_p",
     "assumed_p",
     "assumed_rho",
     "codebook",

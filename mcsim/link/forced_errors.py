@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.link import Link
 from mcsim.link.prior import message_bits
+from mcsim.link.roles import having
 
 _RIVALS = 8  # of the likeliest message
 # Craig's integrand rises with the angle, so the left ends of these steps give a sum that errs low.
@@ -67,9 +68,11 @@ def forced_errors(link: Link, snr: float, false_acks: float | None) -> ForcedErr
 
 def _missed_acks(link: Link, snr: float, false_acks: float) -> float:
     """A receiver that rarely reads silence as ACK must miss some of the message that sends the most ACKs."""
-    acks = message_bits(link.k).sum(axis=1)
+    acks = message_bits(link.k)[:, having(link.roles, "h")].sum(axis=1)
     message = int(np.argmax(link.prior * acks))
-    alarms = min(false_acks * link.k / acks[message], 1)  # on this message's ACK bits, at the most
+    alarms = min(
+        false_acks * link.roles.count("h") / acks[message], 1
+    )  # on this message's ACK bits, at the most
     if link.is_awgn:  # Neyman and Pearson's test
         miss = float(ndtr(-ndtri(alarms) - math.sqrt(2 * snr * link.energies[message])))
     else:
@@ -91,7 +94,7 @@ def _pairs(link: Link) -> _Pairs:
     sent, *rest = link.symbols_of([likeliest, *rivals])
     return _Pairs(
         masses=np.minimum(link.prior[rivals], link.prior[likeliest] / max(len(rivals), 1)),
-        differing=np.bitwise_count(np.array(rivals, int) ^ likeliest).astype(np.float64),
+        differing=message_bits(link.k)[np.array(rivals, int) ^ likeliest] @ (1.0 * having(link.roles, "h")),
         distances=_received(link, np.reshape(rest, (-1, len(sent))) - sent),
     )
 

@@ -5,13 +5,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.arrays import Complexes, Floats
+from mcsim.link.cell import noise_rise
 from mcsim.link.channel import ChannelStatistics, fading
 from mcsim.link.codebook import real_length
 from mcsim.link.formats import grid_of
 from mcsim.link.grid import Grid
-from mcsim.link.prior import payload_bits
+from mcsim.link.prior import message_bits, payload_bits
+from mcsim.link.roles import having
 from mcsim.scenario.keys import Scenario
 
 _SLICE_VALUES = 2**17
@@ -38,6 +41,21 @@ class Link:
     @cached_property
     def n(self) -> int:
         return real_length(self.codewords)
+
+    @property
+    def roles(self) -> str:
+        """A letter for each bit. The scenario has none if all are HARQ-ACK."""
+        return self.scenario.roles or "h" * self.k
+
+    @cached_property
+    def possible(self) -> NDArray[np.bool_]:
+        """(2^k,) the messages whose padding is right."""
+        padding = message_bits(self.k)[:, having(self.roles, "p")]
+        return np.asarray((padding == padding[self.prior.argmax()]).all(axis=1))
+
+    def sinr(self, snr_db: float) -> float:
+        """Linear: the signal over noise and interference, which is the SNR in the kernels' units."""
+        return float(10 ** (snr_db / 10) / noise_rise(self.scenario))
 
     @property
     def is_awgn(self) -> bool:
@@ -119,7 +137,7 @@ class Link:
         slices = np.array_split(self.codewords, 1 + self.codewords.size // _SLICE_VALUES)
         data = np.vstack([self._on_air(rows) @ on_data for rows in slices])
         mixed = self.powered(data, pilots @ on_pilots).reshape(-1, 2, 2).sum(axis=1)
-        marks = mixed.real if self.is_awgn else np.abs(mixed)
+        marks = (mixed.real if self.is_awgn else np.abs(mixed))[self.possible]
         steps = np.abs(np.diff(marks[np.argsort(marks[:, 0])], axis=0))
         return int(np.count_nonzero((steps[:, 0] < 1e-9) & (steps[:, 1] < 1e-9)))
 

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from mcsim.arrays import Complexes
+from mcsim.link.cell import noise_rise, why_counted
 from mcsim.link.channel import window
 from mcsim.link.forms import Conditional, Form, Marginal, PlugIn
 from mcsim.link.link import Link
@@ -15,6 +16,7 @@ from mcsim.link.span import Span
 from mcsim.scenario.keys import Scenario
 
 NOMINAL_SNR = 1.0
+LINE_OF_SIGHT = ("static", "TDL-D", "TDL-E")
 _TOLERANCE = 1e-3  # of `low_rank`, in a simulation
 _SMOOTHED_NS = (0, 500)
 _CYCLIC_PREFIX = 144 / 2048  # of a symbol without it (TS 38.211, 5.3.1)
@@ -22,6 +24,10 @@ _CYCLIC_PREFIX = 144 / 2048  # of a symbol without it (TS 38.211, 5.3.1)
 
 def _profile(link: Link, snr: float, tolerance: float) -> Model:
     return channel_model(link, link.channel.profile, snr, tolerance)
+
+
+def _truth(link: Link, snr: float, tolerance: float) -> Model:
+    return channel_model(link, link.channel.modes, snr, tolerance)
 
 
 def _flat(link: Link, snr: float, tolerance: float) -> Model:
@@ -49,6 +55,7 @@ _RECEIVERS: dict[str, tuple[Callable[[Model], Form], Callable[[Link, float, floa
     "low-complexity": (partial(Conditional, dmrs_term=False), _flat),
     "correlator": (PlugIn, _even_delays),
     "robust": (Marginal, _window),
+    "ideal": (PlugIn, _truth),
 }
 
 
@@ -91,12 +98,14 @@ def is_optimal(s: Scenario) -> bool:
     flat = s.channel == "flat" and s.doppler_hz == 0 and not s.hopping
     exact = s.receiver in ("noncoherent", "coherent") or (s.receiver == "flat" and flat)
     exact &= s.frequency_offset_hz == s.timing_offset_ns == 0
-    exact &= s.decoder is None and s.adc_bits is None
-    gaussian = s.channel not in ("TDL-D", "TDL-E")
+    exact &= s.decoder is None and s.adc_bits is None and not why_counted(s)
+    gaussian = s.channel not in LINE_OF_SIGHT
     return exact and gaussian and s.knowledge == "genie" and s.combining == "joint" and s.correlation == "low"
 
 
 def _assumed_snr(link: Link, snr: float) -> float:
+    if link.scenario.rejection == "dmrs":  # it trusts that the interference is gone
+        return snr * noise_rise(link.scenario)
     return NOMINAL_SNR if link.scenario.knowledge == "estimated" else snr
 
 

@@ -1,7 +1,7 @@
 """What each decision rule believes of the source, and where it draws its line."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.link.link import Link
 from mcsim.link.prior import envelope, marginals, markov, nearest_markov
+from mcsim.link.roles import harq_part, having, with_harq
 from mcsim.scenario.keys import Scenario
 
 _IMPOSSIBLE = -1e30  # stands for log 0, and stays finite in float32
@@ -26,10 +27,12 @@ class Rule:
 def believed(link: Link) -> tuple[Floats, Floats]:
     """The prior (2^k,) that gives the rule its marginals, and the weights (2^k,) that it puts on messages."""
     if link.scenario.rule == "ml":
-        return (uniform := markov(link.k, 0.5, 0)), uniform
+        return (uniform := link.possible / link.possible.sum()), uniform
     if link.scenario.rule == "glrt":
-        p, _ = nearest_markov(link.assumed)
-        return markov(link.k, p, 0), envelope(link.k, p)
+        p, _ = nearest_markov(harq_part(link.roles, link.assumed))
+        bits = link.roles.count("h")
+        over_all = partial(with_harq, link.roles, link.assumed)
+        return over_all(markov(bits, p, 0)), over_all(envelope(bits, p))
     return link.assumed, link.assumed
 
 
@@ -42,6 +45,7 @@ def rule(link: Link) -> Rule:
     varies = (nack > 0) & (ack > 0)  # the prior alone decides a bit that never changes
     prior_llr = np.where(varies, safe_log(nack) - safe_log(ack), 0)
     thresholds = np.zeros(link.k) if s.rule in ("ml", "map") else np.log(fixed_ratio(s)) + prior_llr
+    thresholds[~having(link.roles, "h")] = 0  # only a NACK is protected
     return Rule(safe_log(weights), prior_llr, thresholds)
 
 

@@ -1,8 +1,8 @@
 """Received samples as users hold them, and as kernels do.
 
 Users' samples have unit mean signal power. They are complex: (trials, n/2) on AWGN, and
-(trials, rx, symbols, 12 prbs) on a fading channel. Kernels' samples are flat and real, with unit noise.
-An odd n is rounded up, and the last Q is then noise alone.
+(trials, rx, symbols, 12 prbs) on a fading channel. Kernels' samples are flat and real, with noise and
+interference of variance 1. An odd n is rounded up, and the last Q is then noise alone.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.errors import InputError
+from mcsim.link.cell import noise_rise
 from mcsim.link.codebook import paired
 from mcsim.link.link import Link
 from mcsim.scenario.keys import Scenario
@@ -21,7 +22,9 @@ def trial_shape(s: Scenario) -> tuple[int, ...]:
 
 
 def for_user(link: Link, flat: Floats, noise_var: float) -> Complexes:
-    y = flat.view(np.complex128).reshape(len(flat), link.rx, -1) * np.sqrt(noise_var)
+    y = flat.view(np.complex128).reshape(len(flat), link.rx, -1) * np.sqrt(
+        noise_var * noise_rise(link.scenario)
+    )
     return np.asarray(y[:, 0] if link.is_awgn else link.on_grid(y))
 
 
@@ -49,7 +52,9 @@ def from_user(link: Link, samples: ArrayLike, noise_var: float) -> tuple[Floats,
             f"y has shape {given}. This scenario takes (..., {wanted}) complex samples, or {other}."
         )
     leading = y.shape[: -len(form)]
-    y = y.reshape(-1, link.rx, int(np.prod(shape)) // link.rx) / np.sqrt(noise_var)
+    y = y.reshape(-1, link.rx, int(np.prod(shape)) // link.rx) / np.sqrt(
+        noise_var * noise_rise(link.scenario)
+    )
     if not np.all(np.abs(y) < 1e8):
         raise InputError("y holds NaN, infinity, or samples far above the noise. Check y and its scale.")
     y = np.ascontiguousarray(y if link.is_awgn else y[..., link.grid.position], np.complex128)

@@ -36,6 +36,7 @@ class Span:
     # How modes are projected, unless the span is the grid: each element's row (N, r) and weight (N, r) in
     # up to r sums. Row L takes what is dropped.
     projection: tuple[Ints, Complexes] | None = None
+    pattern: Complexes | None = None  # (N,) each element's multiple of its class's symbol
 
     @classmethod
     def whole(cls, link: Link) -> Self:
@@ -54,7 +55,7 @@ class Span:
             return cls.whole(link)
         rows = np.where(kept, np.cumsum(kept).reshape(kept.shape) - 1, size)
         projection = rows[classes], basis.conj() * pattern[:, None]
-        return cls(link, np.repeat(firsts, data), np.ones(size - data.sum(), complex), projection)
+        return cls(link, np.repeat(firsts, data), np.ones(size - data.sum(), complex), projection, pattern)
 
     @property
     def data(self) -> int:
@@ -92,6 +93,12 @@ class Span:
         for rows, weights in zip(*(part.T for part in self.projection), strict=True):
             np.add.at(projected, rows, weights[:, None] * modes)
         return projected[:-1]
+
+    def of_samples(self, samples: Complexes) -> Complexes:
+        """Samples (N, any) of the grid, as samples (L, any) of the span."""
+        if self.pattern is None:
+            return samples
+        return self.project(samples / np.where(self.pattern == 0, 1, self.pattern)[:, None])
 
 
 @lru_cache(8)

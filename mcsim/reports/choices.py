@@ -8,16 +8,16 @@ from typing import Any, NamedTuple, Self
 from mcsim.errors import InputError, suggest
 from mcsim.reports.text import DEFAULTS, Record, axis_of
 from mcsim.reports.words import describe, split_words
-from mcsim.scenario.requests import AXES
+from mcsim.scenario.rates import RATES, TARGET_KEYS, check_rates
+from mcsim.scenario.requests import AXES, Search
 
 STYLES = ("screen", "paper")
 PANELS = {  # of each kind of record that has a choice
-    "point": ("ack", "nack", "block", "dtx"),
+    "point": (*RATES, "dtx"),
     "threshold": ("snr_th", "p_max"),
     "comparison": ("gain", "p_max"),
     "inspection": ("powers", "distances", "papr", "tradeoff"),
 }
-TARGET_KEYS = ("ack_target", "nack_target", "block_target")
 X_KEYS = {
     "point": (*AXES, *DEFAULTS, "seed"),
     "threshold": (*DEFAULTS, *TARGET_KEYS, "seed"),
@@ -107,6 +107,8 @@ class Choices:
         return Curves(title, x, dict(zip(self.named(list(groups)), groups.values(), strict=True)))
 
     def rate_panels(self, scenarios: Iterable[Record], usual: Sequence[str]) -> Sequence[str]:
+        scenarios = list(scenarios)
+        check_rates("".join(one.get("roles", "") for one in scenarios), set(self.panels) - {"dtx"})
         if "dtx" in self.panels and not any("dtx" in scenario for scenario in scenarios):
             raise InputError("No point has a DTX-to-ACK rate. Set dtx, or drop that panel.")
         return self.panels or usual
@@ -118,7 +120,7 @@ def keys_of(record: Record) -> dict[str, Any]:
     if "snr_db" in record:
         axis = axis_of([record])
         keys[axis] = record[axis]
-    if tuple(record.get(key) for key in TARGET_KEYS) != (0.01, 0.001, None):
+    if [record[key] for key in TARGET_KEYS if record.get(key)] != list(Search().targets.values()):
         keys |= {key: record[key] for key in TARGET_KEYS if record.get(key)}
     if "baseline" in record:
         keys["baseline"] = describe({"codebook": record["baseline"], **record.get("baseline_keys", {})})

@@ -1,6 +1,7 @@
 """Figures of error rates, thresholds and gains as curves."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,9 @@ RATE_NAMES = {
     "ack": "ACK error rate",
     "nack": "NACK error rate",
     "block": "Block error rate",
+    "sr_missed": "Missed SR rate",
+    "sr_false": "False SR rate",
+    "csi": "CSI error rate",
     "dtx": "DTX-to-ACK rate",
 }
 TARGETS = {"ack": 0.01, "nack": 0.001}
@@ -87,7 +91,7 @@ def rates(found: Curves, choices: Choices = USUAL, targets: Mapping[str, float] 
     sheet = Sheet(len(metrics), found.title, choices, alike=True)
     is_shared = len(set(sheet.axes)) < len(metrics)
     looks, marks = sheet.looks(found.groups), {}
-    for axes, metric, shared in zip(sheet.axes, metrics, _SHARED, strict=False):
+    for axes, metric, shared in zip(sheet.axes, metrics, cycle(_SHARED), strict=False):
         levels = _limits(limited, metric, x)
         for level, places in levels.items():
             axes.plot([min(places), max(places)], [level, level], zorder=3, **_LIMIT)

@@ -2,6 +2,7 @@
 
 from mcsim.reports.terminal import wrap
 from mcsim.reports.text import (
+    RATE_WORDS,
     Record,
     brief_text,
     caveat_text,
@@ -13,7 +14,7 @@ from mcsim.reports.text import (
     threshold_text,
 )
 
-_RATES = {"ack": "ACK", "nack": "NACK", "block": "block", "dtx": "DTX to ACK"}
+_RATES = RATE_WORDS | {"dtx": "DTX to ACK"}
 _NAME_WIDTH, _WIDTH = 8, 80
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from mcsim.reports.text import (
     AXIS_NAMES,
+    FIGURE_NAMES,
     MISSING,
     Record,
     axis_of,
@@ -59,9 +60,7 @@ def labelled(
 
 
 def points_table(points: Sequence[Record]) -> Table:
-    names = {"ack": "ACK error", "nack": "NACK error", "block": "block error"}
-    if any("dtx" in point for point in points):
-        names["dtx"] = "DTX to ACK"
+    names = {key: name for key, name in FIGURE_NAMES.items() if any(key in point for point in points)}
     bounded = any(point.get("plain_bound") for point in points)
     axis = axis_of(points)
     (other,) = AXIS_NAMES.keys() - {axis}

@@ -7,6 +7,7 @@ from typing import Any
 from mcsim.scenario.constraints import RECEIVER_KEYS
 from mcsim.scenario.inline import FILE_KEYS, ReadName, renamed_file
 from mcsim.scenario.keys import Scenario
+from mcsim.scenario.rates import RATES, TARGET_KEYS
 
 Record = Mapping[str, Any]  # a result as `--json` prints it
 MISSING = "n/a"
@@ -20,9 +21,13 @@ FIGURE_NAMES = {
     "ack": "ACK error",
     "nack": "NACK error",
     "block": "block error",
+    "sr_missed": "SR missed",
+    "sr_false": "SR false",
+    "csi": "CSI error",
     "dtx": "DTX to ACK",
     "snr_th": "SNR_th",
 }
+RATE_WORDS = {rate: FIGURE_NAMES[rate].removesuffix(" error") for rate in RATES}
 AXIS_NAMES = {"snr_db": "SNR", "ebn0_db": "Eb/N0"}
 
 
@@ -76,9 +81,7 @@ def split(scenarios: Sequence[Record]) -> tuple[dict[str, Any], list[dict[str, A
             values.setdefault(key, set()).add(value)
     optional = {key for key, default in DEFAULTS.items() if default is None} | {
         "contents",
-        "ack_target",
-        "nack_target",
-        "block_target",
+        *TARGET_KEYS,
     }
     partial = {key for key in optional & values.keys() if any(key not in scenario for scenario in scenarios)}
     if "decoder" in partial:  # the built-in receivers beside it need their names
@@ -134,8 +137,7 @@ def reach_text(value: float, reach: float) -> str:
 
 def targeted(found: Sequence[Record]) -> dict[str, str]:
     """The rates for which any of these thresholds has a target, and their names."""
-    names = {"ack": "ACK", "nack": "NACK", "block": "block"}
-    return {key: name for key, name in names.items() if any(one[f"{key}_target"] for one in found)}
+    return {key: name for key, name in RATE_WORDS.items() if any(one.get(f"{key}_target") for one in found)}
 
 
 def targets_text(record: Record) -> str:
@@ -174,7 +176,7 @@ def caveat_text(record: Record) -> str:
 
 def _floors_text(record: Record) -> str:
     return ", ".join(
-        f"{name} {rate_text(record[f'{key}_floor'])}" for key, name in targeted([record]).items()
+        f"{name} {rate_text(record.get(f'{key}_floor'))}" for key, name in targeted([record]).items()
     )
 
 

@@ -14,7 +14,15 @@ Condition = tuple[Callable[["Scenario"], bool], str]
 LONG_FORMATS = (1, 3, 4)
 ON_DMRS = ("coherent", "low-complexity", "correlator")  # the receivers that need one
 # The keys of the built-in receivers, whose place a decoder takes.
-BUILT_IN_KEYS = ("receiver", "knowledge", "combining", "rule", "assumed_delay_ns", "assumed_doppler_hz")
+BUILT_IN_KEYS = (
+    "receiver",
+    "knowledge",
+    "combining",
+    "rule",
+    "rejection",
+    "assumed_delay_ns",
+    "assumed_doppler_hz",
+)
 # The receiver, and what it is not told. A test of receivers leaves these free.
 RECEIVER_KEYS = (*BUILT_IN_KEYS, "ratio", "decoder", "adc_bits", "frequency_offset_hz", "timing_offset_ns")
 _DFT_PRBS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16)
@@ -50,6 +58,7 @@ def _covers(s: Scenario) -> int:
 
 _FADING: Condition = (lambda s: s.channel != "awgn", "a fading channel")
 _ANTENNAS: Condition = (lambda s: s.channel != "awgn" and s.rx > 1, "fading and rx above 1")
+_SCATTERED: Condition = (lambda s: s.channel not in ("awgn", "static"), "a channel that fades")
 _MARKOV: Condition = (lambda s: s.prior is None, "the Markov source, which prior replaces")
 _ROBUST: Condition = (lambda s: s.channel != "awgn" and s.receiver == "robust", "fading and receiver robust")
 _LOW_PAPR: Condition = (_has_sequence, "fading and format 0 or 1, or format 3 or 4 with a DMRS")
@@ -62,6 +71,7 @@ _IN_FRAME: Condition = (
 NEEDS: dict[str, Condition] = {
     "p": _MARKOV,
     "rho": _MARKOV,
+    "sr_p": (lambda s: "s" in (s.roles or ""), "an s in roles"),
     "prior_field": (
         lambda s: s.prior is not None and not isinstance(s.prior, InlineArray),
         "a file as prior",
@@ -75,9 +85,16 @@ NEEDS: dict[str, Condition] = {
     "delta_db": (lambda s: s.shaping == "step", "step shaping"),
     "ratio": (lambda s: _rule(s) not in ("ml", "map"), "rule uep, max-log or glrt"),
     "delay_spread_ns": (lambda s: s.channel.startswith("TDL-"), "a channel from TDL-A to TDL-E"),
-    **dict.fromkeys(("doppler_hz", "scs_khz", "frequency_offset_hz", "timing_offset_ns", "rx"), _FADING),
+    **dict.fromkeys(
+        ("interferers", "rejection", "scs_khz", "frequency_offset_hz", "timing_offset_ns", "rx"), _FADING
+    ),
     **dict.fromkeys(("format", "prbs", "symbols", "hopping", "receiver", "knowledge"), _FADING),
-    **dict.fromkeys(("correlation", "combining"), _ANTENNAS),
+    "doppler_hz": _SCATTERED,
+    "correlation": (lambda s: _SCATTERED[0](s) and s.rx > 1, _ANTENNAS[1]),
+    "combining": _ANTENNAS,
+    "users": (lambda s: _on(s, 0, 1, 4), "a fading channel and format 0, 1 or 4"),
+    "others_db": (lambda s: means("users", s) and s.users > 1, "users above 1"),
+    "inr_db": (lambda s: s.channel != "awgn" and s.interferers > 0, "interferers"),
     **dict.fromkeys(("assumed_delay_ns", "assumed_doppler_hz"), _ROBUST),
     "dmrs": (lambda s: _on(s, 1, 2, 3, 4), "a fading channel, and a format but 0, which has no DMRS"),
     "rnti": (lambda s: _on(s, 2, 3, 4), "a fading channel and format 2, 3 or 4"),
@@ -103,6 +120,39 @@ NEEDS: dict[str, Condition] = {
 
 # A message may name the scenario's values, as in {s.format}.
 CLASHES: list[Condition] = [
+    (
+        lambda s: bool(s.roles and s.k not in (None, len(s.roles))),
+        "roles = {s.roles} needs a letter for each of k = {s.k} bits. Drop k, or make them agree.",
+    ),
+    (
+        lambda s: (
+            _on(s, 0) and bool({"s", "c"} & set(s.roles or "")) and (s.roles not in ("hs", "hhs") or s.sr)
+        ),
+        "Format 0 carries a request after one or two HARQ-ACK bits, and no CSI (TS 38.213, 9.2.5). "
+        "Use roles = hs or hhs, without sr.",
+    ),
+    (
+        lambda s: _on(s, 1) and bool({"s", "c"} & set(s.roles or "")),
+        "Format 1 sends a request by its choice of resource, and no CSI (TS 38.213, 9.2.5). "
+        "Use another format.",
+    ),
+    (
+        lambda s: s.rejection == "dmrs" and not has_dmrs(s),
+        "rejection = dmrs needs a DMRS. On format 0, and with dmrs = none, use none or users.",
+    ),
+    (
+        lambda s: s.rejection == "users" and s.receiver in ("low-complexity", "correlator"),
+        "Receiver {s.receiver} has no model of the other users' channels. Use noncoherent, flat or robust.",
+    ),
+    (
+        lambda s: s.knowledge == "estimated" and (s.rejection != "none" or s.receiver == "ideal"),
+        "Rejection, and receiver ideal, take the noise variance as known. Use knowledge = genie.",
+    ),
+    (
+        lambda s: s.receiver == "ideal" and (s.rejection != "none" or s.adc_bits is not None),
+        "Receiver ideal is a reference, given the channel of its samples as they are. "
+        "Drop rejection and adc_bits.",
+    ),
     (lambda s: 0 < s.delay_spread_ns < 1e-3, "delay_spread_ns is in nanoseconds. For 300 ns, give 300."),
     (
         lambda s: 0 < abs(s.timing_offset_ns) < 1e-3,

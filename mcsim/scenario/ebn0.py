@@ -14,14 +14,15 @@ def resource_elements(scenario: Scenario) -> float:
 
 
 def to_snr_db(scenario: Scenario, ebn0_db: float) -> float:
-    """SNR = Eb/N0 + 10 log10(k / resource elements), for a scenario with k and n filled in.
+    """SNR = Eb/N0 + 10 log10(k / resource elements), where k, less any padding, and n are filled in.
 
     >>> to_snr_db(Scenario(k=4, n=80), 3)
     -7.0
     """
     assert scenario.k
+    bits = scenario.k - (scenario.roles or "").count("p")
     # Rounded, since an SNR names a point's trials and machines differ in a logarithm's last bits.
-    return round(ebn0_db + 10 * math.log10(scenario.k / resource_elements(scenario)), 9) + 0.0
+    return round(ebn0_db + 10 * math.log10(bits / resource_elements(scenario)), 9) + 0.0
 
 
 def to_ebn0_db(scenario: Scenario, snr_db: float) -> float:

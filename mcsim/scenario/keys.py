@@ -17,9 +17,9 @@ from mcsim.scenario.live_decoder import LiveDecoder
 ShapingName = Literal["codebook", "none", "entropy", "arithmetic", "step"]
 RuleName = Literal["uep", "ml", "map", "max-log", "glrt"]
 ChannelName = Literal[
-    "awgn", "flat", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "TDLA30", "TDLB100", "TDLC300"
+    "awgn", "static", "flat", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "TDLA30", "TDLB100", "TDLC300"
 ]  # fmt: skip
-ReceiverName = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator", "robust"]
+ReceiverName = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator", "robust", "ideal"]
 CodebookForm = Literal["auto", "codewords", "generator", "parity-check", "bits", "one-hot", "index"]
 # Left to itself, pydantic would keep an object's name and drop the object.
 FileOrObject = Annotated[
@@ -49,7 +49,7 @@ class Scenario(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     k: int | None = _key(
-        None, "HARQ-ACK bits; from the codebook or prior, else 11 or 2", ge=1, le=limits.MAX_K
+        None, "bits; from roles, the codebook or the prior, else 11 or 2", ge=1, le=limits.MAX_K
     )
     n: int | None = _key(
         None,
@@ -59,6 +59,8 @@ class Scenario(BaseModel):
     )
     p: Probability = _key(0.9, "probability of ACK")
     rho: Correlation = _key(0.0, "correlation of neighbouring bits")
+    roles: str | None = _key(None, "a letter a bit: h HARQ-ACK, p padding, s scheduling request, c CSI")
+    sr_p: Probability = _key(0.1, "probability of a positive scheduling request")
     prior: FileOrObject | None = _key(None, "a file of 2^k probabilities, or a log of HARQ-ACK words")
     prior_field: str | None = _key(None, "the field, column or array of that file to read")
     assumed_p: Probability | None = _key(None, "the p that shaping and receiver believe")
@@ -81,6 +83,10 @@ class Scenario(BaseModel):
     timing_offset_ns: float = _key(0.0, "how late the signal is, unknown to the receiver", ge=-1e5, le=1e5)
     rx: int = _key(4, "receive antennas", ge=1, le=limits.MAX_ANTENNAS)
     correlation: Literal["low", "medium", "high"] = _key("low", "antenna correlation")
+    users: int = _key(1, "phones that share the PRB, on formats 0, 1 and 4", ge=1, le=12)
+    others_db: float = _key(0.0, "each other user's mean power over ours", ge=-60, le=60)
+    interferers: int = _key(0, "transmitters of other cells, with random QPSK on the whole grid", ge=0, le=16)
+    inr_db: float = _key(0.0, "the interferers' total power over the noise", ge=-30, le=60)
     format: int = _key(2, "PUCCH format, 0 to 4", ge=0, le=4)
     prbs: int = _key(1, "resource blocks", ge=1, le=limits.MAX_PRBS)
     symbols: int = _key(2, "OFDM symbols; on formats 1, 3 and 4 by default 14", ge=1, le=14)
@@ -93,6 +99,7 @@ class Scenario(BaseModel):
     assumed_doppler_hz: float = _key(500.0, "robust's range of frequency either side of 0", ge=0, le=1e5)
     knowledge: Literal["genie", "estimated"] = _key("genie", "the receiver's SNR and noise variance")
     combining: Literal["joint", "per-antenna"] = _key("joint", "add antennas before or after the rule")
+    rejection: Literal["none", "users", "dmrs"] = _key("none", "of other users, or across antennas")
     decoder: FileOrObject | None = _key(
         None, "your own receiver: file.py:name, package.module:name, a shared library or an .onnx model"
     )
@@ -200,6 +207,12 @@ def _tidy(key: str, value: Any) -> Any:
     word = str(value).strip().lower()
     if key in ("dtx", "rnti", "dmrs_id", "adc_bits", "decoder") and word in ("off", "false"):
         return None
+    if key == "roles" and value is not None:
+        if not re.fullmatch("[hpsc]*h[hpsc]*", word):
+            raise InputError(
+                f"roles = {value!r} must be a letter a bit, of h, p, s and c, with an h among them."
+            )
+        return word
     if key == "decoder" and word == "none":
         return None
     if key == "rnti" and re.fullmatch(r"0x[\da-f]+", word):

@@ -13,6 +13,7 @@ from mcsim.errors import InputError, explain
 from mcsim.scenario import limits, ranges
 from mcsim.scenario.ebn0 import to_snr_db
 from mcsim.scenario.keys import Scenario
+from mcsim.scenario.rates import RATES
 
 MIN_TOLERANCE_DB = 0.002
 _DEFAULT_REL_ERROR = 0.02
@@ -80,6 +81,9 @@ class Search(_Request):
     ack_target: TargetRate | None = None
     nack_target: TargetRate | None = None
     block_target: TargetRate | None = None
+    sr_missed_target: TargetRate | None = None
+    sr_false_target: TargetRate | None = None
+    csi_target: TargetRate | None = None
     tolerance_db: Annotated[float, Field(ge=MIN_TOLERANCE_DB, le=1)] = 0.02
     padded: Literal[True] | None = (
         None  # set by a comparison, for `Sampler.with_shared_kernel`; stores hold this name
@@ -93,13 +97,12 @@ class Search(_Request):
 
     @property
     def targets(self) -> dict[str, float]:
-        """The rate to meet, for each of ack, nack and block that has one.
+        """The rate to meet, for each that has one.
 
         >>> Search(nack_target=1e-6).targets, Search(block_target=0.01).targets
         ({'ack': 0.01, 'nack': 1e-06}, {'block': 0.01})
         """
-        given = {"ack": self.ack_target, "nack": self.nack_target, "block": self.block_target}
-        return {metric: target for metric, target in given.items() if target}
+        return {rate: target for rate in RATES if (target := getattr(self, f"{rate}_target"))}
 
 
 class VectorCount(CheckedOptions):
@@ -112,7 +115,15 @@ class Limits(CheckedOptions):
     max_ack: Annotated[float, Field(gt=0, le=1)] | None = None
     max_nack: Annotated[float, Field(gt=0, le=1)] | None = None
     max_block: Annotated[float, Field(gt=0, le=1)] | None = None
+    max_sr_missed: Annotated[float, Field(gt=0, le=1)] | None = None
+    max_sr_false: Annotated[float, Field(gt=0, le=1)] | None = None
+    max_csi: Annotated[float, Field(gt=0, le=1)] | None = None
     max_snr_th_db: float | None = None
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """The limit of each rate that has one."""
+        return {rate: limit for rate in RATES if (limit := getattr(self, f"max_{rate}"))}
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from mcsim.errors import InputError
 from mcsim.files.resolve import resolve
+from mcsim.link.cell import is_crowded
 from mcsim.link.estimation import estimation_mse
 from mcsim.link.one_bit import OneBit, closed_form
 from mcsim.scenario.constraints import has_dmrs
@@ -31,5 +32,7 @@ def channel_mse(
     link, snr_db = resolve(one_scenario(scenario)), one_snr(snr_db)
     if not has_dmrs(link.scenario):
         raise InputError("There is no channel estimate here. Choose a fading channel with a DMRS.")
+    if is_crowded(link.scenario):
+        raise InputError("The closed form is for white noise alone. Drop users and interferers.")
     nominal_db = snr_db if nominal_snr_db is None else one_snr(nominal_snr_db)
     return estimation_mse(link, 10 ** (snr_db / 10), 10 ** (nominal_db / 10), robust=robust)

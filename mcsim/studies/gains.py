@@ -43,7 +43,7 @@ def over_ml(
 
 def _ml_decoder(scenario: Scenario) -> Scenario:
     """The same transmission into the receiver of today's base stations."""
-    scenario = scenario.replace(decoder=None, adc_bits=None)
+    scenario = scenario.replace(decoder=None, adc_bits=None, rejection=None)
     if scenario.channel == "awgn":
         return scenario.replace(rule="ml")
     receiver = "correlator" if has_dmrs(scenario) else "flat"

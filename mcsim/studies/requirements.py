@@ -85,7 +85,7 @@ def _for_receiver(receiver: Scenario) -> Iterator[Requirement]:
         if link["symbols"] > 1:  # from one edge of the carrier to the other
             link |= {"hopping": True, "second_prb": _CARRIER_PRBS[link["scs_khz"], bandwidth] - 1}
         lacks_dmrs = link["format"] == 0 and (
-            receiver.receiver in ON_DMRS or receiver.knowledge == "estimated"
+            receiver.receiver in ON_DMRS or receiver.knowledge == "estimated" or receiver.rejection == "dmrs"
         )
         scenario = None if lacks_dmrs else receiver.replace(**link)
         keys = scenario.to_dict() if scenario else receiver.to_dict() | link

@@ -15,6 +15,7 @@ from mcsim.reports.text import brief_text, caveat_text, threshold_text
 from mcsim.scenario import limits
 from mcsim.scenario.constraints import fewer_modes
 from mcsim.scenario.keys import MAX_RATIO, MIN_RATIO
+from mcsim.scenario.rates import check_rates
 from mcsim.scenario.requests import Search
 from mcsim.studies import window
 from mcsim.studies.crossing import Crossing, Walk, climb
@@ -43,6 +44,7 @@ def search(sampler: Sampler, request: Search, run: RunPoint) -> Threshold:
 
 def check_search(sampler: Sampler, request: Search) -> None:
     """Refuse a search that cannot be made."""
+    check_rates(sampler.scenario.roles, request.targets)
     sampler.check(sampler.first_snr_db, request.estimator)
     if sampler.scenario.ratio == "auto" and request.block_target:
         raise InputError(
@@ -179,7 +181,7 @@ class _Search:
             # The balanced crossing lies between the two unbalanced ones.
             snr_db = sum(one.snr_db for one in found.values()) / len(found) if found else max(survey)
             point = self._probe(snr_db, near_targets(self._targets, error, _MOST_TRIALS), "curve")
-            self._use_ratio(point.progress.tally.detail.balance(*self._targets.values()))
+            self._use_ratio(point.progress.tally.detail.balance(self._targets["ack"], self._targets["nack"]))
             snr_db = snr_db + 0.5 if found else self._sampler.first_snr_db
         if (ratio := self._sampler.scenario.ratio) in (MIN_RATIO, MAX_RATIO):
             message = (

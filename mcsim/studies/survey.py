@@ -8,6 +8,7 @@ from typing import Literal
 from mcsim.engine.measurement import Goal
 from mcsim.engine.point import Point
 from mcsim.engine.tally import Rate
+from mcsim.scenario.rates import RATES
 
 Probe = Callable[[float, Goal], Point]  # measures an SNR on trials not used before
 Side = Literal["met", "missed", "unsure"]
@@ -16,7 +17,6 @@ MOST_TRIALS = 10**10  # at one point
 _CLOSER = (0.05, 0.02)  # relative errors of further looks, while a rate cannot be told from its target
 _WIDENING = 1.6  # takes a 95% interval to about 3 standard errors, since a search asks many times
 _FAR = 2  # a rate known to be this many times under its target is sure to meet it
-_RATES = ("ack", "nack", "block")
 _UNKNOWN = Rate(0.0, 0.0, 0.0, 1.0)
 
 
@@ -89,4 +89,4 @@ class Survey:
     def _look(self, snr_db: float, goal: Goal) -> None:
         if snr_db not in self._rates:
             measurement = self.probe(snr_db, goal).measurement
-            self._rates[snr_db] = {metric: measurement.rate(metric) or _UNKNOWN for metric in _RATES}
+            self._rates[snr_db] = {metric: measurement.rate(metric) or _UNKNOWN for metric in RATES}

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -181,8 +182,8 @@ def test_headers():
     np.testing.assert_allclose(read_prior(case("count-and-probability.csv")), [0.02, 0.08, 0.12, 0.78])
 
 
-@pytest.mark.filterwarnings("ignore:.*duplicates")
 def test_the_nr_basis_serves_a_sweep():
+    warnings.filterwarnings("ignore", ".*duplicates")
     for link in mcsim.sweep(codebook=case("nr-32x11.csv"), k="3:11", n="12:4:32,48,64,96,128"):
         assert_same(resolve(link), resolve(Scenario(k=link.k, n=link.n)))
 
@@ -231,3 +232,10 @@ def test_robust_is_not_advised_for_a_shared_prb():
     with pytest.warns(ScenarioWarning, match="other users") as caught:
         decoded("shared-prb.npz")
     assert "robust" not in str(caught[0].message)
+
+
+def test_a_shared_prb_and_a_request_that_is_not_known():
+    for rejection in ("none", "users"):
+        assert np.array_equal(*decoded("shared-prb.npz", users=4, rejection=rejection))
+    decided, sent = decoded("sr-unknown.npz", roles="hs", k=2)
+    assert np.array_equal(decided[:, :1], sent)

@@ -92,3 +92,8 @@ def test_local_search_makes_two_codewords_antipodal():
     for step in range(30):
         search.move(step / 30)
     assert search.signs[0] @ search.signs[1] == -8
+
+
+def test_a_design_follows_the_bits_roles(run):
+    first, later = (run(AWGN.replace(k=None, roles="hhpsc"), steps=steps)[0] for steps in (1, 100))
+    assert later["snr_th_db"] < first["snr_th_db"] - 0.3

@@ -20,13 +20,15 @@ from mcsim.files.tabular.containers import choose, named, read_arrays
 from mcsim.files.tabular.progress import with_progress
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.table import MAX_ROWS, NumberTable, bounded
-from mcsim.link.prior import payload_bits
+from mcsim.link.prior import marginals, payload_bits
+from mcsim.link.roles import harq_part, with_harq
 from mcsim.output import AnyPath
 from mcsim.scenario import limits
 from mcsim.scenario.inline import InlineArray
 
 _NAMES = ("prior", "probabilities", "counts")
 _WIDEST_LOG = 100
+_LONG_RUN = 30  # words
 
 
 def read_prior(path: AnyPath, *, k: int | None = None, field: str | None = None) -> Floats:
@@ -205,7 +207,10 @@ def _rounding(weights: Floats) -> float:
 def _from_log(counts: Floats) -> Floats:
     _check_both_occur(counts)
     read_as(f"log, {counts.sum():,.0f} words")
-    return fit_prior(counts)
+    # Smoothing must not make padding vary. So long a run of NACKs in one place is no chance.
+    is_padding = (marginals(counts)[1] == 0) & (counts.sum() >= _LONG_RUN)
+    roles = "".join(np.where(is_padding, "p", "h"))
+    return with_harq(roles, counts / counts.sum(), fit_prior(harq_part(roles, counts)))
 
 
 def _check_both_occur(weights: Floats) -> None:

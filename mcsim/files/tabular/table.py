@@ -112,6 +112,8 @@ def split_header(rows: list[CellRow]) -> tuple[list[str], list[CellRow]]:
         header = ["", *header]
     if len(header) in (width, width + 1):
         check_header(header, width)
+    if len(header) == width + 1 and are_words(header):
+        raise InputError(f"Column {header[-1]} is empty. Fill it, or drop it from the header.")
     return header if len(header) == width else [], rows[start:]
 
 

@@ -20,7 +20,7 @@ def grid_of(s: Scenario) -> Grid:
 
 def usual_k(s: Scenario) -> int:
     """The bits of a scenario that does not give them."""
-    return 2 if s.format < 2 else limits.MAX_K_NR
+    return len(s.roles) if s.roles else 2 if s.format < 2 else limits.MAX_K_NR
 
 
 def nr_codebook(s: Scenario, k: int, n: int) -> Codebook:
@@ -34,11 +34,13 @@ def nr_codebook(s: Scenario, k: int, n: int) -> Codebook:
         raise InputError(
             f"Format {s.format} carries 3 bits or more (TS 38.211, 6.3.2.1). For k = {k}, use format 0 or 1."
         )
-    return format0.codebook(k, s.sr) if s.format == 0 else _small_block(k, n)
+    if s.format == 0:
+        return format0.with_request(k) if "s" in (s.roles or "") else format0.codebook(k, s.sr)
+    return _small_block(k, n)
 
 
 def check_payload(s: Scenario, k: int) -> None:
-    if s.format < 2 and k > 2:
+    if s.format < 2 and k - (s.roles or "").count("s") > 2:
         raise InputError(
             f"Format {s.format} carries 1 or 2 bits (TS 38.211, 6.3.2.1). For k = {k}, use format 2, 3 or 4."
         )

@@ -27,5 +27,12 @@ def codebook(k: int, sr: bool) -> Codebook:
     return Codebook(ramps(np.array(_SHIFTS[k, sr]), 12), np.ones(2**k))
 
 
+@cache
+def with_request(k: int) -> Codebook:
+    """The last of the k bits is the scheduling request."""
+    shifts = np.column_stack([_SHIFTS[k - 1, False], _SHIFTS[k - 1, True]]).ravel()
+    return Codebook(ramps(shifts, 12), np.ones(2**k))
+
+
 def _on_each_symbol(sequences: Complexes, codewords: Complexes) -> Complexes:
     return np.asarray(np.tile(codewords, len(sequences)) * sequences.ravel())

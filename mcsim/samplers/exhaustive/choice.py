@@ -7,6 +7,7 @@ import numpy as np
 from mcsim.engine.sampler import NO_GAIN, Method, Need
 from mcsim.engine.stream import stream_key
 from mcsim.errors import InputError
+from mcsim.link.cell import why_counted
 from mcsim.link.link import Link
 from mcsim.link.model import MOST_PAIRED_VALUES
 from mcsim.link.prior import marginals
@@ -18,6 +19,7 @@ from mcsim.samplers.exhaustive.importance.chernoff import row_count
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.tables import LinkTables
 from mcsim.samplers.exhaustive.trials import sums
+from mcsim.scenario.rates import RATES
 
 _WORTHWHILE_TOTAL = 5.0  # past this, the midpoints do not suit a receiver with the wrong prior
 _FEW_NANOSECONDS = 5e8  # midpoint tables that take less are built without asking whether they pay
@@ -34,8 +36,8 @@ _FEWEST_BITS = 1e-15  # of each kind in a trial; with fewer, weighted sums could
 
 
 def check_estimator(link: Link, estimator: str) -> None:
-    """Refuse a tilt that cannot be had."""
-    if (
+    """Refuse a tilt whose tables would be too large."""
+    if not why_counted(link.scenario) and (
         estimator == "tilted"
         and not _midpoint_suits(link)
         and row_count(link) * len(link.prior) > _MOST_PAIRS
@@ -49,6 +51,8 @@ def check_estimator(link: Link, estimator: str) -> None:
 def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
     """Never one of UNDECIDED."""
     link = tables.link
+    if why_counted(link.scenario):
+        return "count"
     if wanted in ("count", "own-test", "posterior"):
         return wanted
     if wanted == "safer":
@@ -72,7 +76,9 @@ def choose(tables: LinkTables, wanted: Method, need: Need) -> Method:
 
 
 def affordable(tables: LinkTables) -> bool:
-    """Whether the Chernoff tilt's tables fit in memory, and take minutes at most."""
+    """Whether the Chernoff tilt serves, and its tables fit in memory and take minutes at most."""
+    if why_counted(tables.link.scenario):
+        return False
     fit = row_count(tables.link) * len(tables.link.prior) <= _MOST_PAIRS
     if not isinstance(channel := tables.channel_tables, AwgnTables):
         fit &= channel.projection_route.form.model.values <= MOST_PAIRED_VALUES
@@ -134,4 +140,4 @@ def _beats_counting(tables: LinkTables, need: Need, cost: cost_model.Cost, scatt
 def _bursts(link: Link) -> dict[str, float]:
     """The errors that come together in a counted trial, and so widen its scatter. A DTX miss loses all."""
     wrong_bits = 1 + link.k / 4
-    return {"ack": link.k if link.scenario.dtx else wrong_bits, "nack": wrong_bits, "block": 1}
+    return dict.fromkeys(RATES, wrong_bits) | {"ack": link.k if link.scenario.dtx else wrong_bits, "block": 1}

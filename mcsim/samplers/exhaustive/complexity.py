@@ -35,17 +35,19 @@ def complexity(link: Link, snr_db: float) -> dict[str, Any]:
     tables = receiver_tables.channel_tables
     log_prior = rule(receiver_tables.link).log_prior
     if isinstance(tables, AwgnTables):
-        receiver = receiver_tables.receiver
+        receiver, before = receiver_tables.receiver, 0
         plain, structured = count * n + count, correlation_macs(tables.code) + count
     else:
         receiver = receiver_tables.with_likelihood(tables.projection_route.likelihood(log_prior))
         any_code = dense(real_rows(tables.span.classes), tables.projection_route.dtype)
         plain, structured = tables.projection_route.macs_with(any_code), tables.route.macs
+        before = tables.rejection.macs if tables.rejection else 0
     passes = 1 if receiver.prior_llr is None else rx
     rule_macs, exponentials, comparisons = _rule(receiver.rule, link.k)
     rest = (
         _noise_estimate(receiver.channel_estimator, rx) + passes * rule_macs + (passes > 1) * passes * link.k
     )
+    rest += before
     macs = passes * plain + rest
 
     ml = _ml_macs(link)["ml_macs"]

@@ -53,14 +53,16 @@ def trial_nanoseconds(link: Link) -> float:
     """A counted trial's, from the link's size alone. It errs on the long side, and sets chunk boundaries."""
     reals = _sent_reals(link)
     nanoseconds = len(link.prior) * (reals + _MESSAGE_MACS) / _DENSE_MACS_A_NANOSECOND + reals
-    return nanoseconds if link.is_awgn else nanoseconds * link.rx * _usual_modes(link)
+    return nanoseconds if link.is_awgn else nanoseconds * link.rx * _usual_modes(link) * _senders(link)
 
 
 def counted_nanoseconds(link: Link) -> float:
     """The same, unless a Hadamard transform serves: its cost does not grow with the grid."""
     if link.is_awgn or not (link.has_constant_modulus and _is_linear(link)):
         return trial_nanoseconds(link)
-    return link.rx * (_TRANSFORM_NANOSECONDS * len(link.prior) + _sent_reals(link) * _usual_modes(link))
+    return link.rx * (
+        _TRANSFORM_NANOSECONDS * len(link.prior) + _sent_reals(link) * _usual_modes(link) * _senders(link)
+    )
 
 
 def plain_nanoseconds(tables: LinkTables, *, first_pass: bool = False) -> float:
@@ -139,6 +141,10 @@ def _is_linear(link: Link) -> bool:
 
 def _sent_reals(link: Link) -> int:
     return link.n if link.is_awgn else 2 * link.grid.data
+
+
+def _senders(link: Link) -> int:
+    return link.scenario.users + link.scenario.interferers
 
 
 def _usual_modes(link: Link) -> int:

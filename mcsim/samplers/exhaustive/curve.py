@@ -9,6 +9,7 @@ from mcsim.engine.sampler import Method
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
+from mcsim.link.roles import having
 from mcsim.link.rule import rule
 from mcsim.samplers.exhaustive.packing import as_numpy
 from mcsim.samplers.exhaustive.tables import LinkTables
@@ -26,10 +27,12 @@ def observe(tables: LinkTables, estimator: Method, key: NDArray[np.uint32], firs
 
 
 def curve_sums(link: Link, part: Traced, level: float | None, estimator: Method) -> Floats:
-    k = link.k
+    is_harq = having(link.roles, "h")
+    k = int(is_harq.sum())
     size = len(RATIOS)
-    llr, masses = (np.asfortranarray(part[name]) for name in ("llr", "masses"))  # short rows are slow
-    turn = llr / LOG2_E - rule(link).prior_llr  # the ratio at which a bit turns from NACK to ACK
+    llr, masses = part["llr"][:, is_harq], part["masses"][:, np.tile(is_harq, 2)]
+    llr, masses = np.asfortranarray(llr), np.asfortranarray(masses)  # short rows are slow
+    turn = llr / LOG2_E - rule(link).prior_llr[is_harq]  # the ratio at which a bit turns from NACK to ACK
     turn[0::2] += 1e-4  # a tie falls to either side by turns
     turn[1::2] -= 1e-4
     if level is not None:
@@ -37,7 +40,7 @@ def curve_sums(link: Link, part: Traced, level: float | None, estimator: Method)
     spacing = np.log(RATIOS[1] / RATIOS[0])
     bins = np.clip(np.floor((turn - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int64)
     if estimator != "count":
-        nacks, acks = marginals(link.prior).sum(axis=1)[:, None] * np.ones(len(bins))
+        nacks, acks = marginals(link.prior)[:, is_harq].sum(axis=1)[:, None] * np.ones(len(bins))
     else:
         nacks, acks = masses[:, :k].sum(axis=1), masses[:, k:].sum(axis=1)
     ack = _stepped(size - bins, masses[:, k:], acks)[::-1]

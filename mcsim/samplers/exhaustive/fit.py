@@ -15,8 +15,9 @@ from mcsim.kernels.decisions.receivers import Exact
 from mcsim.kernels.fit import best_fit
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.vector import LANES
+from mcsim.link.cell import is_crowded
 from mcsim.link.link import Link
-from mcsim.link.receiver import assumed_delay_ns
+from mcsim.link.receiver import LINE_OF_SIGHT, assumed_delay_ns
 from mcsim.samplers.exhaustive.packing import as_numpy, from_lanes, to_lanes
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.signals.fading import FadingTables
@@ -37,7 +38,7 @@ class _Fit(NamedTuple):
 
 def misfit(link: Link, snr_db: float, samples: Floats) -> str | None:
     """A warning, if one is due. `samples` (transmissions, values) are as kernels take them."""
-    if not len(samples):
+    if not len(samples) or is_crowded(link.scenario):  # the tests take all but the signal for white noise
         return None
     snr = 10 ** (snr_db / 10)
     chance = _FALSE_ALARMS / len(samples)
@@ -53,7 +54,7 @@ def misfit(link: Link, snr_db: float, samples: Floats) -> str | None:
     found = own.fit(samples)
     energy = np.sum(samples**2, axis=1)
     # Receivers take antennas as independent. If they are not, all may stray together.
-    together = link.rx if s.correlation != "low" or s.channel in ("TDL-D", "TDL-E") else 1
+    together = link.rx if s.correlation != "low" or s.channel in LINE_OF_SIGHT else 1
     most = gammainccinv(size, chance) + (together > 1) * together * gammainccinv(
         found.modes // link.rx or 1, chance
     )
@@ -130,7 +131,12 @@ class _Model:
         if link.is_awgn:
             self._likelihood: Exact = AwgnTables(link, snr, dtype, every_dimension=True).likelihood(flat)
             return
-        keys = {"receiver": "robust" if robust else "noncoherent", "knowledge": "genie", "combining": "joint"}
+        keys = {
+            "receiver": "robust" if robust else "noncoherent",
+            "knowledge": "genie",
+            "combining": "joint",
+            "rejection": "none",
+        }
         modelled = replace(link, scenario=link.scenario.model_copy(update=keys))
         tables = FadingTables(modelled, snr, dtype, every_dimension=True, precise=False)
         self._likelihood = tables.likelihood(flat)

@@ -1,10 +1,8 @@
 """One point's trials on the kernels: the errors, the DTX-to-ACK errors and the audit's count."""
 
-import numpy as np
-
 from mcsim.engine.audit import audited_trials
 from mcsim.engine.sampler import Need, Runner, Setting
-from mcsim.engine.tally import Tally
+from mcsim.engine.tally import Tally, by_metric
 from mcsim.link.link import Link
 from mcsim.samplers.exhaustive import breakdown, curve
 from mcsim.samplers.exhaustive.choice import choose
@@ -27,13 +25,12 @@ class ExhaustiveRunner(Runner):
     def run(self, first: int, count: int) -> Tally:
         tables, setting = self._tables, self._setting
         key = setting.key(self.method)
-        found = np.zeros((4, 7))
-        found[:3] = sums(self._experiment, key, first, count)
+        found = by_metric(sums(self._experiment, key, first, count))
         if tables.level and not setting.need:
             found[3] = sums(tables.silence(self.method), setting.key("dtx"), first, count)[1]
         counted = detail = None
         if self.bounds:
-            counted = sums(tables.audit, setting.key("audit"), *audited_trials(first, count))[:, :6]
+            counted = sums(tables.audit, setting.key("audit"), *audited_trials(first, count))[:3, :6]
         if setting.detail:
             detail = _OBSERVERS[setting.detail](tables, self.method, key, first, count)
         drift = found[:, 6] * (tables.level.error if tables.level else 0)

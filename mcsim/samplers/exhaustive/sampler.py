@@ -45,7 +45,7 @@ class ExhaustiveSampler(ListedSampler):
         return type(self)(self.link, shared_kernel=True)
 
     def check(self, snr_db: float, estimator: str = "auto") -> None:
-        sizes.check_runnable(self.link, snr_db, estimator)
+        sizes.check_runnable(self.link, snr_db, "auto" if self.gives_way(estimator) else estimator)
 
     def highest_snr_db(self, estimator: str, table_bytes: int | None = None) -> float:
         return sizes.highest_snr_db(self.link, estimator, table_bytes)
@@ -71,6 +71,7 @@ class ExhaustiveSampler(ListedSampler):
         return union_bound(self.link, snr_db)
 
     def decode(self, y: ArrayLike, snr_db: float, noise_var: float, seed: int) -> Decoded:
+        self.refuse_ideal("decode")
         return decode(self.link, y, snr_db, noise_var, seed)
 
     def decode_nanoseconds(self, snr_db: float) -> float | None:

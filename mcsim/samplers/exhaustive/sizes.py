@@ -66,7 +66,7 @@ def _models(link: Link, snr_db: float) -> list[Model]:
     """Those that may get a table for each message."""
     if link.is_awgn:
         return []
-    snr = 10 ** (snr_db / 10)
+    snr = link.sinr(snr_db)
     models = [receiver_model(link, snr)]
     if noise := noise_estimator(link):
         models.append(noise.model)

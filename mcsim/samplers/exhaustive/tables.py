@@ -8,25 +8,35 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.engine import stages
 from mcsim.engine.audit import Bounds
+from mcsim.engine.stream import stream_key
 from mcsim.kernels.decisions.receivers import AnyReceiver, FirstPass, PeakSearch, Receiver, Screened
 from mcsim.kernels.importance.chernoff import Chernoff
 from mcsim.kernels.importance.midpoint import Midpoint
 from mcsim.kernels.metrics.linear import Factored
-from mcsim.kernels.scoring import Counting
+from mcsim.kernels.scoring import Counting, Roles
 from mcsim.kernels.signals.rng import Alias
 from mcsim.kernels.trials import Experiment
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.kernels.vectors.memory import Array
+from mcsim.link.cell import why_counted
 from mcsim.link.forced_errors import forced_errors
 from mcsim.link.link import Link
+from mcsim.link.roles import mean_chances
 from mcsim.link.rule import rule
 from mcsim.samplers.built_once import built_once
-from mcsim.samplers.exhaustive.decisions.dtx import Calibration, Level, calibrate
+from mcsim.samplers.exhaustive.decisions.dtx import (
+    Calibration,
+    Level,
+    calibrate,
+    calibrate_plainly,
+    plain_trials,
+)
 from mcsim.samplers.exhaustive.decisions.receivers import ReceiverTables
 from mcsim.samplers.exhaustive.importance.posterior import plain_draws
 from mcsim.samplers.exhaustive.importance.tilt import Tilt
 from mcsim.samplers.exhaustive.packing import alias, number, reordered, table
 from mcsim.samplers.exhaustive.signals.awgn import MANY, AwgnTables
+from mcsim.samplers.exhaustive.trials import trials
 
 _DEPTH = 20  # bits below a threshold at which a codeword no longer matters
 _TILTED_DEPTHS = 16, 2 * _DEPTH  # the tilt's weights go by square roots, so they reach twice as deep
@@ -69,6 +79,12 @@ class LinkTables:
             return None
         receiver = self.receiver_tables.receiver
         with stages.stage(stages.CALIBRATING):
+            if why_counted(self.link.scenario):
+                count = plain_trials(self._calibration.trials, rate)
+                key = stream_key("dtx level", *self._calibration.stream)
+                parts = trials(self._plain_silence(receiver), key, 0, count, ("evidence", "decided"))
+                heard = ((part["evidence"][:, 0], part["decided"][:, 0]) for part in parts)
+                return calibrate_plainly(heard, count, rate, self.link.roles)
             return calibrate(lambda level: self._false_acks(receiver, level), rate, self._calibration)
 
     @built_once
@@ -108,12 +124,15 @@ class LinkTables:
         estimator = Counting(_prior(self.link))
         receiver = self._quick_receiver()
         first_pass = None if isinstance(receiver, PeakSearch) else self._first_pass()
-        return Experiment(channel, estimator, receiver, self._band, first_pass)
+        return Experiment(channel, estimator, receiver, self._band, first_pass, self._roles)
 
     @built_once
     def audit(self) -> Experiment:
         """Counting by the receiver itself, which needs no table that a tilt has not built."""
-        return Experiment(self.channel_tables.channel, Counting(_prior(self.link)), self.receiver, self._band)
+        estimator = Counting(_prior(self.link))
+        return Experiment(
+            self.channel_tables.channel, estimator, self.receiver, self._band, roles=self._roles
+        )
 
     def silence(self, method: str) -> Experiment:
         """Nothing is sent. It counts as all-NACK, so that its NACK errors are the DTX-to-ACK errors."""
@@ -126,7 +145,8 @@ class LinkTables:
         s = self.link.scenario
         if not self._takes_short_cuts:
             return self.receiver
-        if s.rule == "ml" and np.ptp(link.powers) == 0 and isinstance(tables, AwgnTables) and tables.peaks:
+        is_nearest = s.rule == "ml" and np.ptp(link.powers) == 0 and link.possible.all()
+        if is_nearest and isinstance(tables, AwgnTables) and tables.peaks:
             return PeakSearch(tables.peaks)
         if len(link.prior) < MANY:
             return self.receiver
@@ -187,16 +207,27 @@ class LinkTables:
     def _tilted(
         self, estimator: Midpoint | Chernoff, heaviest: Floats, union: Floats, *, peaks: Floats
     ) -> Prepared:
-        experiment = Experiment(self.channel_tables.channel, estimator, self.receiver, self._band)
+        experiment = Experiment(
+            self.channel_tables.channel, estimator, self.receiver, self._band, roles=self._roles
+        )
         dtx = self.link.scenario.dtx
         least = forced_errors(self.link, 10 ** (self.snr_db / 10), dtx and dtx * MISCALIBRATION)
         bounds = Bounds(least, tuple(union.tolist()), tuple(peaks.tolist()))
-        return Prepared(experiment, (*heaviest.tolist(), float(heaviest.sum()), _NO_BOUND), bounds)
+        each = (*heaviest.tolist(), float(heaviest.sum()))  # of the 1s, of the 0s and of either
+        return Prepared(experiment, (*each, _NO_BOUND, *each * bool(self._roles)), bounds)
 
     @built_once
     def _counted_silence(self) -> Experiment:
-        nothing = Counting(alias(np.eye(1, 2**self.link.k)[0]))
-        return Experiment(self.channel_tables.silence(), nothing, self.receiver, self._band)
+        return self._plain_silence(self.receiver)._replace(dtx_band=self._band)
+
+    def _plain_silence(self, receiver: Receiver) -> Experiment:
+        nothing = np.eye(1, 2**self.link.k)[0]
+        roles = _scoring(self.link, nothing)
+        return Experiment(self.channel_tables.silence(), Counting(alias(nothing)), receiver, roles=roles)
+
+    @built_once
+    def _roles(self) -> Roles | None:
+        return _scoring(self.link, self.link.prior)
 
     @built_once
     def _tilted_silence(self) -> Experiment:
@@ -204,9 +235,15 @@ class LinkTables:
         return self._false_acks(self.receiver, self.level.value)._replace(dtx_band=self._band)
 
     def _false_acks(self, receiver: Receiver, level: float) -> Experiment:
-        return Experiment(
-            self.channel_tables.channel, self.receiver_tables.chernoff.false_acks(level), receiver
-        )
+        estimator = self.receiver_tables.chernoff.false_acks(level)
+        roles = _scoring(self.link, np.eye(1, 2**self.link.k)[0])
+        return Experiment(self.channel_tables.channel, estimator, receiver, roles=roles)
+
+
+def _scoring(link: Link, prior: Floats) -> Roles | None:
+    """For trials that send by this prior."""
+    roles = link.scenario.roles
+    return Roles(roles, table(mean_chances(roles, prior), np.float64)) if roles else None
 
 
 @lru_cache(8)

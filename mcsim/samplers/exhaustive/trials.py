@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mcsim.arrays import Floats
 from mcsim.engine import stages
+from mcsim.kernels.signals.fading import Fading
 from mcsim.kernels.trials import Experiment, Trace, record, tally
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.vector import LANES
@@ -22,8 +23,8 @@ kernel.while_compiling = partial(stages.stage, stages.COMPILING)
 
 
 def sums(experiment: Experiment, key: NDArray[np.uint32], first: int, count: int) -> Floats:
-    """What `kernels.trials.tally` leaves (3, 7), over all lanes."""
-    lanes = np.empty((3, 7, LANES))
+    """What `kernels.trials.tally` leaves (rows, 7), over all lanes."""
+    lanes = np.empty((experiment.rows, 7, LANES))
     tally(experiment, key, np.int64(first), np.int64(count), lanes)
     total: Floats = lanes.sum(axis=2)
     total[:, 5] = lanes[:, 5].max(axis=1)
@@ -38,7 +39,9 @@ def trials(
     messages = channel.signals.shape[-1]
     real = channel.signals.dtype
     k = messages.bit_length() - 1
-    samples = channel.signals.size // messages * len(getattr(channel, "gains", [1]))
+    samples = channel.signals.size // messages
+    if isinstance(channel, Fading):
+        samples = len(channel.gains) * (samples + 2 * channel.revealed)
     forms = {
         "samples": (samples, real),
         "sent": (1, np.int32),

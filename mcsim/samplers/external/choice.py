@@ -4,6 +4,7 @@ import numpy as np
 
 from mcsim.engine.sampler import WITH_PLAIN_DRAWS, Method, Need, Setting
 from mcsim.errors import InputError
+from mcsim.link.cell import why_counted
 from mcsim.link.prior import marginals
 from mcsim.samplers.exhaustive.choice import midpoint_serves
 from mcsim.samplers.external.rig import Rig
@@ -19,6 +20,8 @@ _MOST_MIDPOINT_VALUES = 2**18  # in the Gram matrices
 
 def choose(rig: Rig, setting: Setting) -> Method:
     """Never one of UNDECIDED."""
+    if why_counted(rig.link.scenario):
+        return "count"
     if setting.method in ("count", *WITH_PLAIN_DRAWS):
         return setting.method
     if setting.method != "auto":

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.arrays import Floats
+from mcsim.arrays import Complexes, Floats
 from mcsim.kernels.decisions.receivers import Undecided
 from mcsim.kernels.scoring import AnyChannel, Counting
 from mcsim.kernels.trials import Experiment, Trace, record
@@ -18,6 +18,7 @@ from mcsim.samplers.exhaustive.importance.midpoint import MidpointTables
 from mcsim.samplers.exhaustive.packing import alias, as_table, from_lanes, reordered
 from mcsim.samplers.exhaustive.signals.awgn import AwgnTables
 from mcsim.samplers.exhaustive.signals.fading import FadingTables
+from mcsim.samplers.exhaustive.trials import trials
 from mcsim.samplers.external.layout import batches_of
 from mcsim.samplers.external.port import Answers, Port
 from mcsim.samplers.external.truths import SentWords, WeighedMessages
@@ -29,7 +30,14 @@ _MOST_POSTERIOR = 2**19  # values
 
 def with_built_in(link: Link, receiver: str, rule: str = "ml") -> Link:
     """The same transmission into a built-in receiver that is told all, with no converter and no DTX test."""
-    keys = {"decoder": None, "adc_bits": None, "dtx": None, "knowledge": "genie", "combining": "joint"}
+    keys = {
+        "decoder": None,
+        "adc_bits": None,
+        "dtx": None,
+        "knowledge": "genie",
+        "combining": "joint",
+        "rejection": "none",
+    }
     fading = {} if link.is_awgn else {"receiver": receiver}
     return replace(link, scenario=link.scenario.model_copy(update=keys | fading | {"rule": rule}))
 
@@ -76,6 +84,17 @@ class Draws:
         truth = SentWords(sent.ravel()[:count], self._link.k)
         return truth, port.answers([port.decode(count)]), from_lanes(raw, count)
 
+    def channels(self, key: Key, first: int, count: int) -> Complexes:
+        """Of those plain trials on a fading channel, shaped like their samples."""
+        tables = self._tables
+        assert isinstance(tables, FadingTables)
+        parts = trials(self._plain._replace(channel=tables.revealing()), key, first, count, ["samples"])
+        flat = np.vstack([part["samples"] for part in parts]).astype(np.float64)
+        modes = tables.true_modes
+        return self._link.on_grid(
+            flat.view(complex).reshape(count, self._link.rx, -1)[..., len(modes) :] @ modes.T
+        )
+
     @cached_property
     def midpoint_tables(self) -> MidpointTables:
         link = self._link
@@ -110,7 +129,7 @@ class Draws:
     def _tables(self) -> AwgnTables | FadingTables:
         """Only their channel is used, so they take the receiver with the smallest tables."""
         link = with_built_in(self._link, "flat")
-        snr = 10 ** (self._snr_db / 10)
+        snr = link.sinr(self._snr_db)
         if link.is_awgn:
             return AwgnTables(link, snr, np.dtype(np.float32), every_dimension=True)
         return FadingTables(link, snr, np.dtype(np.float32), every_dimension=True, precise=False)

@@ -11,6 +11,7 @@ from mcsim.kernels.signals.rows import UserRows
 from mcsim.kernels.vectors.memory import Array
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.adc import FULL_SCALE
+from mcsim.link.cell import noise_rise
 from mcsim.link.link import Link
 from mcsim.samplers.exhaustive.packing import as_table, number, table
 
@@ -23,7 +24,12 @@ def user_rows(link: Link, snr_db: float, rows: NDArray[Any], adc_bits: int | Non
     """`rows` are float32 (trials, values)."""
     steps = 2 ** ((adc_bits or 1) - 1)
     adc = Adc(number(steps, np.float64), number(FULL_SCALE / steps, np.float64)) if adc_bits else None
-    return UserRows(as_table(rows[:1]), _order(link), number(10 ** (-snr_db / 20), np.float32), adc)
+    return UserRows(as_table(rows[:1]), _order(link), number(deviation(link, snr_db), np.float32), adc)
+
+
+def deviation(link: Link, snr_db: float) -> float:
+    """Of noise and interference, at a signal power of 1."""
+    return float(10 ** (-snr_db / 20) * noise_rise(link.scenario) ** 0.5)
 
 
 @lru_cache(8)

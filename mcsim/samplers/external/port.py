@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
+from mcsim.link.prior import message_bits
 from mcsim.link.rule import rule
 from mcsim.link.samples import trial_shape
 from mcsim.samplers.external.decoders.decoder import Decoder, Outputs
@@ -69,6 +70,7 @@ class Port:
             assert llr is not None
             acks = llr < rule(self._link).thresholds
         words = np.zeros(len(acks), np.int32)
-        for j in range(self._link.k):  # far quicker than a product with such short rows
-            words |= np.left_shift(acks[:, j], j, dtype=np.int32)
+        known = message_bits(self._link.k)[self._link.prior.argmax()]
+        for j, role in enumerate(self._link.roles):  # far quicker than a product with such short rows
+            words |= np.left_shift(known[j] if role == "p" else acks[:, j], j, dtype=np.int32)
         return Answers(words, llr, None if evidence is None else evidence.astype(np.float64))

@@ -1,16 +1,17 @@
 """A decoder at one SNR, with all that its points build: ports, DTX levels, guides and mixtures."""
 
-import math
 import threading
 from collections.abc import Callable, Hashable
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from mcsim.engine import stages
 from mcsim.engine.sampler import Need, Setting
+from mcsim.link.cell import why_counted
 from mcsim.link.link import Link
-from mcsim.samplers.exhaustive.decisions.dtx import Level, Tail
+from mcsim.samplers.exhaustive.decisions.dtx import Level, calibrate_plainly, plain_trials
 from mcsim.samplers.external.decoders.decoder import Decoder
 from mcsim.samplers.external.draws import Draws
 from mcsim.samplers.external.guide import Guide, guide_tables
@@ -18,9 +19,6 @@ from mcsim.samplers.external.mixture import Mixture, Wanted
 from mcsim.samplers.external.port import Port
 
 _Made = TypeVar("_Made")
-LEAST_DTX = 1e-5  # which the most noise trials still settle to about 6%
-_MOST_NOISE_TRIALS = 2**24
-_TILT_GAIN = 0.05  # the DTX rate at which plain noise settles a level as fast as a built-in receiver's tilt
 _PILOTS = 2
 _SHORTEST_PILOT = 2**10
 _LONGEST_PILOT = 10_000
@@ -66,6 +64,8 @@ class Rig:
 
     @property
     def has_guides(self) -> bool:
+        if why_counted(self.link.scenario):
+            return False
         return self.once("has guides", lambda: any(True for _ in guide_tables(self.link, self.snr_db)))
 
     def piloted(self, setting: Setting) -> Piloted:
@@ -79,25 +79,14 @@ class Rig:
 
     @stages.stage(stages.CALIBRATING)
     def _calibrate(self, setting: Setting) -> Level | None:
-        """On plain noise. Only the false ACKs with the most evidence are kept."""
         if (rate := self.link.scenario.dtx) is None:
             return None
-        k = self.link.k
-        count = min(round(setting.calibration * max(1, _TILT_GAIN / rate)), _MOST_NOISE_TRIALS)
-        kept = math.ceil(2 * rate * count * k) + 1
-        false_acks = np.empty((2, 0))
-        for _, answers in self.draws.silence(self.port, setting.key("dtx level"), 0, count):
-            if answers.evidence is None:
-                return None
-            least = false_acks[0].min() if false_acks.shape[1] >= kept else -np.inf
-            new = np.flatnonzero((answers.evidence >= least) & (answers.words > 0))
-            false_acks = np.hstack(
-                [false_acks, [answers.evidence[new], np.bitwise_count(answers.words[new])]]
-            )
-            if false_acks.shape[1] > 2 * kept:
-                false_acks = false_acks[:, np.argpartition(-false_acks[0], kept)[:kept]]
-        evidence, acks = false_acks
-        return Tail(evidence, np.full(len(acks), 1 / count), acks / (k * count), count).settled(rate)
+        count = plain_trials(setting.calibration, rate)
+        parts = (answers for _, answers in self.draws.silence(self.port, setting.key("dtx level"), 0, count))
+        if (first := next(parts)).evidence is None:
+            return None
+        heard = ((np.asarray(one.evidence), one.words) for one in chain([first], parts))
+        return calibrate_plainly(heard, count, rate, self.link.roles)
 
     def _pilot(self, setting: Setting) -> Piloted:
         guides = self.once(

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.arrays import Floats
 from mcsim.engine.audit import Bounds, audited_trials
 from mcsim.engine.curve import Curve
 from mcsim.engine.sampler import PLAIN_SHARE, Runner, Setting
-from mcsim.engine.tally import METRICS, Tally, sums_of
+from mcsim.engine.tally import METRICS, Tally, by_metric, sums_of
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.forced_errors import forced_errors
 from mcsim.samplers.exhaustive.breakdown import breakdown_of
@@ -19,7 +20,8 @@ from mcsim.samplers.external.choice import choose
 from mcsim.samplers.external.decoders.crashes import suspecting
 from mcsim.samplers.external.port import Answers, Words
 from mcsim.samplers.external.rig import Rig
-from mcsim.samplers.external.truths import SentWords, Truth
+from mcsim.samplers.external.truths import Scoring, SentWords, Truth
+from mcsim.scenario.rates import ROLE_RATES
 
 _Parts = Iterable[tuple[Truth, Answers]]
 
@@ -33,7 +35,7 @@ class ExternalRunner(Runner):
     def __init__(self, rig: Rig, setting: Setting, chances: dict[str, float]) -> None:
         self._rig = rig
         self._setting = setting
-        self._chances = chances
+        self._scoring = Scoring(rig.link.scenario.roles, chances)
         with suspecting(rig.decoder):
             self._level = rig.level(setting)
             self.method = choose(rig, setting)
@@ -41,7 +43,13 @@ class ExternalRunner(Runner):
                 self._mixture, self.is_poor = rig.piloted(setting)
         if self.method != "count":
             bits = rig.link.k / PLAIN_SHARE
-            self.heaviest = bits, bits, 1 / PLAIN_SHARE, bits
+            self.heaviest = (
+                bits,
+                bits,
+                1 / PLAIN_SHARE,
+                bits,
+                *[bits] * len(ROLE_RATES) * bool(self._scoring.roles),
+            )
             self.bounds = rig.once(("bounds", self._level is None), self._bounds)
 
     def run(self, first: int, count: int) -> Tally:
@@ -84,20 +92,19 @@ class ExternalRunner(Runner):
     def _tally(self, truth: Truth, answers: Answers) -> Tally:
         level = self._level
         decided = answers.gated(level and level.value)
-        tally = Tally(len(decided))
-        tally.sums[:3] = sums_of(truth.errors(decided).T, truth.chances(self._chances).T)
+        tally = Tally(len(decided), by_metric(self._sums(truth, decided)))
         if level and answers.evidence is not None:
             low, high = level.band
             band = np.flatnonzero((answers.evidence > low) & (answers.evidence <= high))
-            heard = answers.words[band]
-            tally.drift[:3] = (truth.errors(0 * heard, band) - truth.errors(heard, band)).sum(
-                axis=1
-            ) * level.error
+            shut, opened = (self._scoring.errors(truth, answers.words[band] * way, band) for way in (0, 1))
+            tally.drift[:] = by_metric((shut - opened).sum(axis=1)) * level.error
         if isinstance(truth, SentWords) and truth.is_plain is not None:
             plain = SentWords(truth.words[truth.is_plain], truth.k)
-            counted = sums_of(plain.errors(decided[truth.is_plain]).T, plain.chances(self._chances).T)
-            return replace(tally, counted=counted)
+            return replace(tally, counted=self._sums(plain, decided[truth.is_plain])[:3])
         return tally
+
+    def _sums(self, truth: Truth, decided: Words) -> Floats:
+        return sums_of(self._scoring.errors(truth, decided).T, self._scoring.chances(truth).T)
 
     def _detail(self, truth: Truth, answers: Answers) -> object:
         if self._setting.detail is None:

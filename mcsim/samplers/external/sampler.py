@@ -25,7 +25,7 @@ from mcsim.samplers.external.decoders.decoder import Decoder
 from mcsim.samplers.external.decoders.named import named_decoder
 from mcsim.samplers.external.guide import MOST_MESSAGES
 from mcsim.samplers.external.port import Answers, Port
-from mcsim.samplers.external.rig import LEAST_DTX, Rig
+from mcsim.samplers.external.rig import Rig
 from mcsim.samplers.external.runner import ExternalRunner
 from mcsim.samplers.external.vectors import draw_vectors
 from mcsim.samplers.listed import ListedSampler
@@ -46,11 +46,12 @@ class ExternalSampler(ListedSampler):
     def __init__(self, link: Link, decoder: Decoder | None = None) -> None:
         """Without a `decoder`, the scenario's own receiver decides."""
         super().__init__(link)
+        self.refuse_ideal("vectors")
         self._decoder = decoder or BuiltInDecoder(link)
-        if (link.scenario.dtx or 1) < LEAST_DTX:
+        if (link.scenario.dtx or 1) < limits.LEAST_PLAIN_DTX:
             raise InputError(
                 f"With a decoder, adc_bits or vectors, the DTX level is found on plain noise, which cannot "
-                f"reach dtx = {link.scenario.dtx:g}. Give {LEAST_DTX:g} or more."
+                f"reach dtx = {link.scenario.dtx:g}. Give {limits.LEAST_PLAIN_DTX:g} or more."
             )
 
     @classmethod
@@ -81,7 +82,7 @@ class ExternalSampler(ListedSampler):
         s = self.scenario
         if self._decoder.is_built_in:
             sizes.check_runnable(self.link, snr_db)
-        if estimator == "tilted" and len(self.link.prior) > MOST_MESSAGES:
+        if not self.gives_way(estimator) and estimator == "tilted" and len(self.link.prior) > MOST_MESSAGES:
             raise InputError(
                 f"The guides' tables hold {MOST_MESSAGES:,} messages at most. Use auto or count."
             )

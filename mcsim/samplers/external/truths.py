@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Floats
+from mcsim.link.roles import counted_sides
 from mcsim.samplers.exhaustive.trials import Traced
 from mcsim.samplers.external.port import Words
+from mcsim.scenario.rates import RATES
 
 Places = slice | NDArray[np.intp]
 _ALL = slice(None)
@@ -38,15 +40,21 @@ class SentWords(NamedTuple):
         acks = np.bitwise_count(self.words)
         return np.array([acks, self.k - acks, np.ones_like(acks)], float)
 
+    @property
+    def masses(self) -> Floats:
+        """(trials, 2 k): each bit's weight as a NACK, and then as an ACK."""
+        acks = self.words[:, None] >> np.arange(self.k) & 1
+        return np.asarray(
+            np.hstack([1 - acks, acks]) * (1.0 if self.weights is None else self.weights[:, None])
+        )
+
     def traced(self) -> Traced:
         """As the kernels would have left them."""
-        acks = self.words[:, None] >> np.arange(self.k) & 1
-        masses = np.hstack([1 - acks, acks]).astype(np.float64)
         if self.weights is None:
-            return {"sent": self.words[:, None], "masses": masses}
-        posterior = np.zeros((len(acks), 2**self.k))
-        posterior[np.arange(len(acks)), self.words] = self.weights
-        return {"posterior": posterior, "masses": masses * self.weights[:, None]}
+            return {"sent": self.words[:, None], "masses": self.masses}
+        posterior = np.zeros((len(self.words), 2**self.k))
+        posterior[np.arange(len(self.words)), self.words] = self.weights
+        return {"posterior": posterior, "masses": self.masses}
 
 
 class WeighedMessages(NamedTuple):
@@ -76,6 +84,32 @@ class WeighedMessages(NamedTuple):
 
 
 Truth = SentWords | WeighedMessages
+
+
+class Scoring(NamedTuple):
+    """The errors and the chances (rates, trials) of a link's bits, by their roles."""
+
+    roles: str | None
+    means: Mapping[str, float]
+
+    def errors(self, truth: Truth, decided: Words, places: Places = _ALL) -> Floats:
+        errors = truth.errors(decided, places)
+        if self.roles is None:
+            return errors
+        ones = decided[:, None] >> np.arange(len(self.roles)) & 1
+        return self._by_rate(truth.masses[places] * np.hstack([ones, 1 - ones]), errors[2])
+
+    def chances(self, truth: Truth) -> Floats:
+        if self.roles is None:
+            return truth.chances(self.means)
+        if isinstance(truth, SentWords) and truth.weights is None:
+            return self._by_rate(truth.masses, 1.0)
+        return np.array([[self.means[rate]] for rate in RATES])
+
+    def _by_rate(self, masses: Floats, block: Floats | float) -> Floats:
+        rows = np.einsum("rs,ts->rt", counted_sides(self.roles or "").reshape(len(RATES), -1), masses)
+        rows[RATES.index("block")] = block
+        return np.asarray(rows)
 
 
 def _column(means: Mapping[str, float]) -> NDArray[Any]:

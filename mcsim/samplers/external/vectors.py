@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.arrays import Complexes
 from mcsim.engine.result import Vectors
 from mcsim.engine.sampler import Setting
 from mcsim.link import adc
+from mcsim.link.cell import is_crowded
 from mcsim.link.channel_posterior import draw_channels
 from mcsim.samplers.exhaustive.packing import bit_reversal
+from mcsim.samplers.external.layout import deviation
 from mcsim.samplers.external.port import Answers
 from mcsim.samplers.external.rig import Rig
 from mcsim.samplers.external.truths import SentWords
@@ -31,9 +34,10 @@ def draw_vectors(rig: Rig, setting: Setting, count: int, *, errors: bool) -> Vec
     found = {name: values[:count] for name, values in _joined(parts).items()}
     link = rig.link
     raw = found["raw"].astype(np.float64)
-    channels = draw_channels(link, rig.snr_db, bit_reversal(len(link.prior))[found["sent"]], raw, rng)
+    if (channels := found.get("channel")) is None:
+        channels = draw_channels(link, rig.snr_db, bit_reversal(len(link.prior))[found["sent"]], raw, rng)
     bits = link.scenario.adc_bits
-    steps = None if bits is None else adc.step_sizes(raw, bits)[:, 0] * 10 ** (-rig.snr_db / 20)
+    steps = None if bits is None else adc.step_sizes(raw, bits)[:, 0] * deviation(link, rig.snr_db)
     sent, decided = (
         (found[name][:, None] >> np.arange(link.k) & 1).astype(np.uint8) for name in ("sent", "decided")
     )
@@ -71,7 +75,10 @@ def _plain(rig: Rig, setting: Setting, first: int, count: int, *, errors: bool) 
     for done in range(0, count, rig.port.batch):
         size = min(rig.port.batch, count - done)
         drawn = rig.draws.plain_with_raw(rig.port, setting.key("count"), first + done, size)
-        yield _columns(rig, setting, *drawn, errors=errors)
+        # Beside other signals, the samples do not give the channel a Gaussian law to be drawn from.
+        is_kept = is_crowded(rig.link.scenario)
+        channels = rig.draws.channels(setting.key("count"), first + done, size) if is_kept else None
+        yield _columns(rig, setting, *drawn, errors=errors, channels=channels)
 
 
 def _guided(rig: Rig, setting: Setting, count: int, rng: np.random.Generator) -> _Columns:
@@ -91,12 +98,19 @@ def _guided(rig: Rig, setting: Setting, count: int, rng: np.random.Generator) ->
 
 
 def _columns(
-    rig: Rig, setting: Setting, truth: SentWords, answers: Answers, raw: NDArray[Any], *, errors: bool
+    rig: Rig,
+    setting: Setting,
+    truth: SentWords,
+    answers: Answers,
+    raw: NDArray[Any],
+    *,
+    errors: bool,
+    channels: Complexes | None = None,
 ) -> _Columns:
     level = rig.level(setting)
     decided = answers.gated(level and level.value)
     columns = {"y": rig.port.y, "raw": raw, "sent": truth.words, "decided": decided, "weight": truth.weights}
-    columns |= {"llr": answers.llr, "evidence": answers.evidence}
+    columns |= {"llr": answers.llr, "evidence": answers.evidence, "channel": channels}
     places = np.flatnonzero((decided != truth.words) | (not errors))
     return {name: values[places] for name, values in columns.items() if values is not None}
 

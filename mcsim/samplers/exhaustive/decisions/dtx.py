@@ -1,16 +1,18 @@
 """The level of evidence under which a receiver takes it that nothing was sent."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.arrays import Floats
 from mcsim.engine import stages
 from mcsim.engine.sampler import USUAL_CALIBRATION
 from mcsim.engine.stream import stream_key
 from mcsim.kernels.trials import Experiment
+from mcsim.link.roles import harq_mask
 from mcsim.samplers.exhaustive.trials import trials
 
 _PILOT = 512  # trials of each step towards the level
@@ -18,6 +20,8 @@ _CLIMB = 0.15  # the share of a step's trials that lie above the next
 _MOST_STEPS = 40
 _FEW_ACKS = 8  # false ACKs: fewer do not settle a level
 _MOST_PLAIN = 2**23  # trials
+_MOST_NOISE_TRIALS = 2**24
+_TILT_GAIN = 0.05  # the DTX rate at which plain noise settles a level as fast as a tilt
 _BAND = 1.25  # the DTX-to-ACK rate is this many times higher and lower at the band's ends
 
 
@@ -52,6 +56,29 @@ def calibrate(silence: Callable[[float], Experiment], rate: float, calibration: 
     return tail.settled(rate)
 
 
+def plain_trials(calibration: int, rate: float) -> int:
+    """How many of plain noise stand for a calibration of so many tilted ones."""
+    return min(round(calibration * max(1, _TILT_GAIN / rate)), _MOST_NOISE_TRIALS)
+
+
+def calibrate_plainly(
+    parts: Iterable[tuple[Floats, NDArray[np.int32]]], count: int, rate: float, roles: str
+) -> Level:
+    """From the evidence and the words of `count` plain silences. Only the strongest false ACKs are kept."""
+    bits = roles.count("h")
+    kept = math.ceil(2 * rate * count * bits) + 1
+    false_acks = np.empty((2, 0))
+    for evidence, words in parts:
+        acks = np.bitwise_count(words & harq_mask(roles))
+        least = false_acks[0].min() if false_acks.shape[1] >= kept else -np.inf
+        new = np.flatnonzero((evidence >= least) & (acks > 0))
+        false_acks = np.hstack([false_acks, [evidence[new], acks[new]]])
+        if false_acks.shape[1] > 2 * kept:
+            false_acks = false_acks[:, np.argpartition(-false_acks[0], kept)[:kept]]
+    evidence, counts = false_acks
+    return Tail(evidence, np.full(len(counts), 1 / count), counts / (bits * count), count).settled(rate)
+
+
 def _climb(
     silence: Callable[[float], Experiment], rate: float, calibration: Calibration, *, any_bits: bool = False
 ) -> float:
@@ -74,7 +101,8 @@ def _tail(silence: Experiment, stream: tuple[int | float | str, ...], count: int
         for part in trials(silence, key, 0, count, ("decided", "evidence", "masses")):
             weights = part["masses"][:, 0] / count
             k = part["masses"].shape[1] // 2
-            acks = weights * np.bitwise_count(part["decided"][:, 0]) / k
+            roles = "h" * k if silence.roles is None else silence.roles.letters
+            acks = weights * np.bitwise_count(part["decided"][:, 0] & harq_mask(roles)) / roles.count("h")
             parts.append(np.array([part["evidence"][:, 0], weights, acks]))
     evidence, weights, acks = np.hstack(parts)
     return Tail(evidence, weights, acks, count)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcsim.kernels.decisions.receivers import Exact, Likelihood, Receiver
 from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.link.cell import inr, others_gain
 from mcsim.link.link import Link
 from mcsim.link.rule import prior_mismatch, rule
 from mcsim.samplers.built_once import built_once
@@ -55,15 +56,16 @@ class ReceiverTables:
         self.kernel_rule = _KERNEL_RULES[link.scenario.rule]
         if self.kernel_rule == "log-sum-exp" and (precise or link.scenario.combining == "per-antenna"):
             self.kernel_rule = "unlimited"
-        snr = 10 ** (snr_db / 10)
+        snr = link.sinr(snr_db)
         low, high = _FLOAT32_ENERGIES
         fits = low < snr * link.rx * link.energies.max() < high
+        fits &= _loudest_other(link, snr_db) < high
         fits &= not link.duplicates  # they tie
         fits &= prior_mismatch(link) < 1e4  # or the priors span too wide a range
         fits &= link.prior.max() < _NEAR_CERTAINTY
         fits &= np.abs(rule(link).thresholds).max() < _FLOAT32_THRESHOLD
         self.dtype: np.dtype[Any] = np.dtype(np.float32 if fits and not (precise or double) else np.float64)
-        modes_snr = None if modes_db is None else 10 ** (modes_db / 10)
+        modes_snr = None if modes_db is None else link.sinr(modes_db)
         whole = every_dimension or precise
         self.channel_tables: AwgnTables | FadingTables = (
             AwgnTables(link, snr, self.dtype, every_dimension=whole, shared_kernel=shared_kernel)
@@ -97,6 +99,7 @@ class ReceiverTables:
 
     def with_likelihood(self, likelihood: Likelihood) -> Receiver:
         s = self.link.scenario
+        rejection = self.channel_tables.rejection if isinstance(self.channel_tables, FadingTables) else None
         believed = rule(self.link)
         odds = np.exp(believed.thresholds.clip(-_LARGEST_THRESHOLD, _LARGEST_THRESHOLD))
         return Receiver(
@@ -108,4 +111,13 @@ class ReceiverTables:
             if s.combining == "per-antenna"
             else None,
             dtx_level=None,
+            rejection=rejection.front if rejection else None,
         )
+
+
+def _loudest_other(link: Link, snr_db: float) -> float:
+    """The largest energy beside the signal's that the metrics must tell from the noise."""
+    s = link.scenario
+    snr = 10 ** (snr_db / 10)
+    energy = snr * others_gain(s) + (s.rejection == "dmrs") * (snr + inr(s))
+    return float(energy * link.rx * link.energies.max())

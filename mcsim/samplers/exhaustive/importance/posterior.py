@@ -8,6 +8,7 @@ from mcsim.kernels.importance.midpoint import Midpoint, Misses
 from mcsim.kernels.vectors.vector import LANES
 from mcsim.link.link import Link
 from mcsim.link.prior import marginals
+from mcsim.link.roles import having
 from mcsim.link.rule import adds_likelihoods, rule
 from mcsim.samplers.exhaustive.importance.tilt import Tilt
 from mcsim.samplers.exhaustive.packing import alias, as_table, number, reordered, table
@@ -24,7 +25,7 @@ def decides_by_posterior(link: Link) -> bool:
 
 def heaviest(link: Link) -> Floats:
     """The most ACK and NACK errors of a trial. A bit is read as ACK only if it is unlikely to be a NACK."""
-    return np.array([link.k, expit(rule(link).thresholds).sum()])
+    return np.array([link.k, expit(rule(link).thresholds)[~having(link.roles, "p")].sum()])
 
 
 def plain_draws(link: Link, tables: AwgnTables | FadingTables) -> Tilt[Midpoint]:

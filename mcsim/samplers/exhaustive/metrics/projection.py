@@ -43,7 +43,7 @@ class ProjectionRoute:
             case Conditional(_, dmrs_term):
                 score = 12 * rank**2 + (12 + 2 * dmrs_term) * rank
             case Marginal():
-                score = 6 * rank + (0 if self._is_diagonal else 2 * rank**2)
+                score = 6 * rank + (0 if self.is_diagonal else 2 * rank**2)
         return antennas * (projection + rank * correlation_macs(code, 2) + count * score) + count
 
     def likelihood(self, log_prior: Floats) -> Noncoherent | Coherent | Correlator:
@@ -60,7 +60,7 @@ class ProjectionRoute:
         return self.gains[:1] if np.all(self.gains == 1) else self.gains
 
     @property
-    def _is_diagonal(self) -> bool:
+    def is_diagonal(self) -> bool:
         model = self.form.model
         return model.has_one_gram and (
             model.link.scenario.dmrs != "constant" or len(self._distinct_gains) == 1
@@ -69,7 +69,7 @@ class ProjectionRoute:
     def _noncoherent(self, model: Model, log_prior: Floats) -> Noncoherent:
         gains = self._distinct_gains[:, None, None, None]
         amplitudes = gains * model.amplitudes[:, None, :] * np.ones((model.rank, 1))
-        if self._is_diagonal:
+        if self.is_diagonal:
             basis, values, fixed_log_det = model.diagonalising()
             model = model.in_basis(basis)
             diagonal = 1 + amplitudes[..., 0] ** 2 * values
@@ -105,17 +105,17 @@ class ProjectionRoute:
         return Correlator(
             channel_estimator(form, self.dtype),
             self.code,
-            _starts(span),
+            run_starts(span),
             *(in_bits(part, self.dtype) for part in parts),
         )
 
 
 def projector(model: Model, code: Code | Fold, dtype: np.dtype[Any]) -> Projector:
     data, pilots = (table(part.conj().T, dtype) for part in (model.data_modes, model.pilot_modes))
-    return Projector(code, _starts(model.span), data, pilots if pilots.size else None)
+    return Projector(code, run_starts(model.span), data, pilots if pilots.size else None)
 
 
-def _starts(span: Span) -> Array | None:
+def run_starts(span: Span) -> Array | None:
     return None if len(span.starts) > span.data else table(span.starts, np.int64)
 
 
