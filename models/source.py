@@ -38,6 +38,10 @@ def blank_link(scenario: Scenario) -> Link:
     if s.decoder is not None or s.adc_bits is not None:
         raise InputError("Codes are learnt for a built-in receiver. Drop decoder and adc_bits.")
     k = (s.k or usual_k(s)) if s.prior is None else payload_bits(len(file_prior(s)[0]))
+    if k > limits.MAX_K:
+        raise InputError(
+            f"A table of codewords has up to {limits.MAX_K} bits. For k = {k}, use design --trellis."
+        )
     n = (s.n or _PAPER_N) if s.channel == "awgn" else grid_of(s).n
     phases = np.random.default_rng(0).random((2**k, n // 2))
     return resolve(s, Codebook(np.exp(2j * np.pi * phases), np.ones(2**k)))

@@ -44,12 +44,16 @@ class Transmitters(NamedTuple):
             signals, message = _own(self.signals, place), self.prior.draw(rng)
             for e in loop(len(x)):
                 x[e] = Complex(signals[e, 0].gather(message), signals[e, 1].gather(message))
-            return
-        size = full(0.5**0.5, np.float32).view(np.uint32)
-        for e in loop(len(x)):
-            word = rng.word()
-            signs = (word & 2**31, word << 1 & 2**31)
-            x[e] = Complex(*((size | sign).view(np.float32).astype(x.dtype) for sign in signs))
+        else:
+            random_qpsk(rng, x)
+
+
+def random_qpsk(rng: Stream, x: Array) -> None:
+    size = full(0.5**0.5, np.float32).view(np.uint32)
+    for e in loop(len(x)):
+        word = rng.word()
+        signs = (word & 2**31, word << 1 & 2**31)
+        x[e] = Complex(*((size | sign).view(np.float32).astype(x.dtype) for sign in signs))
 
 
 def random_turn(rng: Stream, dtype: np.dtype[np.floating]) -> Complex:

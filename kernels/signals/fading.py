@@ -107,14 +107,7 @@ class Fading(NamedTuple):
 
     def observe(self, y: Array) -> Array:
         """What the receiver is given: the antennas themselves."""
-        if self.mixing is None:
-            return y
-        mixed = self._samples()
-        for antenna in loop(len(y)):
-            for e in loop(y.shape[1]):
-                terms = ((y[mode, e], self.mixing[antenna, mode]) for mode in loop(len(y)))
-                mixed[antenna, e] = sum_of_products(terms, y.dtype)
-        return mixed
+        return mixed(y, self.mixing)
 
     def signal(self, message: Vec) -> Array:
         """Each lane's symbols (N,)."""
@@ -185,3 +178,16 @@ class Fading(NamedTuple):
 
     def _complex(self, *shape: int) -> Array:
         return buffer(*shape, dtype=self.signals.dtype, is_complex=True)
+
+
+def mixed(y: Array, mixing: Array | None) -> Array:
+    """From the antennas' eigenmodes to the antennas."""
+    if mixing is None:
+        return y
+    result = buffer(*y.shape, dtype=y.dtype, is_complex=True)
+    for antenna in loop(len(y)):
+        for e in loop(y.shape[1]):
+            result[antenna, e] = sum_of_products(
+                ((y[mode, e], mixing[antenna, mode]) for mode in loop(len(y))), y.dtype
+            )
+    return result

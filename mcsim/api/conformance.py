@@ -21,13 +21,13 @@ def conformance(
     progress: Wanted = False,
     **keys: Any,
 ) -> Results[NamedRecord]:
-    """A receiver's margin over each of TS 38.104's HARQ-ACK requirements for formats 0, 1 and 2.
+    """A receiver's margin over each of TS 38.104's requirements on HARQ-ACK and on UCI blocks.
 
-    The keys `format`, `symbols`, `rx` and `scs_khz` pick requirements, by default all 85. The receiver's keys
-    and the offsets apply to each, and may be swept; the rule is ml by default. A margin is the required SNR
-    less the measured one, in dB. docs/results.md lists the records' keys.
+    The keys `format`, `k`, `symbols`, `rx` and `scs_khz` pick requirements, by default all. The receiver's
+    keys and the offsets apply to each, and may be swept; the rule is ml by default. A margin is the required
+    SNR less the measured one, in dB. docs/results.md lists the records' keys.
 
-    >>> found = mcsim.conformance(format=2, rx=2, scs_khz=15, tolerance_db=0.3)
+    >>> found = mcsim.conformance(k=4, rx=2, scs_khz=15, tolerance_db=0.3)
     >>> [(one.required_db, one.passed) for one in found]
     [(5.8, True), (5.6, True), (5.9, True)]
     """

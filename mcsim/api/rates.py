@@ -26,6 +26,7 @@ from mcsim.engine.result import Interrupted, Result, Threshold
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.reports.meter import Wanted, meter
 from mcsim.reports.results import NamedRecord, Results
+from mcsim.scenario.constraints import long_word_fault
 from mcsim.scenario.keys import Scenario, choices
 from mcsim.scenario.requests import Levels, Run, Search
 from mcsim.studies.scenarios import Given, Sources
@@ -244,8 +245,12 @@ def _receivers(scenario: Scenario) -> list[Scenario]:
         return [scenario, *_receivers(scenario.replace(decoder=None))]
     if scenario.channel == "awgn" or "receiver" in scenario.model_fields_set:
         return [scenario]
+    from mcsim.files.long_words import is_long
+
     found = []
     for name in choices("receiver"):
         with suppress(InputError):  # it needs a DMRS, say
             found += [scenario.replace(receiver=name)] * (name != "ideal")
+    if is_long(scenario):  # its demapper is the same for noncoherent and coherent
+        return [one for one in found if not long_word_fault(one) and one.receiver != "coherent"] or [scenario]
     return found

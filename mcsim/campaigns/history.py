@@ -13,14 +13,13 @@ from mcsim.campaigns.check import FALSE_ALARMS
 from mcsim.campaigns.movement import CountedNights, Movement, Nights, movement
 from mcsim.campaigns.pairing import Direction, Level
 from mcsim.campaigns.results import entry_names, portable_entries
-from mcsim.campaigns.series import COLUMNS, FIGURES, Series
+from mcsim.campaigns.series import COLUMNS, Series
 from mcsim.reports.history_page import Line, Story
 from mcsim.reports.results import NamedRecord, Printable
 from mcsim.reports.tables import Table, history_table
 from mcsim.reports.text import FIGURE_NAMES, Record
 from mcsim.scenario.rates import rates_of
 
-_SNR_TH = FIGURES.index("snr_th")
 _VALUE, _LOW, _HIGH, _TOTAL, _WEIGHT = map(COLUMNS.index, ("value", "low", "high", "total", "weight"))
 _ORDER = ("worse", "mixed", None, "better")
 
@@ -93,7 +92,7 @@ class History(Printable, Sequence[NamedRecord]):
             figures = series.figures
             lines = {
                 figure: Line(*figures[:, row, [_VALUE, _LOW, _HIGH]].T)
-                for row, figure in enumerate(FIGURES)
+                for row, figure in enumerate(series.names)
                 if not np.isnan(figures[:, row, _VALUE]).all()
             }
             dates = [night.origin.date or "no date" for night in series.nights]
@@ -151,11 +150,11 @@ def _tested(series: Series) -> _Tested:
             firsts.setdefault((night.seed, figures[place, :, _VALUE].tobytes()), place)
     places = np.array(list(firsts.values()), int)
     tested = {}
-    for row, figure in enumerate(FIGURES):
+    for row, figure in enumerate(series.names):
         value, total, weight = figures[places, row][:, [_VALUE, _TOTAL, _WEIGHT]].T
         counts = (weight > 0) & ((total != 0) | (value == 0))
         if counts.sum() > 1:
-            kind = Nights if row == _SNR_TH else CountedNights
+            kind = Nights if figure == "snr_th" else CountedNights
             tested[figure] = places[counts].tolist(), kind(total[counts], weight[counts])
     return tested
 
@@ -224,15 +223,13 @@ def _nights(series: Series) -> Iterator[Record]:
         }
         record |= {"version": origin.version, "changed": changed, "in_doubt": night.in_doubt}
         known = {
-            name: None if math.isnan(row[_VALUE]) else row for name, row in zip(FIGURES, figures, strict=True)
+            name: None if math.isnan(row[_VALUE]) else row
+            for name, row in zip(series.names, figures, strict=True)
         }
         if not is_point:
             snr_db, _, low_db, high_db, *_ = known["snr_th"] or [None] * len(COLUMNS)
             record |= {"status": night.status, "snr_th_db": snr_db, "low_db": low_db, "high_db": high_db}
-        for metric in (
-            *rates_of(series.entry.scenario.roles),
-            *["dtx"] * bool(is_point and series.entry.scenario.dtx),
-        ):
+        for metric in (name for name in series.names if name != "snr_th"):
             rate = (
                 dict(zip(("rate", "se", "low", "high"), row, strict=False))
                 if (row := known[metric])

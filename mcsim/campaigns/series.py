@@ -6,6 +6,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,10 +17,10 @@ from mcsim.campaigns import pairing
 from mcsim.campaigns.entry import Entry
 from mcsim.campaigns.results import measurement
 from mcsim.campaigns.store import Origin, Store, open_store
-from mcsim.engine.tally import METRICS, Z_95
+from mcsim.engine.tally import Z_95
 from mcsim.errors import ScenarioWarning
+from mcsim.scenario.rates import metrics_of, rates_of
 
-FIGURES = (*METRICS, "snr_th")  # a threshold's rates are its floors
 # Of each figure. The last two are as `movement.Nights` takes them.
 COLUMNS = ("value", "se", "low", "high", "total", "weight")
 _ABSENT = (math.nan,) * len(COLUMNS)
@@ -40,10 +41,16 @@ class Series:
     nights: list[Night] = field(default_factory=list)
     _values: "array[float]" = field(default_factory=lambda: array("d"))
 
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Of its figures. A threshold's rates are its floors."""
+        s = self.entry.scenario
+        return metrics_of(s) if self.entry.snr_db is not None else (*rates_of(s.roles), "snr_th")
+
     @property
     def figures(self) -> Floats:
-        """(nights, FIGURES, COLUMNS), with NaN for what was not measured."""
-        return np.frombuffer(self._values).reshape(-1, len(FIGURES), len(COLUMNS))
+        """(nights, names, COLUMNS), with NaN for what was not measured."""
+        return np.frombuffer(self._values).reshape(-1, len(self.names), len(COLUMNS))
 
     def add(self, night: Night, values: Sequence[float]) -> None:
         self.nights.append(night)
@@ -105,16 +112,16 @@ def _measured(store: Store, entry: Entry) -> tuple[list[float], str, bool] | Non
         point = measurement(store, entry)
         if not point.progress.tally.trials:
             return None
-        for metric in METRICS:
-            rate = point.rate(metric) if metric != "dtx" or entry.scenario.dtx else None
+        for metric in metrics_of(entry.scenario):
+            rate = point.rate(metric)
             values += (
                 (rate.rate, rate.se, rate.low, rate.high, *point.counts(metric, rate)) if rate else _ABSENT
             )
-        return [*values, *_ABSENT], "", point.progress.in_doubt
+        return values, "", point.progress.in_doubt
     if not (found := store.threshold(entry.identity)):
         return None
     figures = found.figures
-    for metric in METRICS:
+    for metric in rates_of(entry.scenario.roles):
         floor = figures.get(f"{metric}_floor") if figures["status"] == "floor" else None
         if floor and floor["low"] and floor["se"]:
             errors = (floor["rate"] / floor["se"]) ** 2

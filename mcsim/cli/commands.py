@@ -98,8 +98,9 @@ def _never(options: Options) -> bool:
 
 
 _CONFORMANCE = dict.fromkeys(RECEIVER_KEYS, "") | {
-    "format": "only the requirements of this format: 0, 1 or 2",
-    "symbols": "only those with so many OFDM symbols: 1, 2 or 14",
+    "format": "only the requirements of this format, 0 to 4",
+    "k": "only those with so many bits: 1, 2, 4, 16 or 22",
+    "symbols": "only those with so many OFDM symbols: 1, 2, 4 or 14",
     "rx": "only those with so many antennas: 2, 4 or 8",
     "scs_khz": "only those with this subcarrier spacing: 15 or 30",
     "rule": f"decision rule: {', '.join(choices('rule'))} [ml]",

@@ -150,7 +150,7 @@ class Measurement:
 
     def burst(self, metric: str) -> int:
         """The most errors that one trial can hold."""
-        if metric == "block":
+        if metric in ("block", "undetected"):
             return 1
         return (self.scenario.roles or "h" * (self.scenario.k or 1)).count(ROLE_RATES.get(metric, "h"))
 

@@ -12,7 +12,7 @@ from mcsim.reports import summaries
 from mcsim.reports.results import Printable
 from mcsim.scenario.ebn0 import to_ebn0_db
 from mcsim.scenario.keys import Scenario
-from mcsim.scenario.rates import ROLE_RATES, TARGET_KEYS, rates_of
+from mcsim.scenario.rates import ROLE_RATES, TARGET_KEYS, metrics_of, rates_of
 from mcsim.scenario.requests import Axis, Search
 
 
@@ -34,6 +34,7 @@ class Result(Printable):
     sr_missed: Rate | None = field(default=None, kw_only=True)
     sr_false: Rate | None = field(default=None, kw_only=True)
     csi: Rate | None = field(default=None, kw_only=True)
+    undetected: Rate | None = field(default=None, kw_only=True)  # block errors that a CRC let through
     # Upper bounds on ack, nack and block from a decoder's plain trials, which see faults that no tilt visits.
     plain_bound: dict[str, float] | None = field(default=None, kw_only=True, hash=False)
     axis: Axis = field(default="snr_db", compare=False, kw_only=True)  # the one asked for, which plots use
@@ -45,8 +46,12 @@ class Result(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """As `--json` prints it."""
-        rates = [*rates_of(self.scenario.roles), *["dtx"] * (self.scenario.dtx is not None)]
-        plain = {key: value for key, value in vars(self).items() if key not in ("dtx", "axis", *ROLE_RATES)}
+        rates = metrics_of(self.scenario)
+        plain = {
+            key: value
+            for key, value in vars(self).items()
+            if key not in ("dtx", "undetected", "axis", *ROLE_RATES)
+        }
         if self.scenario.decoder is None and self.scenario.adc_bits is None:
             del plain["plain_bound"]
         return (

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mcsim.arrays import Complexes, Ints
 from mcsim.engine.audit import Bounds
 from mcsim.engine.result import Decoded, Vectors
 from mcsim.engine.stream import stream_key
@@ -174,7 +175,17 @@ class Sampler(ABC):
 
     def listed(self) -> Link:
         """The link with all its 2^k codewords."""
-        raise InputError("This needs a code whose words can all be listed. Use a smaller k.")
+        raise InputError("This needs a code whose words can all be listed. Use 11 bits or fewer.")
+
+    def transmit(self, bits: Ints) -> Complexes:
+        """As `mcsim.transmit`, for bits that have been checked."""
+        raise InputError("This scenario does not give its symbols. Use another.")
+
+    def refuse_ideal(self, use: str) -> None:
+        if self.scenario.receiver == "ideal":
+            raise InputError(
+                f"Receiver ideal is given the channel, which it cannot be in {use}. Use another."
+            )
 
     def decode(self, y: ArrayLike, snr_db: float, noise_var: float, seed: int) -> Decoded:
         """As `mcsim.decode`."""

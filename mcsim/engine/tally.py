@@ -12,7 +12,7 @@ from mcsim.arrays import Floats
 from mcsim.engine.rate import Rate as Rate
 from mcsim.scenario.rates import HARQ_RATES, RATES, ROLE_RATES
 
-METRICS = (*HARQ_RATES, "dtx", *ROLE_RATES)  # the order of the rows in stores
+METRICS = (*HARQ_RATES, "dtx", *ROLE_RATES, "undetected")  # the order of the rows in stores
 Z_95 = 1.959964
 # The tilted weights pass through float32, so no number of trials makes a rate surer than this.
 TILTED_ACCURACY = 1e-4

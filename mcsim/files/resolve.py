@@ -14,15 +14,19 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_codebook
 from mcsim.files.codebooks.shipped import shipped_file
+from mcsim.files.codebooks.trellis import read_trellis
 from mcsim.files.priors.prior import read_prior
 from mcsim.files.source import last_form
+from mcsim.link.air import Air
 from mcsim.link.cell import other_users
 from mcsim.link.codebook import Codebook
 from mcsim.link.formats import check_payload, grid_of, nr_codebook, usual_k
 from mcsim.link.link import Link
-from mcsim.link.prior import markov, nearest_markov, payload_bits
+from mcsim.link.long_link import bit_source
+from mcsim.link.prior import markov, message_bits, nearest_markov, payload_bits
 from mcsim.link.roles import harq_part, independent, padded, with_harq
 from mcsim.link.shaping import relative_powers
+from mcsim.link.trellis import TrellisCode
 from mcsim.scenario import limits
 from mcsim.scenario.inline import InlineArray, with_form
 from mcsim.scenario.keys import CodebookForm, Scenario
@@ -134,11 +138,43 @@ def _codebook(scenario: Scenario, k: int | None) -> tuple[Codebook, str]:
     name, n = scenario.codebook, _length(scenario)
     if name == "nr":
         return nr_codebook(scenario, k or usual_k(scenario), n or 32), name
+    if trellis_of(scenario) is not None:
+        if not k or k > limits.MAX_K:
+            raise InputError(
+                "This needs a list of all words, so a trellis code must be short. Give k, up to 11."
+            )
+        code, name = trellis_code(scenario, k, n)
+        words = code.encode(message_bits(k))
+        if not words.any(axis=1).all():
+            raise InputError(f"{name} sends nothing for some word. Give its rows some power.")
+        return Codebook.from_reals(words), name
     path = name if isinstance(name, InlineArray) else str(locate_codebook(name))
     if "shaping" not in scenario.model_fields_set and path.lower().endswith(".onnx"):
         _warn_of_lost_shaping(Path(path))
     codebook, form = _file_codebook(path, k, n, scenario.codebook_form, _stamp(path))
     return codebook, name if shipped_file(name) else with_form(name, form)
+
+
+def trellis_of(s: Scenario) -> Floats | None:
+    """The table of the scenario's codebook, if that is a trellis code."""
+    return None if s.codebook == "nr" else _trellis(s.codebook, s.codebook_form, _stamp(s.codebook))
+
+
+def trellis_code(s: Scenario, k: int, n: int | None) -> tuple[TrellisCode, str]:
+    """That code for k bits, and its name with its form."""
+    table = trellis_of(s)
+    assert table is not None
+    source = bit_source(s.model_copy(update={"k": k}))
+    code = TrellisCode(table, n or k * table.shape[1], source, is_interleaved=s.channel != "awgn")
+    if code.n < k or not code.mean_power > 1e-12 * np.max(table**2):
+        raise InputError(f"{s.codebook} cannot carry k = {k} in n = {code.n}, or sends no power. Check both.")
+    is_file = not shipped_file(s.codebook)
+    return code, with_form(s.codebook, "trellis, {} x {}".format(*table.shape)) if is_file else s.codebook
+
+
+@lru_cache(16)
+def _trellis(name: str, form: CodebookForm, _: tuple[int, ...]) -> Floats | None:
+    return read_trellis(name, form)
 
 
 def _warn_of_lost_shaping(encoder: Path) -> None:
@@ -157,7 +193,7 @@ def _warn_of_lost_shaping(encoder: Path) -> None:
 def _stamp(path: str) -> tuple[int, ...]:
     """What changes when a file does, so that a sweep reads it once and an edit is still seen."""
     try:
-        status = os.stat(path)
+        status = os.stat(os.path.expanduser(path))
     except (OSError, ValueError):
         return ()  # the reader says what is wrong
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
@@ -221,6 +257,10 @@ def _oddities(link: Link) -> Iterator[str]:
         )
     if link.k < 3 and not link.is_awgn and (pucch := link.scenario.format) > 1:
         yield f"Format {pucch} carries 3 bits or more in the standard. Fewer are simulated all the same."
+    yield from allocation_oddities(link)
+
+
+def allocation_oddities(link: Air) -> Iterator[str]:
     if not link.is_awgn and link.scenario.format > 1 and link.k > _HIGHEST_CODE_RATE * link.n:
         yield f"The code rate {link.k}/{link.n} is over the standard's 0.8. It is simulated all the same."
     if not link.is_awgn and link.grid.subcarrier.max() >= 12 * limits.CARRIER_PRBS:

@@ -38,6 +38,14 @@ class ChannelStatistics:
             return self.scattered
         return modes_of(np.column_stack([self.scattered, self.specular]))
 
+    @cached_property
+    def eigenmodes(self) -> tuple[Floats, Floats | None]:
+        """The amplitudes (rx,) of the antennas' independent parts, and what mixes them; None if nothing."""
+        if np.array_equal(self.antennas, np.eye(len(self.antennas))):
+            return np.ones(len(self.antennas)), None
+        values, vectors = np.linalg.eigh(self.antennas)
+        return np.sqrt(values.clip(0)), vectors * np.copysign(1, vectors[0])
+
     @property
     def profile(self) -> Complexes:
         """The same without the offsets, which no receiver is told."""

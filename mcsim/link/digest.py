@@ -8,6 +8,8 @@ import numpy as np
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.link.link import Link
+from mcsim.link.long_link import LongLink
+from mcsim.link.polar import PolarCode
 
 _SHORT = 12  # hexadecimal digits
 
@@ -46,6 +48,13 @@ def part_digests(link: Link) -> dict[str, str]:
     """Short hashes of what a user's files may change."""
     own_powers = [link.powers / link.powers.max()] * (link.scenario.shaping == "codebook")
     return {"codebook": _hash(link.codewords, *own_powers)[:_SHORT], "prior": _hash(link.prior)[:_SHORT]}
+
+
+def long_digests(link: LongLink) -> dict[str, str]:
+    """Of a long word's code, and of its other keys. It has no prior to stand for its source's keys."""
+    code = "polar" if isinstance(link.code, PolarCode) else _hash(link.code.rows.astype(complex))[:_SHORT]
+    names = {"codebook", "codebook_form", "shaping", "decoder"}
+    return {"codebook": code, "keys": digest(link.scenario.model_dump(exclude=names, exclude_defaults=True))}
 
 
 def _hash(*arrays: Complexes | Floats) -> str:

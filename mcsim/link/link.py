@@ -1,51 +1,40 @@
 """A scenario with its files read and its defaults filled in: contents in place of names."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Complexes, Floats
-from mcsim.link.cell import noise_rise
-from mcsim.link.channel import ChannelStatistics, fading
+from mcsim.link.air import Air
 from mcsim.link.codebook import real_length
-from mcsim.link.formats import grid_of
-from mcsim.link.grid import Grid
 from mcsim.link.prior import message_bits, payload_bits
 from mcsim.link.roles import having
-from mcsim.scenario.keys import Scenario
 
 _SLICE_VALUES = 2**17
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class Link(Air):
     """All that a simulation needs but the SNR. Rows are in message order."""
 
-    scenario: Scenario
     codewords: Complexes  # (2^k, n/2), each of squared norm n/2; after an odd n, the last Q is 0
     powers: Floats  # (2^k,), of mean 1 under the true prior
     prior: Floats  # (2^k,), the true one
     assumed: Floats  # (2^k,), the one that the receiver believes
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A pickle leaves out the arrays that are cached."""
-        return Link, tuple(getattr(self, field.name) for field in fields(self))
-
     @property
     def k(self) -> int:
         return payload_bits(len(self.prior))
 
-    @cached_property
-    def n(self) -> int:
-        return real_length(self.codewords)
-
     @property
-    def roles(self) -> str:
-        """A letter for each bit. The scenario has none if all are HARQ-ACK."""
-        return self.scenario.roles or "h" * self.k
+    def n(self) -> int:
+        return self._length
+
+    @cached_property
+    def _length(self) -> int:
+        return real_length(self.codewords)
 
     @cached_property
     def possible(self) -> NDArray[np.bool_]:
@@ -53,30 +42,10 @@ class Link:
         padding = message_bits(self.k)[:, having(self.roles, "p")]
         return np.asarray((padding == padding[self.prior.argmax()]).all(axis=1))
 
-    def sinr(self, snr_db: float) -> float:
-        """Linear: the signal over noise and interference, which is the SNR in the kernels' units."""
-        return float(10 ** (snr_db / 10) / noise_rise(self.scenario))
-
-    @property
-    def is_awgn(self) -> bool:
-        return self.scenario.channel == "awgn"
-
-    @property
-    def rx(self) -> int:
-        return 1 if self.is_awgn else self.scenario.rx
-
     @property
     def peak_power_db(self) -> float:
         """The largest power that is ever sent, over the mean."""
         return float(10 * np.log10(self.powers[self.prior > 0].max()))
-
-    @cached_property
-    def grid(self) -> Grid:
-        return grid_of(self.scenario)
-
-    @cached_property
-    def channel(self) -> ChannelStatistics:
-        return fading(self.scenario, self.grid)
 
     @property
     def dmrs_powers(self) -> Floats:
@@ -87,11 +56,6 @@ class Link:
     def data(self) -> Complexes:
         """Each codeword on the air (2^k, N_d), at unit power."""
         return self._on_air(self.codewords)
-
-    @property
-    def data_size(self) -> int:
-        """N_d, without the cost of `data`."""
-        return self.codewords.shape[1] if self.is_awgn else self.grid.data
 
     def _on_air(self, codewords: Complexes) -> Complexes:
         return codewords if self.is_awgn else self.grid.modulate(codewords)
@@ -118,11 +82,6 @@ class Link:
         """(2^k,) the squared norms of `symbols`."""
         data, pilots = (self.n / 2, 0) if self.is_awgn else (self.grid.data, len(self.grid.pilots))
         return data * self.powers + pilots * self.dmrs_powers
-
-    def on_grid(self, values: Complexes) -> Complexes:
-        """Resource elements (..., N) in mcsim's order, as (..., symbols, 12 prbs)."""
-        shape = self.scenario.symbols, 12 * self.scenario.prbs
-        return values[..., np.argsort(self.grid.position)].reshape(*values.shape[:-1], *shape)
 
     def powered(self, data: Complexes, pilots: Complexes) -> Complexes:
         """Data (2^k, any) and DMRS (any,) side by side, at each message's powers."""

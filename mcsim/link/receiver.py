@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from mcsim.arrays import Complexes
+from mcsim.link.air import Air
 from mcsim.link.cell import noise_rise, why_counted
 from mcsim.link.channel import window
 from mcsim.link.forms import Conditional, Form, Marginal, PlugIn
 from mcsim.link.link import Link
 from mcsim.link.model import MOST_PAIRED_VALUES, MOST_VALUES, Model, channel_model
-from mcsim.link.span import Span
 from mcsim.scenario.keys import Scenario
 
 NOMINAL_SNR = 1.0
@@ -22,41 +22,42 @@ _SMOOTHED_NS = (0, 500)
 _CYCLIC_PREFIX = 144 / 2048  # of a symbol without it (TS 38.211, 5.3.1)
 
 
-def _profile(link: Link, snr: float, tolerance: float) -> Model:
-    return channel_model(link, link.channel.profile, snr, tolerance)
-
-
-def _truth(link: Link, snr: float, tolerance: float) -> Model:
-    return channel_model(link, link.channel.modes, snr, tolerance)
-
-
-def _flat(link: Link, snr: float, tolerance: float) -> Model:
-    return Model(Span.whole(link), np.eye(link.grid.hop.max() + 1, dtype=complex)[link.grid.hop], snr)
-
-
-def _even_delays(link: Link, snr: float, tolerance: float) -> Model:
-    return channel_model(link, smoothing_modes(link), snr, tolerance)
-
-
 def assumed_delay_ns(s: Scenario) -> float:
     return 1e6 * _CYCLIC_PREFIX / s.scs_khz if s.assumed_delay_ns is None else s.assumed_delay_ns
 
 
-def _window(link: Link, snr: float, tolerance: float) -> Model:
-    s = link.scenario
-    reach = assumed_delay_ns(s)
-    return channel_model(link, window(s, link.grid, (-reach, reach), s.assumed_doppler_hz), snr, tolerance)
+def smoothing_modes(air: Air) -> Complexes:
+    """What the paper's channel estimator assumes: delays spread evenly over 0 to 500 ns, and no Doppler."""
+    return window(air.scenario, air.grid, _SMOOTHED_NS, 0)
 
 
-_RECEIVERS: dict[str, tuple[Callable[[Model], Form], Callable[[Link, float, float], Model]]] = {
+def _profile(air: Air) -> Complexes:
+    return air.channel.profile
+
+
+def _flat(air: Air) -> Complexes:
+    return np.eye(air.grid.hop.max() + 1, dtype=complex)[air.grid.hop]
+
+
+def _window(air: Air) -> Complexes:
+    reach = assumed_delay_ns(air.scenario)
+    return window(air.scenario, air.grid, (-reach, reach), air.scenario.assumed_doppler_hz)
+
+
+_RECEIVERS: dict[str, tuple[Callable[[Model], Form], Callable[[Air], Complexes]]] = {
     "noncoherent": (Marginal, _profile),
     "coherent": (partial(Conditional, dmrs_term=True), _profile),
     "flat": (Marginal, _flat),
     "low-complexity": (partial(Conditional, dmrs_term=False), _flat),
-    "correlator": (PlugIn, _even_delays),
+    "correlator": (PlugIn, smoothing_modes),
     "robust": (Marginal, _window),
-    "ideal": (PlugIn, _truth),
+    "ideal": (PlugIn, lambda air: air.channel.modes),
 }
+
+
+def assumed_modes(air: Air) -> Complexes:
+    """The channel (N, r) as the scenario's receiver takes it to be: h = U w, for white w."""
+    return _RECEIVERS[air.scenario.receiver][1](air)
 
 
 def receiver_form(
@@ -66,19 +67,19 @@ def receiver_form(
 
     `tolerance` is that of `low_rank`, which counts the modes at `modes_snr` if that is given.
     """
-    form, assumption = _RECEIVERS[link.scenario.receiver]
-    model = assumption(link, _assumed_snr(link, modes_snr or snr), tolerance)
+    form, _ = _RECEIVERS[link.scenario.receiver]
+    modes = assumed_modes(link)
+    model = channel_model(link, modes, _assumed_snr(link, modes_snr or snr), tolerance)
     most = most_values(link)
     if model.values > most // 8:  # modes that matter so little are not worth such tables
-        model = assumption(link, model.snr, max(tolerance, _TOLERANCE))
+        model = channel_model(link, modes, model.snr, max(tolerance, _TOLERANCE))
     model.check_size(most)  # before any table is built
     return form(replace(model, snr=_assumed_snr(link, snr)))
 
 
 def receiver_model(link: Link, snr: float) -> Model:
     """What the receiver assumes in a simulation, however large. It builds no table."""
-    _, assumption = _RECEIVERS[link.scenario.receiver]
-    return assumption(link, _assumed_snr(link, snr), _TOLERANCE)
+    return channel_model(link, assumed_modes(link), _assumed_snr(link, snr), _TOLERANCE)
 
 
 def most_values(link: Link, estimator: str = "auto") -> int:
@@ -89,7 +90,9 @@ def most_values(link: Link, estimator: str = "auto") -> int:
 def noise_estimator(link: Link, tolerance: float = _TOLERANCE) -> PlugIn | None:
     """The channel estimator whose residual gives the noise variance; None if a genie does."""
     return (
-        PlugIn(_even_delays(link, NOMINAL_SNR, tolerance)) if link.scenario.knowledge == "estimated" else None
+        PlugIn(channel_model(link, smoothing_modes(link), NOMINAL_SNR, tolerance))
+        if link.scenario.knowledge == "estimated"
+        else None
     )
 
 
@@ -107,8 +110,3 @@ def _assumed_snr(link: Link, snr: float) -> float:
     if link.scenario.rejection == "dmrs":  # it trusts that the interference is gone
         return snr * noise_rise(link.scenario)
     return NOMINAL_SNR if link.scenario.knowledge == "estimated" else snr
-
-
-def smoothing_modes(link: Link) -> Complexes:
-    """What the paper's channel estimator assumes: delays spread evenly over 0 to 500 ns, and no Doppler."""
-    return window(link.scenario, link.grid, _SMOOTHED_NS, 0)

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.errors import InputError
+from mcsim.link.air import Air
 from mcsim.link.cell import noise_rise
 from mcsim.link.codebook import paired
-from mcsim.link.link import Link
 from mcsim.scenario.keys import Scenario
 
 
@@ -21,14 +21,14 @@ def trial_shape(s: Scenario) -> tuple[int, ...]:
     return (((s.n or 0) + 1) // 2,) if s.channel == "awgn" else (s.rx, s.symbols, 12 * s.prbs)
 
 
-def for_user(link: Link, flat: Floats, noise_var: float) -> Complexes:
+def for_user(link: Air, flat: Floats, noise_var: float) -> Complexes:
     y = flat.view(np.complex128).reshape(len(flat), link.rx, -1) * np.sqrt(
         noise_var * noise_rise(link.scenario)
     )
     return np.asarray(y[:, 0] if link.is_awgn else link.on_grid(y))
 
 
-def from_user(link: Link, samples: ArrayLike, noise_var: float) -> tuple[Floats, tuple[int, ...]]:
+def from_user(link: Air, samples: ArrayLike, noise_var: float) -> tuple[Floats, tuple[int, ...]]:
     """Kernel samples (trials, values), and the leading axes that the user's array had."""
     try:
         y = np.asarray(samples)

@@ -13,7 +13,7 @@ from mcsim.scenario.requests import AXES, Search
 
 STYLES = ("screen", "paper")
 PANELS = {  # of each kind of record that has a choice
-    "point": (*RATES, "dtx"),
+    "point": (*RATES, "dtx", "undetected"),
     "threshold": ("snr_th", "p_max"),
     "comparison": ("gain", "p_max"),
     "inspection": ("powers", "distances", "papr", "tradeoff"),
@@ -108,7 +108,7 @@ class Choices:
 
     def rate_panels(self, scenarios: Iterable[Record], usual: Sequence[str]) -> Sequence[str]:
         scenarios = list(scenarios)
-        check_rates("".join(one.get("roles", "") for one in scenarios), set(self.panels) - {"dtx"})
+        check_rates("".join(one.get("roles", "") for one in scenarios), set(self.panels) & set(RATES))
         if "dtx" in self.panels and not any("dtx" in scenario for scenario in scenarios):
             raise InputError("No point has a DTX-to-ACK rate. Set dtx, or drop that panel.")
         return self.panels or usual

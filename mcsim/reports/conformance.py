@@ -14,9 +14,9 @@ from mcsim.reports.text import Record, receiver_keys, verdict_text
 from mcsim.reports.words import split_words
 
 _SUMMARY = (
-    "The HARQ-ACK requirements of TS 38.104, clause 8.3: TDLC300 at 100 Hz, random bits, and DTX-to-ACK "
-    "held at 1%. Errors are counted per bit. A real receiver spends some of the margin on impairments that "
-    "are not simulated."
+    "The requirements of TS 38.104, clause 8.3: TDLC300 at 100 Hz, and random bits. HARQ-ACK errors are "
+    "counted per bit, with DTX-to-ACK held at 1%, and UCI errors per block. A real receiver spends some of "
+    "the margin on impairments that are not simulated."
 )
 
 

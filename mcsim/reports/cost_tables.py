@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mcsim.reports.tables import Table, labelled
 from mcsim.reports.text import MISSING, Record, db_text, threshold_text
+from mcsim.scenario.limits import MAX_K_NR
 
 
 def macs_table(costs: Sequence[Record], note: str = "") -> Table:
@@ -18,6 +19,8 @@ def macs_table(costs: Sequence[Record], note: str = "") -> Table:
         ]
         for cost in costs
     ]
+    if all(cost["vs_ml"] is None and cost["scenario"].get("k", 0) > MAX_K_NR for cost in costs):
+        return labelled(costs, ["MACs"], [row[:1] for row in rows], "The demapper is included.")
     note += (
         " The ratios are to two formulas for an ML decoder. The paper's, 2^k (2 n rx + 1), multiplies every "
         "codeword by each antenna's channel. The combined one, 2 n rx + 2^k n, adds the antennas first."
@@ -29,7 +32,9 @@ def macs_table(costs: Sequence[Record], note: str = "") -> Table:
 
 
 def complexity_tables(costs: Sequence[Record]) -> list[Table]:
-    references = sorted({f"{cost['ml_macs']:,} and {cost['ml_combined_macs']:,}" for cost in costs})
+    references = sorted(
+        {f"{cost['ml_macs']:,} and {cost['ml_combined_macs']:,}" for cost in costs if cost["ml_macs"]}
+    )
     macs = macs_table(costs, "MACs hold for any codebook; structured ones use this codebook's structure.")
     rows = [
         [
@@ -40,12 +45,14 @@ def complexity_tables(costs: Sequence[Record]) -> list[Table]:
         for cost in costs
     ]
     tables = [
-        replace(macs, note=f"{macs.note} Here the formulas give {'; '.join(references)}."),
+        replace(
+            macs, note=macs.note + f" Here the formulas give {'; '.join(references)}." * bool(references)
+        ),
         replace(labelled(costs, ["exp, log", "compares", "tables kB"], rows), title="Beside the MACs"),
     ]
     if "threshold" in costs[0]:
         rows = [
-            [f"{cost['decode_ns']:,.0f}", threshold_text(cost["threshold"]), db_text(cost["gain_db"])]
+            [_known(cost["decode_ns"], ",.0f"), threshold_text(cost["threshold"]), db_text(cost["gain_db"])]
             for cost in costs
         ]
         note = (

@@ -94,7 +94,7 @@ def margin_tables(found: Sequence[Record]) -> list[Table]:
         rows = [
             [
                 *(f"{one['scenario'][key]:g}" for key in columns),
-                str(one["bandwidth_mhz"]),
+                str(one["bandwidth_mhz"]) + " +" * one["scenario"].get("additional_dmrs", False),
                 db_text(one["required_db"], 1),
                 db_text(one["snr_th_db"]) + window_mark(one),
                 one["status"]
@@ -107,4 +107,5 @@ def margin_tables(found: Sequence[Record]) -> list[Table]:
         header = [*columns.values(), "MHz", "required dB", "SNR_th dB", "margin dB", "met"]
         table = labelled([{"scenario": receiver_keys(one["scenario"])} for one in some], header, rows)
         tables.append(replace(table, title=f"{test}, at {some[0]['target']:.1%}: {table.title}"))
-    return [*tables, Table(verdict_text(found), [], [], INTERVAL_NOTE + window_note(found))]
+    more = " +: with additional DMRS." * any(one["scenario"].get("additional_dmrs") for one in found)
+    return [*tables, Table(verdict_text(found), [], [], INTERVAL_NOTE + window_note(found) + more)]

@@ -25,6 +25,7 @@ RATE_NAMES = {
     "sr_missed": "Missed SR rate",
     "sr_false": "False SR rate",
     "csi": "CSI error rate",
+    "undetected": "Undetected error rate",
     "dtx": "DTX-to-ACK rate",
 }
 TARGETS = {"ack": 0.01, "nack": 0.001}

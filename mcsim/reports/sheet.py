@@ -24,6 +24,7 @@ _MARKERS = ("o", "s", "^", "D", "P", "X", "*")
 _GREYS = ("0", "0", "0.45", "0.45")
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)))
 _COLUMN, _PAPER_PANEL, _SCREEN_PANEL = 3.5, 2.1, 4.6  # inches: a paper's width, and two heights
+_MOST_ABREAST = 4  # panels
 _LETTERS = 126  # to an inch, at a size of one point
 
 
@@ -77,9 +78,13 @@ class Sheet:
             size = _COLUMN if self.is_paper else width, sum(heights) + 0.2
             grid = _Figure(size, layout="constrained").subplots(count, squeeze=False, height_ratios=heights)
         else:
-            size = max(width * count, 6.4), _SCREEN_PANEL
-            grid = _Figure(size, layout="constrained").subplots(1, count, squeeze=False)
+            rows = -(-count // _MOST_ABREAST)
+            columns = -(-count // rows)
+            size = max(width * columns, 6.4), _SCREEN_PANEL * rows
+            grid = _Figure(size, layout="constrained").subplots(rows, columns, squeeze=False)
         axes = list(grid.ravel())
+        while len(axes) > count:
+            axes.pop().remove()
         for one in axes:
             one.grid(which="major", color="0.88")
             one.set_axisbelow(True)

@@ -14,7 +14,7 @@ from mcsim.reports.text import (
     threshold_text,
 )
 
-_RATES = RATE_WORDS | {"dtx": "DTX to ACK"}
+_RATES = RATE_WORDS | {"dtx": "DTX to ACK", "undetected": "undetected"}
 _NAME_WIDTH, _WIDTH = 8, 80
 
 

@@ -25,6 +25,7 @@ FIGURE_NAMES = {
     "sr_false": "SR false",
     "csi": "CSI error",
     "dtx": "DTX to ACK",
+    "undetected": "undetected",
     "snr_th": "SNR_th",
 }
 RATE_WORDS = {rate: FIGURE_NAMES[rate].removesuffix(" error") for rate in RATES}
@@ -187,7 +188,7 @@ def receiver_keys(scenario: Record) -> Record:
 def verdict_text(margins: Sequence[Record]) -> str:
     """Of `conformance`."""
     met, missed, skipped = (sum(one["passed"] is value for one in margins) for value in (True, False, None))
-    rest = f" {skipped} of format 0 do not apply, since the receiver needs a DMRS." * bool(skipped)
+    rest = f" {skipped} do not apply, since the receiver needs a DMRS or a short word." * bool(skipped)
     return f"{met} of {met + missed} requirements are met.{rest}"
 
 

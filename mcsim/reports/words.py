@@ -33,6 +33,8 @@ _PHRASES: dict[str, str | Callable[[Any], str]] = {
     "receiver": "{} receiver",
     "rule": lambda name: _RULES.get(name, name),
     "ratio": lambda ratio: "best ratio" if ratio == "auto" else f"ratio {ratio:g}",
+    "list_size": "list of {}",
+    "list_decoder": "{} list",
     "k": _count("bit"),
     "n": "n = {}",
     "p": lambda p: f"{_percent(p)} ACK",

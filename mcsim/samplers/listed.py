@@ -4,6 +4,9 @@ import math
 import warnings
 from functools import cached_property
 
+import numpy as np
+
+from mcsim.arrays import Complexes, Ints
 from mcsim.engine.sampler import Sampler
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.link.cell import noise_rise, why_counted
@@ -35,12 +38,6 @@ class ListedSampler(Sampler):
             )
         return bool(reason)
 
-    def refuse_ideal(self, use: str) -> None:
-        if self.scenario.receiver == "ideal":
-            raise InputError(
-                f"Receiver ideal is given the channel, which it cannot be in {use}. Use another."
-            )
-
     @property
     def digest(self) -> str:
         return link_digest(self.link)
@@ -64,6 +61,10 @@ class ListedSampler(Sampler):
     @property
     def peak_power_db(self) -> float:
         return self.link.peak_power_db
+
+    def transmit(self, bits: Ints) -> Complexes:
+        symbols = self.link.symbols.take(bits @ (1 << np.arange(self.link.k)[::-1]), axis=0)
+        return symbols if self.link.is_awgn else self.link.on_grid(symbols)
 
     def listed(self) -> Link:
         return self.link

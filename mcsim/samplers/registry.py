@@ -1,11 +1,13 @@
 """Which sampler serves a scenario."""
 
 from mcsim.engine.sampler import Sampler
+from mcsim.samplers.demapped.sampler import DemappedSampler
 from mcsim.samplers.exhaustive.sampler import ExhaustiveSampler
 from mcsim.samplers.external.sampler import ExternalSampler
 from mcsim.scenario.keys import Scenario
 
-SAMPLERS: list[type[Sampler]] = [ExternalSampler, ExhaustiveSampler]  # the first that serves is taken
+# The first that serves is taken.
+SAMPLERS: list[type[Sampler]] = [DemappedSampler, ExternalSampler, ExhaustiveSampler]
 
 
 def sampler_of(scenario: Scenario) -> Sampler:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from mcsim.scenario.inline import InlineArray
+from mcsim.scenario.limits import MAX_K_NR
 
 if TYPE_CHECKING:
     from mcsim.scenario.keys import Scenario
@@ -19,6 +20,8 @@ BUILT_IN_KEYS = (
     "knowledge",
     "combining",
     "rule",
+    "list_size",
+    "list_decoder",
     "rejection",
     "assumed_delay_ns",
     "assumed_doppler_hz",
@@ -36,6 +39,20 @@ def means(key: str, scenario: Scenario) -> bool:
 
 def has_dmrs(s: Scenario) -> bool:
     return s.channel != "awgn" and s.format != 0 and s.dmrs != "none"
+
+
+def payload(s: Scenario) -> int | None:
+    """k, if the keys give it."""
+    return s.k or (len(s.roles) if s.roles else None)
+
+
+def is_polar(s: Scenario) -> bool:
+    return s.codebook == "nr" and (payload(s) or 0) > MAX_K_NR
+
+
+def long_word_fault(s: Scenario) -> str | None:
+    """Why the keys cannot serve a word that is too long to list, and the cure."""
+    return next((message.format(s=s) for clashes, message in _LONG_CLASHES if clashes(s)), None)
 
 
 def _rule(s: Scenario) -> str:
@@ -82,6 +99,7 @@ NEEDS: dict[str, Condition] = {
         "entropy shaping, or rule uep, map or max-log",
     ),
     "codebook_form": (lambda s: s.codebook != "nr", "a codebook of your own"),
+    **dict.fromkeys(("list_size", "list_decoder"), (is_polar, "the polar code: codebook nr and k from 12")),
     "delta_db": (lambda s: s.shaping == "step", "step shaping"),
     "ratio": (lambda s: _rule(s) not in ("ml", "map"), "rule uep, max-log or glrt"),
     "delay_spread_ns": (lambda s: s.channel.startswith("TDL-"), "a channel from TDL-A to TDL-E"),
@@ -207,6 +225,32 @@ CLASHES: list[Condition] = [
     (
         lambda s: (s.first_symbol or 0) + s.symbols > 14,
         "{s.symbols} symbols from symbol {s.first_symbol} overrun the slot of 14. Lower first_symbol.",
+    ),
+]
+
+
+_LONG_CLASHES: list[Condition] = [
+    (lambda s: s.prior is not None, "A prior lists every message, and this word is too long. Use p and rho."),
+    (
+        lambda s: s.shaping not in ("codebook", "none") or (s.shaping == "none" and s.codebook != "nr"),
+        "Shaping needs a list of all messages, which a long word lacks. Drop it: a trellis has its powers.",
+    ),
+    (
+        lambda s: s.rule == "glrt" or (s.rule == "max-log" and s.codebook == "nr"),
+        "Rule {s.rule} needs a list of all messages, and this word is too long. Use ml, map or uep.",
+    ),
+    (
+        lambda s: s.channel != "awgn" and s.dmrs == "none",
+        "A long word is demapped by the channel estimate from its DMRS. Drop dmrs = none.",
+    ),
+    (
+        lambda s: s.receiver in ("low-complexity", "correlator"),
+        "Receiver {s.receiver} is for words that can be listed. Use noncoherent, robust, flat or ideal.",
+    ),
+    (
+        lambda s: s.knowledge != "genie" or s.combining != "joint" or s.rejection == "users",
+        "A long word's demapper knows the noise, combines the antennas, and rejects only by the DMRS. "
+        "Drop knowledge, combining and rejection = users.",
     ),
 ]
 

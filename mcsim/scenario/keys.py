@@ -20,7 +20,9 @@ ChannelName = Literal[
     "awgn", "static", "flat", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "TDLA30", "TDLB100", "TDLC300"
 ]  # fmt: skip
 ReceiverName = Literal["noncoherent", "coherent", "low-complexity", "flat", "correlator", "robust", "ideal"]
-CodebookForm = Literal["auto", "codewords", "generator", "parity-check", "bits", "one-hot", "index"]
+CodebookForm = Literal[
+    "auto", "codewords", "generator", "parity-check", "bits", "one-hot", "index", "trellis"
+]
 # Left to itself, pydantic would keep an object's name and drop the object.
 FileOrObject = Annotated[
     str,
@@ -49,7 +51,7 @@ class Scenario(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     k: int | None = _key(
-        None, "bits; from roles, the codebook or the prior, else 11 or 2", ge=1, le=limits.MAX_K
+        None, "bits; from roles, the codebook or the prior, else 11 or 2", ge=1, le=limits.MAX_PAYLOAD
     )
     n: int | None = _key(
         None,
@@ -73,6 +75,8 @@ class Scenario(BaseModel):
     ratio: Annotated[float, Field(ge=MIN_RATIO, le=MAX_RATIO)] | Literal["auto"] = _key(
         0.1, "beta/(1-beta); auto in a threshold search"
     )
+    list_size: int = _key(8, "paths of the polar code's decoder", ge=1, le=32)
+    list_decoder: Literal["fixed", "adaptive"] = _key("fixed", "adaptive doubles the list until a CRC holds")
     channel: ChannelName = _key("awgn", "channel model")
     delay_spread_ns: float = _key(300.0, "RMS delay spread of TDL-A to TDL-E", ge=0, le=1e5)
     doppler_hz: float = _key(0.0, "largest Doppler shift", ge=0, le=1e5)
@@ -208,9 +212,9 @@ def _tidy(key: str, value: Any) -> Any:
     if key in ("dtx", "rnti", "dmrs_id", "adc_bits", "decoder") and word in ("off", "false"):
         return None
     if key == "roles" and value is not None:
-        if not re.fullmatch("[hpsc]*h[hpsc]*", word):
+        if not re.fullmatch("[hpsc]*", word) or "h" not in word or len(word) > limits.MAX_PAYLOAD:
             raise InputError(
-                f"roles = {value!r} must be a letter a bit, of h, p, s and c, with an h among them."
+                f"roles = {value!r} must be up to 256 letters of h, p, s and c, with an h among them."
             )
         return word
     if key == "decoder" and word == "none":

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 
 from mcsim.errors import InputError
+from mcsim.scenario.constraints import is_polar
+from mcsim.scenario.keys import Scenario
 
 HARQ_RATES = ("ack", "nack", "block")
 ROLE_RATES = {"sr_missed": "s", "sr_false": "s", "csi": "c"}  # with the role of the bits that they count
@@ -17,6 +19,12 @@ def rates_of(roles: str | None) -> tuple[str, ...]:
     ('ack', 'nack', 'block', 'csi')
     """
     return *HARQ_RATES, *(rate for rate, role in ROLE_RATES.items() if role in (roles or ""))
+
+
+def metrics_of(s: Scenario) -> tuple[str, ...]:
+    """Those, and the rates of a point that take no target."""
+    has_crc = is_polar(s) and s.decoder is None
+    return *rates_of(s.roles), *["dtx"] * (s.dtx is not None), *["undetected"] * has_crc
 
 
 def check_rates(roles: str | None, rates: Iterable[str]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mcsim.engine.sampler import Sampler
+from mcsim.files.long_words import is_long
 from mcsim.reports.meter import Meter
 from mcsim.samplers.registry import sampler_of
 from mcsim.scenario.constraints import has_dmrs
@@ -44,7 +45,7 @@ def over_ml(
 def _ml_decoder(scenario: Scenario) -> Scenario:
     """The same transmission into the receiver of today's base stations."""
     scenario = scenario.replace(decoder=None, adc_bits=None, rejection=None)
-    if scenario.channel == "awgn":
+    if scenario.channel == "awgn" or is_long(scenario):
         return scenario.replace(rule="ml")
     receiver = "correlator" if has_dmrs(scenario) else "flat"
     return scenario.replace(rule="ml", receiver=receiver, combining=None)

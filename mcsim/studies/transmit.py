@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from mcsim.arrays import Complexes
 from mcsim.errors import InputError
-from mcsim.files.resolve import resolve
+from mcsim.samplers.registry import sampler_of
 from mcsim.studies.scenarios import Source, one_scenario
 
 
@@ -21,16 +21,16 @@ def transmit(scenario: Source, bits: ArrayLike) -> Complexes:
     >>> grid.shape, mcsim.decode(link, grid[None], snr_db=10).bits.tolist()
     ((14, 12), [1, 0])
     """
-    link = resolve(one_scenario(scenario))
+    sampler = sampler_of(one_scenario(scenario).replace(decoder=None, adc_bits=None))
+    k = sampler.scenario.k
     try:
         words = np.asarray([int(bit) for bit in bits] if isinstance(bits, str) else bits)
     except ValueError:
         words = np.array(None)
     if words.dtype.kind not in "biuf" or not np.isin(words, (0, 1)).all():
         raise InputError("bits must be an array of 0 and 1, with 1 for ACK and rows of one length.")
-    if words.shape[-1:] != (link.k,):
+    if words.shape[-1:] != (k,):
         raise InputError(
-            f"bits has shape {words.shape}. This scenario takes (..., {link.k}); set k to change that."
+            f"bits has shape {words.shape}. This scenario takes (..., {k}); set k to change that."
         )
-    symbols = link.symbols.take(words.astype(int) @ (1 << np.arange(link.k)[::-1]), axis=0)
-    return symbols if link.is_awgn else link.on_grid(symbols)
+    return sampler.transmit(words.astype(int))

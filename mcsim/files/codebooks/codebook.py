@@ -29,17 +29,20 @@ from mcsim.scenario.inline import InlineArray
 from mcsim.scenario.keys import CodebookForm
 
 __all__ = [
+    "is_frozen",
     "locate_codebook",
     "read_about",
     "read_codebook",
     "shipped_names",
     "write_codebook",
     "write_generator",
+    "write_trellis",
 ]
 
 FORMAT_VERSION = 1
 _ODD_VERSION = 2  # real codewords of odd n, which a reader of version 1 must not take for symbols
 _NESTED_VERSION = 3  # a generator, or a table that is padded with ACKs
+_TRELLIS_VERSION = 4
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".alist", *workbook.SUFFIXES)
 _SUFFIXES = ", ".join((".onnx", *containers.SUFFIXES, *_TEXT_SUFFIXES))
@@ -76,7 +79,7 @@ def read_codebook(
             return codebook
         if suffix in containers.SUFFIXES:
             arrays = read_arrays(file, sparse=True)
-            return _from_frozen(arrays, given) if _is_ours(arrays) else from_arrays(arrays, given)
+            return _from_frozen(arrays, given) if is_frozen(arrays) else from_arrays(arrays, given)
         if suffix in _TEXT_SUFFIXES:
             return from_text(file, given)
         raise InputError(f"The suffix names no codebook format. Use one of {_SUFFIXES}.")
@@ -105,6 +108,11 @@ def write_generator(path: AnyPath, generator: Numbers, about: Mapping[str, Any] 
     _write(path, _NESTED_VERSION, {"generator": generator.astype(np.uint8)}, about)
 
 
+def write_trellis(path: AnyPath, table: Numbers, about: Mapping[str, Any] | None = None) -> None:
+    """Write a trellis code's table (2^(memory + 1), r), with `about` as for a codebook."""
+    _write(path, _TRELLIS_VERSION, {"trellis": table}, about)
+
+
 def _write(path: AnyPath, version: int, arrays: dict[str, Any], about: Mapping[str, Any] | None) -> None:
     check_writable(path, [".npz"])
     if about is not None:
@@ -118,19 +126,19 @@ def read_about(path: AnyPath) -> dict[str, Any]:
     """What `write_codebook` was told about a codebook. Empty for any other file."""
     with reading(path) as file:
         arrays = read_arrays(file) if file.suffix.lower() == ".npz" else {}
-        if not _is_ours(arrays) or "about" not in arrays:
+        if not is_frozen(arrays) or "about" not in arrays:
             return {}
         with blaming("Its array about is not a JSON object", "Write the file again."):
             return {**json.loads(arrays["about"].item())}
 
 
-def _is_ours(arrays: dict[str, Numbers]) -> bool:
+def is_frozen(arrays: dict[str, Numbers]) -> bool:
     """Whether `write_codebook` wrote the arrays."""
     version = named(arrays, ["format_version"])
-    known = [FORMAT_VERSION], [_ODD_VERSION], [_NESTED_VERSION]
+    known = [FORMAT_VERSION], [_ODD_VERSION], [_NESTED_VERSION], [_TRELLIS_VERSION]
     if version is not None and version.ravel().tolist() not in known:
         raise InputError(
-            f"Its format_version is {version.squeeze()}; mcsim reads up to {_NESTED_VERSION}. Upgrade mcsim."
+            f"Its format_version is {version.squeeze()}; mcsim reads up to {_TRELLIS_VERSION}. Upgrade mcsim."
         )
     return version is not None
 

@@ -28,7 +28,7 @@ def nr_codebook(s: Scenario, k: int, n: int) -> Codebook:
     check_payload(s, k)
     if k > limits.MAX_K_NR:
         raise InputError(
-            f"The NR small-block code ends at k = {limits.MAX_K_NR}. For k = {k} bring a codebook."
+            f"This needs a list of all words, and NR's ends at k = {limits.MAX_K_NR}. Use under {k} bits."
         )
     if s.format > 2 and k < 3:
         raise InputError(

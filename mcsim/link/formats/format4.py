@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mcsim.arrays import Complexes
 from mcsim.link.formats.format3 import spread_grid
 from mcsim.link.grid import Grid
 from mcsim.scenario.keys import Scenario
@@ -10,5 +11,8 @@ _DMRS_SHIFTS = (0, 6, 3, 9)  # table 6.4.1.3.3.1-1
 
 
 def grid(s: Scenario) -> Grid:
-    cover = np.exp(-2j * np.pi * s.occ_index * np.arange(s.occ_length) / s.occ_length)
-    return spread_grid(s, cover=cover, dmrs_shift=_DMRS_SHIFTS[s.occ_index])
+    return spread_grid(s, cover=cover(s), dmrs_shift=_DMRS_SHIFTS[s.occ_index])
+
+
+def cover(s: Scenario) -> Complexes:
+    return np.exp(-2j * np.pi * s.occ_index * np.arange(s.occ_length) / s.occ_length)

@@ -28,21 +28,28 @@ def observe(tables: LinkTables, estimator: Method, key: NDArray[np.uint32], firs
 
 def curve_sums(link: Link, part: Traced, level: float | None, estimator: Method) -> Floats:
     is_harq = having(link.roles, "h")
-    k = int(is_harq.sum())
-    size = len(RATIOS)
-    llr, masses = part["llr"][:, is_harq], part["masses"][:, np.tile(is_harq, 2)]
-    llr, masses = np.asfortranarray(llr), np.asfortranarray(masses)  # short rows are slow
-    turn = llr / LOG2_E - rule(link).prior_llr[is_harq]  # the ratio at which a bit turns from NACK to ACK
-    turn[0::2] += 1e-4  # a tie falls to either side by turns
-    turn[1::2] -= 1e-4
+    turns = part["llr"][:, is_harq] / LOG2_E - rule(link).prior_llr[is_harq]
     if level is not None:
-        turn[part["evidence"][:, 0] <= level] = np.inf
+        turns[part["evidence"][:, 0] <= level] = np.inf
+    means = None if estimator == "count" else marginals(link.prior)[:, is_harq].sum(axis=1)
+    return ratio_sums(turns, part["masses"][:, np.tile(is_harq, 2)], means)
+
+
+def ratio_sums(turns: Floats, masses: Floats, means: Floats | None = None) -> Floats:
+    """`turns` (trials, bits) are ln of the ratios at which bits turn from NACK to ACK.
+
+    `masses` (trials, 2 bits) are their weights as NACKs and then as ACKs. A tilt gives the `means` of those.
+    """
+    k, size = turns.shape[1], len(RATIOS)
+    turns, masses = np.asfortranarray(turns), np.asfortranarray(masses)  # short rows are slow
+    turns[0::2] += 1e-4  # a tie falls to either side by turns
+    turns[1::2] -= 1e-4
     spacing = np.log(RATIOS[1] / RATIOS[0])
-    bins = np.clip(np.floor((turn - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int64)
-    if estimator != "count":
-        nacks, acks = marginals(link.prior)[:, is_harq].sum(axis=1)[:, None] * np.ones(len(bins))
-    else:
+    bins = np.clip(np.floor((turns - np.log(RATIOS[0])) / spacing) + 1, 0, size).astype(np.int64)
+    if means is None:
         nacks, acks = masses[:, :k].sum(axis=1), masses[:, k:].sum(axis=1)
+    else:
+        nacks, acks = means[:, None] * np.ones(len(bins))
     ack = _stepped(size - bins, masses[:, k:], acks)[::-1]
     return np.array([ack, _stepped(bins, masses[:, :k], nacks)])
 

@@ -21,7 +21,7 @@ from mcsim.kernels.vectors.memory import Array
 from mcsim.link.cell import why_counted
 from mcsim.link.forced_errors import forced_errors
 from mcsim.link.link import Link
-from mcsim.link.roles import mean_chances
+from mcsim.link.roles import harq_mask, mean_chances
 from mcsim.link.rule import rule
 from mcsim.samplers.built_once import built_once
 from mcsim.samplers.exhaustive.decisions.dtx import (
@@ -83,8 +83,11 @@ class LinkTables:
                 count = plain_trials(self._calibration.trials, rate)
                 key = stream_key("dtx level", *self._calibration.stream)
                 parts = trials(self._plain_silence(receiver), key, 0, count, ("evidence", "decided"))
-                heard = ((part["evidence"][:, 0], part["decided"][:, 0]) for part in parts)
-                return calibrate_plainly(heard, count, rate, self.link.roles)
+                harq = harq_mask(self.link.roles)
+                heard = (
+                    (part["evidence"][:, 0], np.bitwise_count(part["decided"][:, 0] & harq)) for part in parts
+                )
+                return calibrate_plainly(heard, count, rate, harq.bit_count())
             return calibrate(lambda level: self._false_acks(receiver, level), rate, self._calibration)
 
     @built_once

@@ -11,6 +11,7 @@ from mcsim.engine import stages
 from mcsim.engine.sampler import Need, Setting
 from mcsim.link.cell import why_counted
 from mcsim.link.link import Link
+from mcsim.link.roles import harq_mask
 from mcsim.samplers.exhaustive.decisions.dtx import Level, calibrate_plainly, plain_trials
 from mcsim.samplers.external.decoders.decoder import Decoder
 from mcsim.samplers.external.draws import Draws
@@ -85,8 +86,11 @@ class Rig:
         parts = (answers for _, answers in self.draws.silence(self.port, setting.key("dtx level"), 0, count))
         if (first := next(parts)).evidence is None:
             return None
-        heard = ((np.asarray(one.evidence), one.words) for one in chain([first], parts))
-        return calibrate_plainly(heard, count, rate, self.link.roles)
+        harq = harq_mask(self.link.roles)
+        heard = (
+            (np.asarray(one.evidence), np.bitwise_count(one.words & harq)) for one in chain([first], parts)
+        )
+        return calibrate_plainly(heard, count, rate, harq.bit_count())
 
     def _pilot(self, setting: Setting) -> Piloted:
         guides = self.once(

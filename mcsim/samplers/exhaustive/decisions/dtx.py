@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,14 +62,12 @@ def plain_trials(calibration: int, rate: float) -> int:
 
 
 def calibrate_plainly(
-    parts: Iterable[tuple[Floats, NDArray[np.int32]]], count: int, rate: float, roles: str
+    parts: Iterable[tuple[Floats, NDArray[Any]]], count: int, rate: float, bits: int
 ) -> Level:
-    """From the evidence and the words of `count` plain silences. Only the strongest false ACKs are kept."""
-    bits = roles.count("h")
+    """From the evidence and the false ACKs of `count` plain silences, in words of so many HARQ-ACK bits."""
     kept = math.ceil(2 * rate * count * bits) + 1
     false_acks = np.empty((2, 0))
-    for evidence, words in parts:
-        acks = np.bitwise_count(words & harq_mask(roles))
+    for evidence, acks in parts:  # only those with the most evidence are kept
         least = false_acks[0].min() if false_acks.shape[1] >= kept else -np.inf
         new = np.flatnonzero((evidence >= least) & (acks > 0))
         false_acks = np.hstack([false_acks, [evidence[new], acks[new]]])

@@ -8,8 +8,9 @@ import numpy as np
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.kernels.decisions.rejection import Filter, SpatialWhitener
-from mcsim.kernels.metrics.projection import Noncoherent
+from mcsim.kernels.metrics.projection import ChannelEstimator, Noncoherent
 from mcsim.link import cell
+from mcsim.link.air import Air
 from mcsim.link.forms import PlugIn
 from mcsim.link.model import Model, whitening
 from mcsim.link.receiver import receiver_model
@@ -36,8 +37,8 @@ class UserRejection:
     def macs(self) -> int:
         """Beyond the route's, whose messages may have needed no matrix of their own."""
         link, model = self.whole.link, self.route.form.model
-        whitening_macs = 2 * model.rank**2 * len(link.prior) * self.route.is_diagonal
-        return link.rx * (4 * len(model.modes) * len(self.whole.modes) + whitening_macs)
+        scores = 2 * model.rank**2 * len(link.prior) * self.route.is_diagonal
+        return link.rx * (4 * len(model.modes) * len(self.whole.modes) + scores)
 
     def likelihood(self, log_prior: Floats) -> Noncoherent:
         route, whole = self.route, self.whole
@@ -75,19 +76,26 @@ class DmrsRejection:
 
     @property
     def front(self) -> SpatialWhitener:
-        link = self.model.link
-        hops = np.arange(link.grid.hop.max() + 2)
-        starts = [np.searchsorted(part, hops) for part in np.split(link.grid.hop, [link.grid.data])]
-        noise = number(1 / cell.noise_rise(link.scenario), self.dtype)
-        return SpatialWhitener(
-            channel_estimator(PlugIn(self.model), self.dtype), table(starts, np.int64), noise
+        return spatial_whitener(
+            self.model.link, channel_estimator(PlugIn(self.model), self.dtype), self.dtype
         )
 
     @property
     def macs(self) -> int:
-        """The residuals, their covariance, its root for each hop, and the substitution for each element."""
-        link = self.model.link
-        rx, pilots, hops = link.rx, len(link.grid.pilots), int(link.grid.hop.max()) + 1
-        residuals = rx * pilots * (8 * self.model.rank + 2)
-        roots = 2 * rx * (rx + 1) * pilots + hops * (2 * rx**3 // 3 + 2 * rx**2)
-        return residuals + roots + len(self.model.modes) * 2 * rx**2
+        return whitening_macs(self.model.link, self.model.rank)
+
+
+def spatial_whitener(air: Air, estimator: ChannelEstimator, dtype: np.dtype[Any]) -> SpatialWhitener:
+    hops = np.arange(air.grid.hop.max() + 2)
+    starts = [np.searchsorted(part, hops) for part in np.split(air.grid.hop, [air.grid.data])]
+    return SpatialWhitener(
+        estimator, table(starts, np.int64), number(1 / cell.noise_rise(air.scenario), dtype)
+    )
+
+
+def whitening_macs(air: Air, rank: int) -> int:
+    """The residuals, their covariance, its root for each hop, and the substitution for each element."""
+    rx, pilots, hops = air.rx, len(air.grid.pilots), int(air.grid.hop.max()) + 1
+    residuals = rx * pilots * (8 * rank + 2)
+    roots = 2 * rx * (rx + 1) * pilots + hops * (2 * rx**3 // 3 + 2 * rx**2)
+    return residuals + roots + len(air.grid.hop) * 2 * rx**2

@@ -7,7 +7,9 @@ import numpy as np
 
 from mcsim.arrays import Complexes, Floats
 from mcsim.kernels.metrics.correlation import Dense
-from mcsim.kernels.metrics.despread import Despread, inverse_dft_macs
+from mcsim.kernels.metrics.despread import Despread
+from mcsim.kernels.signals.dft import inverse_dft_macs
+from mcsim.kernels.vectors.memory import Array
 from mcsim.link.link import Link
 from mcsim.link.span import Classes
 from mcsim.samplers.exhaustive.metrics.correlation import compact, correlator, dense
@@ -37,9 +39,16 @@ def unmixing_macs(way: Dense | Despread, parts: int) -> int:
     """For the I of a correlation, or for its Q too if there are two parts."""
     if isinstance(way, Dense):
         return parts * way.tiles.size
-    prbs = len(way.twiddles)
-    transform = prbs * inverse_dft_macs(_PRB) + _PRB * inverse_dft_macs(prbs) + 4 * _PRB * prbs * (prbs > 1)
-    return len(way.sources) * transform + 4 * way.weights.size
+    return len(way.sources) * transform_macs(len(way.twiddles)) + 4 * way.weights.size
+
+
+def transform_macs(prbs: int) -> int:
+    """Of one OFDM symbol."""
+    return prbs * inverse_dft_macs(_PRB) + _PRB * inverse_dft_macs(prbs) + 4 * _PRB * prbs * (prbs > 1)
+
+
+def twiddles(prbs: int, dtype: np.dtype[Any]) -> Array:
+    return table(np.exp(2j * np.pi * np.outer(np.arange(prbs), np.arange(_PRB)) / (_PRB * prbs)), dtype)
 
 
 @lru_cache(8)
@@ -70,7 +79,7 @@ def _despread(classes: Classes, spreading: Complexes, dtype: np.dtype[Any]) -> D
     order = order[:, : (~absent).sum(axis=1).max()]
     return Despread(
         sources=table(sources.reshape(-1, _PRB, prbs)[used], np.int32),
-        twiddles=table(np.exp(2j * np.pi * np.outer(np.arange(prbs), np.arange(_PRB)) / size), dtype),
+        twiddles=twiddles(prbs, dtype),
         carriers=table(np.stack([order % size, order // size], axis=2), np.int32),
         weights=table(np.take_along_axis(parts, order, axis=1).conj(), dtype),
         signs=len(spreading),

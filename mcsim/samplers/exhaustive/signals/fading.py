@@ -71,10 +71,7 @@ class FadingTables:
         assumed = self._form.model
         if assumed.snr == snr and np.array_equal(assumed.modes, self.truth.modes):
             self.truth = assumed  # so that their matrices are found once
-        self._gains, self._mixing = np.ones(link.rx), None
-        if link.scenario.correlation != "low":
-            values, vectors = np.linalg.eigh(link.channel.antennas)
-            self._gains, self._mixing = np.sqrt(values.clip(0)), vectors * np.copysign(1, vectors[0])
+        self._gains, self._mixing = link.channel.eigenmodes
         antennas = 1 if link.scenario.combining == "per-antenna" else link.rx
         self.code = span_code(span.classes, dtype)
         self.projection_route = ProjectionRoute(self._form, np.ones(antennas), self.code, dtype)

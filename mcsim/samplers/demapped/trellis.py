@@ -1,0 +1,75 @@
+"""Tables for a trellis code's encoder and for BCJR."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.arrays import Floats
+from mcsim.kernels.codes.bcjr import Bcjr, Trellis
+from mcsim.kernels.codes.encoders import TrellisEncoder
+from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.link.long_link import LongLink
+from mcsim.link.source import BitSource
+from mcsim.link.trellis import TrellisCode
+from mcsim.samplers.demapped.code_tables import CodeTables, Operations
+from mcsim.samplers.exhaustive.packing import as_table, number, table
+
+WARM_UP = 3  # times the memory: the steps that wrap round the end
+_SHORT = 4  # times the memory: under so many bits, wrapping round would lose
+_LEAST_PRIOR = 1e-30
+
+
+class TrellisTables(CodeTables):
+    def __init__(self, link: LongLink, code: TrellisCode) -> None:
+        self._link, self._code = link, code
+        self._is_exact = code.k < _SHORT * code.memory
+        self._warm_up = code.k if self._is_exact else min(WARM_UP * code.memory, code.k)
+
+    @cached_property
+    def encoder(self) -> TrellisEncoder:
+        return TrellisEncoder(table(self._code.rows.T, np.float32), table(self._code.sources, np.int32))
+
+    def decoder(self, *, soft: bool) -> Bcjr:
+        link, code = self._link, self._code
+        return Bcjr(
+            trellis_table(code.rows, log_priors(link.believed, code.memory)),
+            table(np.column_stack(np.divmod(code.sources, code.table.shape[1])), np.int64),
+            table(link.thresholds * LOG2_E, np.float32),
+            maxima=link.scenario.rule in ("ml", "max-log"),
+            warm_up=number(self._warm_up, np.int64),
+            is_exact=self._is_exact,
+        )
+
+    def efforts(self, *, exact: bool = False) -> list[int]:
+        states = 2**self._code.memory
+        return [*(count for count in (2, 8, 32) if count < states and self._is_exact and not exact), states]
+
+    @property
+    def operations(self) -> Operations:
+        """With each branch weighed once. A short word gets its first effort, and may need more."""
+        code = self._code
+        rows, outputs = code.table.shape
+        passes = self.efforts()[0] if self._is_exact else 1
+        recursions = rows * (2 * self._warm_up + 3 * passes * code.k)
+        comparisons = recursions * (self._link.scenario.rule in ("ml", "max-log")) + code.k
+        return Operations(
+            2 * code.n + code.k * rows * 2 * outputs + recursions, code.k * (rows + 2), comparisons
+        )
+
+
+def log_priors(source: BitSource, memory: int) -> Floats:
+    """(k, rows): log2 of the probability of a row's newest bit, given its older ones."""
+    rows, gaps = np.arange(2 ** (memory + 1)), source.gaps[:, None]
+    given = np.take_along_axis(source.ones_given, rows >> gaps.clip(max=memory) & 1, axis=1)
+    ones = np.where(gaps > memory, source.ones[:, None], given)
+    return np.asarray(np.log2(np.where(rows & 1, ones, 1 - ones).clip(_LEAST_PRIOR)))
+
+
+def trellis_table(rows: Floats, priors: Floats) -> Trellis:
+    distinct, kinds = np.unique(priors.astype(np.float32), axis=0, return_inverse=True)
+    return Trellis(
+        table(np.stack([rows, -(rows**2)], axis=1), np.float32),
+        table(np.abs(rows).max(axis=0), np.float32),
+        as_table(np.ascontiguousarray(distinct)[:1]),
+        table(kinds.ravel(), np.int64),
+    )
