@@ -13,10 +13,11 @@ from mcsim.errors import InputError, ScenarioWarning
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.link.prior import marginals
-from mcsim.models.fit import Fit, Observer
+from mcsim.models.descent import Observer
+from mcsim.models.fit import Fit
 from mcsim.models.losses import tilted_loss
 from mcsim.models.papr import flatten_peaks
-from mcsim.models.run import checkpoint_path, optimise, publish, seeded
+from mcsim.models.run import checkpoint_path, optimise, publish, seeded, warn_of_p_max
 from mcsim.models.search import FlipSearch
 from mcsim.models.settings import Design
 from mcsim.models.source import MessageSource, blank_link
@@ -26,7 +27,6 @@ from mcsim.scenario.keys import Scenario
 
 _ROUNDS = 8
 _JUDGING_BATCHES = 64
-_P_MAX_SLACK_DB = 0.1
 
 
 def design(scenario: Scenario, settings: Design, output: Path, observer: Observer) -> dict[str, Any]:
@@ -57,9 +57,7 @@ def design(scenario: Scenario, settings: Design, output: Path, observer: Observe
             warnings.warn(message, ScenarioWarning, stacklevel=2)
     about = publish(fit, codebook, output, padded=settings.least_k is not None)
     checkpoint_path(output).unlink(missing_ok=True)
-    if settings.p_max_db is not None and (about["p_max_db"] or np.inf) > settings.p_max_db + _P_MAX_SLACK_DB:
-        message = f"The codebook does not meet its targets within P_max = {settings.p_max_db:g} dB. Raise it."
-        warnings.warn(message, ScenarioWarning, stacklevel=2)
+    warn_of_p_max(about, settings.p_max_db)
     return about
 
 

@@ -1,52 +1,21 @@
-"""The AdamW loop that `train` and `design` share."""
+"""The descent of a learner whose codewords can all be listed."""
 
-import math
-import time
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
-import numpy as np
 import torch
 
-from mcsim.errors import InputError
-from mcsim.models import checkpoint
+from mcsim.models.descent import Descent
 from mcsim.models.learner import Learner
 from mcsim.models.losses import Estimate, crowding, paper_loss, tilted_loss
-from mcsim.models.settings import Settings, Training
+from mcsim.models.settings import Settings
 from mcsim.models.source import MessageSource
 from mcsim.scenario.keys import Scenario
 
-_CHECKPOINT_SECONDS = 10.0
-_WARM_UP_STEPS = 50
-_SOURCES_A_STEP = 2
-_STRIDE = 7  # through the sources, so that one step's differ in both p and rho
-_GUESSING = 0.5  # the ACK and NACK error rates of a useless code add up to 1
 
-
-class Observer(Protocol):
-    """Hears how a run goes."""
-
-    def stepped(self, done: int, steps: int) -> None:
-        """Another step is taken."""
-
-    def note(self, message: str) -> None:
-        """Something worth a line in a log."""
-
-
-@dataclass
-class History:
-    """What a checkpoint holds of a run, beside its weights."""
-
-    step: int = 0
-    cpu_seconds: float = 0.0
-    least_errors: float = 1.0
-    learning_rates: list[tuple[int, float]] = field(default_factory=list)  # each from its first step
-
-
-class Fit:
-    """One run. The first source is the scenario's own. With the tilted loss, each follows its SNR_th."""
+class Fit(Descent[MessageSource]):
+    """With the tilted loss, each source follows its SNR_th."""
 
     def __init__(
         self,
@@ -58,105 +27,37 @@ class Fit:
     ) -> None:
         sources[0].check_size(settings.batch)
         self.learner = learner
-        self.sources = sources
-        self.settings = settings
-        self.history = History()
-        self.scenario = scenario
-        self._path = path
-        self._tilted = settings.is_tilted
-        self._identity = settings.recipe(scenario, without=["learning_rate"])
-        self._optimiser = torch.optim.AdamW(
-            learner.groups(settings.learning_rate), betas=(0.9, 0.99), fused=True
-        )
-        self._peak_rates = [group["lr"] for group in self._optimiser.param_groups]
-        self._saved_at = -math.inf
-        checkpoint.load(path, self._identity, self._restore)
-        if [rate for _, rate in self.history.learning_rates[-1:]] != [settings.learning_rate]:
-            self.history.learning_rates.append((self.history.step, settings.learning_rate))
+        super().__init__(learner, learner.groups(settings.learning_rate), sources, scenario, settings, path)
 
-    def run(self, until: int, observer: Observer) -> None:
-        """Take the steps before `until`. Each has its own seed, so a resumed run is the same run."""
-        with torch.random.fork_rng(devices=[]):
-            while self.history.step < until:
-                started = time.process_time()
-                torch.manual_seed(_step_seed(self.settings.seed, self.history.step))
-                estimates = self._differentiate()
-                if time.monotonic() - self._saved_at >= _CHECKPOINT_SECONDS:
-                    self._save()  # only now are these weights known to be good
-                self._update(estimates)
-                self.history.cpu_seconds += time.process_time() - started
-                observer.stepped(self.history.step, self.settings.steps)
-
-    def _turn(self) -> tuple[Sequence[MessageSource], int]:
-        """This step's sources, and the batch of each. Those of the free lunch are many, and take turns."""
-        if not (isinstance(self.settings, Training) and self.settings.free_lunch):
-            return self.sources, self.settings.batch
-        turns = range(_SOURCES_A_STEP * self.history.step, _SOURCES_A_STEP * (self.history.step + 1))
-        sources = [self.sources[turn * _STRIDE % len(self.sources)] for turn in turns]
-        return sources, self.settings.batch // _SOURCES_A_STEP
-
-    def _differentiate(self) -> dict[MessageSource, Estimate]:
-        sources, batch = self._turn()
-        loss = tilted_loss if self._tilted else paper_loss
-        self._optimiser.zero_grad()
-        progress = self.history.step / self.settings.steps
+    def _estimate(self, sources: list[MessageSource], batch: int, progress: float) -> list[Estimate]:
+        is_tilted = self.settings.is_tilted
+        loss = tilted_loss if is_tilted else paper_loss
         codewords = self.learner.codewords(progress)
-        estimates = {}
+        estimates = []
         try:
             for source in sources:
                 channel = source.channel(source.own_rows(codewords), self.learner.powers(codewords, source))
-                estimates[source] = loss(channel, source.weights, source.ratio, batch, source.link.roles)
+                estimates.append(loss(channel, source.weights, source.ratio, batch, source.link.roles))
         except torch.linalg.LinAlgError:  # type: ignore[attr-defined]
             raise self._diverged() from None
-        penalties = [crowding(codewords)] if self.settings.binary and self._tilted else []
+        penalties = [crowding(codewords)] if self.settings.binary and is_tilted else []
         penalties += self.learner.penalties(codewords, self.sources[0], progress)
-        torch.autograd.backward([*penalties, *(estimate.loss for estimate in estimates.values())])
-        norm = torch.nn.utils.clip_grad_norm_(self.learner.parameters(), 1.0)
-        errors = float(np.mean([estimate.ack + estimate.nack for estimate in estimates.values()]))
-        if not math.isfinite(norm + errors) or errors > max(_GUESSING, 10 * self.history.least_errors):
-            raise self._diverged()
+        torch.autograd.backward([*penalties, *(estimate.loss for estimate in estimates)])
         return estimates
 
-    def _update(self, estimates: dict[MessageSource, Estimate]) -> None:
-        history = self.history
-        share = min((history.step + 1) / _WARM_UP_STEPS, 1 - history.step / self.settings.steps)
-        for group, peak in zip(self._optimiser.param_groups, self._peak_rates, strict=True):
-            group["lr"] = share * peak
-        self._optimiser.step()
-        gain = 0.05 if len(estimates) == len(self.sources) else 0.2
-        for source, estimate in estimates.items():
-            source.hold_dtx(estimate, gain)
-            history.least_errors = min(history.least_errors, estimate.ack + estimate.nack)
-            if self._tilted:
-                source.follow(estimate, gain)
-        history.step += 1
+    def _follow(self, source: MessageSource, estimate: Estimate, gain: float) -> None:
+        source.hold_dtx(estimate, gain)
+        if self.settings.is_tilted:
+            source.follow(estimate, gain)
 
-    def _diverged(self) -> InputError:
-        kept = f" The last good checkpoint is {self._path}." if self._path.exists() else ""
-        return InputError(
-            f"The run diverged at step {self.history.step}.{kept} Run again with a lower learning_rate."
-        )
-
-    def _save(self) -> None:
-        state = {
-            "history": asdict(self.history),
-            "learner": self.learner.state_dict(),
-            "optimiser": self._optimiser.state_dict(),
+    def _points(self) -> dict[str, Any]:
+        return {
             "sources": [(source.snr_db, source.ratio) for source in self.sources],
             "gates": [source.gate for source in self.sources],
         }
-        checkpoint.save(self._path, self._identity, state)
-        self._saved_at = time.monotonic()
 
-    def _restore(self, state: dict[str, Any]) -> None:
-        self.history = History(**state["history"])
-        self.learner.load_state_dict(state["learner"])
-        self._optimiser.load_state_dict(state["optimiser"])
+    def _set_points(self, state: dict[str, Any]) -> None:
         for source, point in zip(self.sources, state["sources"], strict=True):
             source.snr_db, source.ratio = point
         for source, gate in zip(self.sources, state.get("gates", ()), strict=False):
             source.gate = gate
-
-
-def _step_seed(seed: int, step: int) -> int:
-    return int(np.random.SeedSequence([seed, step]).generate_state(1)[0])

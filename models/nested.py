@@ -21,7 +21,7 @@ from mcsim.link.codebook import Codebook
 from mcsim.link.prior import message_bits
 from mcsim.models import checkpoint
 from mcsim.models.anneal import sweep
-from mcsim.models.fit import Observer
+from mcsim.models.descent import Observer
 from mcsim.models.run import FINE_DB, checkpoint_path, record
 from mcsim.models.settings import Design
 from mcsim.output import check_writable

@@ -22,6 +22,7 @@ class Settings(CheckedOptions):
 
     binary: bool = False
     learn_powers: bool = False
+    free_lunch: bool = False
     steps: Annotated[Whole, Field(ge=1, le=10**9)] = 2000
     batch: Annotated[Whole, Field(ge=16, le=2**16)] = 1024
     learning_rate: Annotated[float, Field(gt=0)]
@@ -62,7 +63,6 @@ class Training(Settings):
 
     learning_rate: Annotated[float, Field(gt=0)] = 1e-3
     tokens: Annotated[int, Field(ge=1, le=limits.MAX_K)] | None = None
-    free_lunch: bool = False
     loss: Annotated[Literal["paper", "tilted"], BeforeValidator(lambda word: str(word).lower())] = "paper"
     snr_ref_db: Level | None = None
 
@@ -86,6 +86,8 @@ class Design(Settings):
     papr_db: Annotated[float, Field(ge=0, le=100)] | None = None
     nested: bool = False
     least_k: Annotated[Whole, Field(ge=1, le=limits.MAX_K)] | None = None
+    trellis: bool = False
+    memory: Annotated[Whole, Field(ge=1, le=limits.MAX_MEMORY)] | None = None
 
     def recipe(self, scenario: Scenario, *, without: Collection[str] = ()) -> str:
         return super().recipe(scenario, without={*without, *self._idle()})
@@ -98,6 +100,15 @@ class Design(Settings):
             key for key in sorted(self._idle() & self.model_fields_set) if getattr(self, key) is not False
         ]:
             raise InputError(f"A nested generator is annealed, and has no use for {idle[0]}. Drop it.")
+        if self.trellis:
+            for key in ("papr_db", "least_k", *["learn_powers", "p_max_db", "spread_db"] * self.binary):
+                if getattr(self, key) is not None and getattr(self, key) is not False:
+                    raise InputError(f"A {'binary ' * self.binary}trellis has no use for {key}. Drop it.")
+            return
+        if self.memory or self.free_lunch:
+            raise InputError(
+                "design takes memory and free_lunch for a trellis only. Add trellis, or drop them."
+            )
         limited = [key for key in ("p_max_db", "spread_db") if getattr(self, key) is not None]
         if limited and not self.learn_powers:
             raise InputError(f"{limited[0]} limits learnt powers. Add learn_powers, or drop it.")

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -17,9 +18,10 @@ from mcsim.link.codebook import Codebook, paired
 from mcsim.link.formats import grid_of, usual_k
 from mcsim.link.link import Link
 from mcsim.link.modes import low_rank
-from mcsim.link.prior import ack_padded, markov, payload_bits
+from mcsim.link.prior import FAMILY_P, FAMILY_RHO, ack_padded, markov, payload_bits
 from mcsim.models.channels import TrainingAwgn, TrainingChannel, TrainingRayleigh
 from mcsim.models.losses import SHORTLIST, Estimate
+from mcsim.models.settings import Settings
 from mcsim.scenario import limits
 from mcsim.scenario.keys import Scenario
 from mcsim.scenario.requests import Search
@@ -30,6 +32,12 @@ _MAX_RATIO = 1e2
 _SILENCE = 1e-3  # its weight is near this times ratio / dtx
 _MAX_VALUES = 2**27  # in one array of a step
 _RANK_TOLERANCE = 0.05  # coarser than the engine's: a weak mode hardly moves the best codebook
+
+
+def family(scenario: Scenario, settings: Settings) -> list[Scenario]:
+    """The scenarios to train on, the given one first."""
+    others = product(FAMILY_P, FAMILY_RHO) if settings.free_lunch else ()
+    return list(dict.fromkeys([scenario, *(scenario.replace(p=p, rho=rho) for p, rho in others)]))
 
 
 def blank_link(scenario: Scenario) -> Link:

@@ -1,20 +1,19 @@
 """Training the paper's transformer, for one source or for the free-lunch family."""
 
 import math
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 from mcsim.errors import InputError
 from mcsim.files.onnx.network import import_runtime
-from mcsim.link.prior import FAMILY_P, FAMILY_RHO
+from mcsim.models.descent import Observer
 from mcsim.models.encoder import Encoder
 from mcsim.models.export import write_lookup, write_onnx
-from mcsim.models.fit import Fit, Observer
+from mcsim.models.fit import Fit
 from mcsim.models.lookup import Layout
 from mcsim.models.run import checkpoint_path, optimise, publish, seeded
 from mcsim.models.settings import Training
-from mcsim.models.source import MessageSource, blank_link
+from mcsim.models.source import MessageSource, blank_link, family
 from mcsim.output import check_writable
 from mcsim.scenario.keys import Scenario
 
@@ -35,7 +34,7 @@ def train(
     _check_files(output, onnx, lookup)
     if onnx:
         import_runtime()  # it checks the export, and must not be missed only after the training
-    sources = [MessageSource.of(blank_link(one), settings.snr_ref_db) for one in _family(scenario, settings)]
+    sources = [MessageSource.of(blank_link(one), settings.snr_ref_db) for one in family(scenario, settings)]
     k, n = sources[0].link.k, sources[0].link.n
     layout = Layout(k, n, settings.tokens or math.ceil(k / _TOKEN_BITS))
     if layout.tokens > min(k, n):
@@ -54,12 +53,6 @@ def train(
         write_onnx(onnx, encoder)
     checkpoint_path(output).unlink(missing_ok=True)
     return about
-
-
-def _family(scenario: Scenario, settings: Training) -> list[Scenario]:
-    """The scenarios to train on, the given one first."""
-    others = product(FAMILY_P, FAMILY_RHO) if settings.free_lunch else ()
-    return list(dict.fromkeys([scenario, *(scenario.replace(p=p, rho=rho) for p, rho in others)]))
 
 
 def _check_scenario(scenario: Scenario, settings: Training) -> None:

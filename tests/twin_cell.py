@@ -20,7 +20,7 @@ def neighbours(link):
     return [resolve(s.replace(users=None, **one)).symbols for one in keys]
 
 
-def _white(rng, *shape):
+def white(rng, *shape):
     return rng.normal(0, 0.5**0.5, (*shape, 2)).view(complex)[..., 0]
 
 
@@ -29,26 +29,31 @@ def _root(covariance):
     return (vectors * np.sqrt(values.clip(0)))[:, values > 1e-13 * values.max()]
 
 
-def _channels(rng, link, count, *, ours):
+def channels(rng, link, count, *, ours):
     scattered, specular = twin.channel(link, offsets=ours)
     across, along = _root(link.channel.antennas), _root(scattered)
     turns = np.exp(2j * np.pi * rng.random((count, 1, 1)) * (not ours or link.scenario.channel != "static"))
-    return across @ _white(rng, count, across.shape[1], along.shape[1]) @ along.T + turns * specular
+    return across @ white(rng, count, across.shape[1], along.shape[1]) @ along.T + turns * specular
 
 
 def draw(rng, link, snr, count):
     """Messages (count,), and the samples and our channel (count, rx, N)."""
     s = link.scenario
     sent = rng.choice(len(link.prior), count, p=link.prior)
-    h = _channels(rng, link, count, ours=True)
-    y = np.sqrt(snr) * link.symbols[sent, None] * h + _white(rng, *h.shape)
+    h = channels(rng, link, count, ours=True)
+    y = np.sqrt(snr) * link.symbols[sent, None] * h + white(rng, *h.shape)
     for symbols in neighbours(link):
         x = symbols[rng.choice(len(link.prior), count, p=link.prior), None]
-        y += np.sqrt(snr * 10 ** (s.others_db / 10)) * x * _channels(rng, link, count, ours=False)
+        y += np.sqrt(snr * 10 ** (s.others_db / 10)) * x * channels(rng, link, count, ours=False)
+    return sent, y + interference(rng, link, count), h
+
+
+def interference(rng, link, count):
+    s, total = link.scenario, 0
     for _ in range(s.interferers):
-        x = np.exp(0.5j * np.pi * (rng.integers(4, size=(count, 1, h.shape[2])) + 0.5))
-        y += np.sqrt(10 ** (s.inr_db / 10) / s.interferers) * x * _channels(rng, link, count, ours=False)
-    return sent, y, h
+        x = np.exp(0.5j * np.pi * (rng.integers(4, size=(count, 1, len(link.grid.position))) + 0.5))
+        total += np.sqrt(10 ** (s.inr_db / 10) / s.interferers) * x * channels(rng, link, count, ours=False)
+    return total
 
 
 def whitened(link, y, snr):

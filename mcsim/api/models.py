@@ -73,6 +73,9 @@ def design(
     papr_db: Annotated[float | None, Flag("hold each codeword's PAPR to this")] = None,
     nested: Annotated[bool, Flag("make one binary generator, to be cut to any k and n")] = False,
     least_k: Annotated[int | None, Flag("serve payloads from this k up too, padded with ACKs")] = None,
+    trellis: Annotated[bool, Flag("make a trellis code, for payloads of any length")] = False,
+    memory: Annotated[int | None, Flag("the trellis's, in bits [8]")] = None,
+    free_lunch: Annotated[bool, Flag("make the trellis for many pairs of p and rho")] = False,
     steps: Steps = None,
     batch: Batch = None,
     learning_rate: Annotated[float | None, Flag("at its peak [0.02]")] = None,
@@ -88,16 +91,19 @@ def design(
     options: dict[str, Any] = {"binary": binary, "learn_powers": learn_powers, "steps": steps, "batch": batch}
     options |= {"p_max_db": p_max_db, "spread_db": spread_db, "learning_rate": learning_rate}
     options |= {"papr_db": papr_db, "nested": nested, "least_k": least_k}
+    options |= {"trellis": trellis, "memory": memory, "free_lunch": free_lunch}
     given = Given.of(scenario, keys, seed=seed)
     link, settings, path = given.scenario(), Design.of(given.options | options), as_path(output)
     with _torch(jobs), meter(progress) as shown:
         from mcsim.models.design import design
         from mcsim.models.nested import design_nested
+        from mcsim.models.trellis import design_trellis
 
         if settings.nested:
             about = design_nested(link, settings, path, _Steps(shown, 0))
         else:
-            about = design(link, settings, path, _Steps(shown, settings.batch))
+            make = design_trellis if settings.trellis else design
+            about = make(link, settings, path, _Steps(shown, settings.batch))
     shown.note(f"wrote {path}")
     return NamedRecord(about)
 

@@ -5,6 +5,7 @@ from mcsim.errors import InputError
 MAX_K = 12  # of a code whose words are listed
 MAX_K_NR = 11
 MAX_PAYLOAD = 256
+MAX_MEMORY = 10  # of a trellis code
 MAX_N = 512
 MAX_N_UNASKED = 768  # a longer code is no rival reading of a file, unless the allocation asks for it
 MAX_N_WITHOUT_DMRS = 5376  # format 3 at its largest, which with its DMRS holds 4,608

@@ -9,7 +9,7 @@ pytest.importorskip("onnxscript", reason="needs the train extra")
 import mcsim
 from mcsim.errors import InputError
 from mcsim.files.codebooks.codebook import read_about, read_codebook
-from mcsim.models import fit
+from mcsim.models import descent
 from mcsim.models.settings import Training
 from mcsim.models.train import train
 from mcsim.scenario.keys import Scenario
@@ -66,7 +66,7 @@ def test_the_exports_freeze_to_the_trained_codebook_with_its_learnt_powers(tmp_p
 
 def test_a_resumed_run_ends_where_an_unbroken_one_does(tmp_path, log, monkeypatch):
     train(SCENARIO, SHORT, tmp_path / "whole.npz", log())
-    monkeypatch.setattr(fit, "_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(descent, "_CHECKPOINT_SECONDS", 0)
     with pytest.raises(KeyboardInterrupt):
         train(SCENARIO, SHORT, tmp_path / "a.npz", log(stop_at=5))
     with pytest.raises(InputError, match=r"from another run: mcsim train --k 4 .* --steps 8"):
@@ -78,7 +78,7 @@ def test_a_resumed_run_ends_where_an_unbroken_one_does(tmp_path, log, monkeypatc
 
 
 def test_a_run_that_diverges_stops_and_can_go_on_at_a_lower_rate(tmp_path, log, monkeypatch):
-    monkeypatch.setattr(fit, "_CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(descent, "_CHECKPOINT_SECONDS", 0)
     with pytest.raises(InputError, match=r"diverged at step 1\. The last good checkpoint is .*a\.ckpt"):
         train(SCENARIO, SHORT.model_copy(update={"learning_rate": 1e30}), tmp_path / "a.npz", log())
     assert not (tmp_path / "a.npz").exists()

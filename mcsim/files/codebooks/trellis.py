@@ -18,8 +18,9 @@ from mcsim.files.tabular.table import MAX_ROWS, NumberTable, bounded
 from mcsim.link.trellis import convolutional
 from mcsim.scenario.inline import InlineArray
 from mcsim.scenario.keys import CodebookForm
+from mcsim.scenario.limits import MAX_MEMORY
 
-MOST_MEMORY, MOST_OUTPUTS = 10, 16
+MOST_OUTPUTS = 16
 _NAME = "trellis"
 _OCTAL = re.compile(r"conv(-\d+)+", re.IGNORECASE)
 
@@ -62,9 +63,9 @@ def _from_octal(words: list[str]) -> Floats:
 
 def _checked(table: Numbers) -> Floats:
     """Bits become signs, and complex numbers their I and Q."""
-    if table.ndim != 2 or not is_message_count(len(table)) or not 4 <= len(table) <= 2 ** (MOST_MEMORY + 1):
+    if table.ndim != 2 or not is_message_count(len(table)) or not 4 <= len(table) <= 2 ** (MAX_MEMORY + 1):
         raise InputError(
-            f"A trellis has 2^(memory + 1) rows, with a memory of 1 to {MOST_MEMORY}. This is {table.shape}."
+            f"A trellis has 2^(memory + 1) rows, with a memory of 1 to {MAX_MEMORY}. This is {table.shape}."
         )
     if np.iscomplexobj(table):
         table = np.ascontiguousarray(table, complex).view(float)

@@ -16,13 +16,14 @@ from mcsim.samplers.exhaustive.packing import as_table, number, table
 
 WARM_UP = 3  # times the memory: the steps that wrap round the end
 _SHORT = 4  # times the memory: under so many bits, wrapping round would lose
+_NEVER_WRAPPED = 13
 _LEAST_PRIOR = 1e-30
 
 
 class TrellisTables(CodeTables):
     def __init__(self, link: LongLink, code: TrellisCode) -> None:
         self._link, self._code = link, code
-        self._is_exact = code.k < _SHORT * code.memory
+        self._is_exact = code.k < max(_SHORT * code.memory, _NEVER_WRAPPED)
         self._warm_up = code.k if self._is_exact else min(WARM_UP * code.memory, code.k)
 
     @cached_property

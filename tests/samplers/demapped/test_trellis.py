@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+
+import mcsim
+from mcsim.files.codebooks.codebook import write_trellis
+from mcsim.files.long_words import resolve_long
+from mcsim.samplers.demapped.trellis import WARM_UP
+from tests import twin_long
+
+TABLE = np.random.default_rng(0).standard_normal((16, 3))
+OWN = {"codebook": TABLE, "codebook_form": "trellis"}
+FADING = OWN | {"k": 20, "channel": "TDLC300", "doppler_hz": 300, "rx": 2}
+
+
+def both(keys, snr_db):
+    """The link, the kernel's reading of some samples, and the twin's soft values of them."""
+    link, snr = resolve_long(mcsim.Scenario(**keys)), 10 ** (snr_db / 10)
+    _, y, _ = twin_long.draw(np.random.default_rng(1), link, snr, 40)
+    ours = mcsim.decode(mcsim.Scenario(**keys), twin_long.for_user(link, y, snr), snr_db)
+    return link, ours, twin_long.demapped(link, y, snr)
+
+
+def assert_same_llrs(ours, theirs):
+    np.testing.assert_allclose(ours.clip(-25, 25), theirs.clip(-25, 25), atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("keys", "snr_db"),
+    [
+        (OWN | {"k": 20, "rho": 0.7}, -2),
+        (OWN | {"k": 256, "n": 601, "rule": "max-log", "assumed_p": 0.6}, 0),
+        ({"codebook": "conv-133-171-165", "k": 40, "n": 300, "rule": "ml"}, -7),
+        (FADING | {"prbs": 2, "rnti": 7, "dmrs_id": 1, "interferers": 1, "inr_db": 3}, 2),
+        (FADING | {"format": 3, "symbols": 5, "hopping": True, "receiver": "robust", "timing_offset_ns": 500}, -2),
+        (FADING | {"format": 3, "symbols": 4, "prbs": 3, "modulation": "pi2-bpsk", "rnti": 9}, -5),
+        (FADING | {"format": 4, "occ_length": 4, "occ_index": 1, "users": 2, "receiver": "flat"}, -6),
+    ],
+)
+def test_the_demapper_and_bcjr_match_their_twins(keys, snr_db):
+    link, ours, soft = both(keys, snr_db)
+    assert_same_llrs(ours.llr, twin_long.wrapped_llrs(link, *soft, WARM_UP * link.code.memory))
+    np.testing.assert_array_equal(ours.bits, ours.llr < link.thresholds)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"codebook": "conv-557-663-711", "k": 12, "rho": 0.5},
+        OWN | {"k": 12, "n": 50},
+        OWN | {"roles": "hhphhshcchhh", "rho": 0.6},
+        OWN | {"k": 12, "rule": "ml"},
+    ],
+)
+def test_a_short_word_has_the_llrs_of_listing_all_messages(keys):
+    link, ours, soft = both(keys, -2)
+    assert_same_llrs(ours.llr, twin_long.listed_llrs(link, *soft))
+
+
+def test_a_short_word_is_settled_early_only_where_that_changes_little():
+    link = mcsim.Scenario(codebook="conv-133-171-165", k=14)
+    quick = mcsim.vectors(link, -1.5, count=20000)
+    exact = mcsim.decode(link, quick.y, -1.5)
+    assert np.sum(exact.bits != quick.decided) < 0.01 * np.sum(exact.bits != quick.bits)
+
+
+def test_the_file_sends_its_rows_in_turn(tmp_path):
+    write_trellis(tmp_path / "code.npz", TABLE)
+    np.savetxt(tmp_path / "code.csv", TABLE, delimiter=",")
+    bits = np.random.default_rng(2).integers(2, size=13)
+    rows = TABLE[[sum(bits[i - j] << j for j in range(4)) for i in range(13)]].ravel()
+    for keys in ({"codebook": tmp_path / "code.npz"}, {"codebook": tmp_path / "code.csv", "codebook_form": "trellis"}):
+        sent = mcsim.transmit(mcsim.Scenario(k=13, p=0.5, **keys), bits).view(float)[:39]
+        np.testing.assert_allclose(sent, rows / np.sqrt(2 * np.mean(TABLE**2)))
+
+
+def test_generators_are_read_as_in_lte():
+    """TS 36.212, 5.1.3.1: a lone 1 gives each generator's bits, from the top."""
+    sent = mcsim.transmit(mcsim.Scenario(codebook="conv-133-171-165", k=12), np.eye(12, dtype=int)[0])
+    streams = (sent.view(float) < 0).astype(int).reshape(12, 3).T
+    assert [int("".join(map(str, one[:7])), 2) for one in streams] == [0o133, 0o171, 0o165]
+
+
+@pytest.mark.parametrize("k", [5, 11, 12])
+def test_the_peak_power_is_that_of_the_strongest_word(k):
+    code = resolve_long(mcsim.Scenario(**OWN, k=12, n=40)).code
+    words = code.encode(np.arange(2**12)[:, None] >> np.arange(12) & 1)
+    assert code.peak_power == pytest.approx(2 * np.mean(words**2, axis=1).max(), rel=1e-5)
+    assert mcsim.simulate(**OWN, k=k, snr_db=20, trials=1000)[0].block.rate < 0.01
