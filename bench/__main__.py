@@ -6,6 +6,7 @@ SECTIONS = (
     "kernels",
     "fading",
     "cell",
+    "long_words",
     "sweep",
     "avx2",
     "process",

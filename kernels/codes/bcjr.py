@@ -4,22 +4,22 @@ Row w of a step leaves state w // 2 for state w % states, and its lowest bit is 
 """
 
 from collections.abc import Callable
-from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.kernels.codes.reading import Reading
 from mcsim.kernels.metrics.demapper import SoftSymbols
-from mcsim.kernels.vectors.flow import copy, loop
-from mcsim.kernels.vectors.functions import exp2, log2
+from mcsim.kernels.vectors.flow import copy, loop, when
+from mcsim.kernels.vectors.functions import exp2, log2, paired_exp2, unpaired
 from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, variable
 from mcsim.kernels.vectors.vector import Vec, fma, full, maximum, minimum, scalar, where
 
 _SUREST = 100.0  # a value's energy is held to this, since float32 could not follow more
 _LOWEST = -60  # log2 of a branch's weight
+_TOGETHER = 8  # rows, whose long chains of steps then overlap
+_HEADROOM = 2.0**60  # keeps the product of two small weights from underflow
 _TINY = 1e-35
-_UNTRIED = 1e-3  # the share of the posterior in first states not tried, under which a word is settled
 
 
 class Trellis(NamedTuple):
@@ -30,73 +30,54 @@ class Trellis(NamedTuple):
 
 
 class Branches:
-    """The weights of a trellis's rows at each step, on a scale at which none is over 1."""
+    """The weights of a trellis's rows at each step, on a scale at which none is over 1.
+
+    They take 16 bits each, so that a whole word's stay in the cache for every pass.
+    """
 
     def __init__(self, trellis: Trellis, values: Array, *, maxima: bool = False) -> None:
-        """`values` (k, 2, r) are each value's match and energy, which it may scale down."""
-        self._trellis, self._values = trellis, values
-        self.combine: Callable[[Vec, Vec], Vec] = maximum if maxima else add
+        """`values` (k, 2, r) are each value's match and energy."""
+        self._maxima = maxima
         self.steps, self.states = len(values), len(trellis.rows) // 2
-        self._tops = buffer(self.steps, dtype=np.float32)
+        self._memory = self.states.bit_length() - 1
+        self._pairs = buffer(self.steps, self.states, dtype=np.int32)
         total = variable(full(0, np.float32))
         for step in loop(self.steps):
-            self._tops[step] = full(0, np.float32)
-            for column in loop(values.shape[2]):
-                energy = maximum(values[step, 1, column], 1e-30)
-                share = minimum(_SUREST / energy, 1)
-                match = values[step, 0, column] = values[step, 0, column] * share
-                values[step, 1, column] = energy * share
-                # No value of the table matches better than the sample itself, or than its largest.
-                reach = minimum(abs(match) / (2 * energy * share), trellis.largest[column])
-                self._tops[step] += reach * (abs(match) - reach * energy * share)
-            total[()] += self._tops[step]
+            total[()] += _weigh(trellis, trellis.log_priors[trellis.kinds[step]], values[step], self._pairs[step])
         self.log_scale: Vec = total[()]
 
-    def at(self, step: Index) -> Callable[[Index], Vec]:
-        trellis, top = self._trellis, self._tops[step]
-        values = [
-            [self._values[step, part, column] for column in range(self._values.shape[2])] for part in (0, 1)
-        ]
-        log_prior = trellis.log_priors[trellis.kinds[step]]
+    def combine(self, a: Vec, b: Vec) -> Vec:
+        return maximum(a, b) if self._maxima else a + b
 
-        def weight(row: Index) -> Vec:
-            metric = log_prior[row].broadcast()
-            for part, column in np.ndindex(2, len(values[0])):
-                metric = fma(values[part][column], trellis.rows[row, part, column], metric)
-            return exp2(metric, less=top, floor=_LOWEST, rough=True)
+    def _with_product(self, total: Vec, a: Vec, b: Vec) -> Vec:
+        return maximum(total, a * b) if self._maxima else fma(a, b, total)
 
-        return weight
+    def leaving(self, step: Index, state: Index) -> tuple[Vec, Vec]:
+        """The weights of a state's two rows."""
+        return unpaired(self._pairs[step, state])
 
     def forward(self, step: Index, before: Array, scale: Vec, after: Array) -> Vec:
         """One step of the forward recursion on `before` times `scale`. It returns the sum of `after`."""
-        weight, half = self.at(step), self.states // 2
-        total = variable(full(_TINY, np.float32))
+        half, total = self.states // 2, variable(full(_TINY, np.float32))
         for state in loop(half):
             low, high = before[state] * scale, before[state + half] * scale
-            pair = [
-                self.combine(low * weight(2 * state + bit), high * weight(2 * (state + half) + bit))
-                for bit in (0, 1)
-            ]
+            ways = zip(self.leaving(step, state), self.leaving(step, state + half), strict=True)
+            pair = [self._with_product(low * from_low, high, from_high) for from_low, from_high in ways]
             after[2 * state], after[2 * state + 1] = pair
             total[()] = self.combine(total[()], self.combine(*pair))
         result: Vec = total[()]
         return result
 
-    def backward(
-        self, step: Index, after: Array, scale: Vec, before: Array, alpha: Array | None = None
-    ) -> list[Vec]:
-        """The same backwards. With the step's `alpha`, the masses of its bit as 0 and as 1 follow the sum."""
-        weight, half = self.at(step), self.states // 2
-        totals = [variable(full(_TINY, np.float32)) for _ in range(3)]
+    def backward(self, step: Index, after: Array, scale: Vec, before: Array) -> Vec:
+        half, total = self.states // 2, variable(full(_TINY, np.float32))
         for low in loop(half):
             ends = [after[2 * low + bit] * scale for bit in (0, 1)]
-            for state in (low, low + half):
-                terms = [weight(2 * state + bit) * ends[bit] for bit in (0, 1)]
-                before[state] = both = self.combine(*terms)
-                parts = [both] if alpha is None else [both, *(term * alpha[state] for term in terms)]
-                for total, part in zip(totals, parts, strict=False):
-                    total[()] = self.combine(total[()], part)
-        return [total[()] for total in totals]
+            ways = self.leaving(step, low), self.leaving(step, low + half)
+            pair = [self._with_product(zero * ends[0], one, ends[1]) for zero, one in ways]
+            before[low], before[low + half] = pair
+            total[()] = self.combine(total[()], self.combine(*pair))
+        result: Vec = total[()]
+        return result
 
     def warm_forward(self, steps: Vec) -> tuple[Array, Vec]:
         """The forward weights at the word's end, from its last steps alone; and log2 of their sum."""
@@ -104,7 +85,7 @@ class Branches:
 
     def warm_backward(self, steps: Vec) -> tuple[Array, Vec]:
         """The same at its start."""
-        return self._warm(steps, lambda done, *sides: self.backward(steps - 1 - done, *sides)[0])
+        return self._warm(steps, lambda done, *sides: self.backward(steps - 1 - done, *sides))
 
     def _warm(self, steps: Vec, move: Callable[[Vec, Array, Vec, Array], Vec]) -> tuple[Array, Vec]:
         sides = buffer(2, self.states, dtype=np.float32)
@@ -120,28 +101,69 @@ class Branches:
         return sides[0], log_sum[()]
 
     def posteriors(self, start: Array, end: Array) -> tuple[Array, Vec, Array]:
-        """Between two weights of the states: each bit's shares (k, 2), log2 of the sum, the last alpha."""
-        alphas, betas = (
-            buffer(self.steps + 1, self.states, dtype=np.float32),
-            buffer(2, self.states, dtype=np.float32),
-        )
+        """Between two weights of the states: each bit's shares (k, 2), log2 of the sum, the last alpha.
+
+        A state holds `memory` bits, so alpha is kept only that often, counted from the end.
+        """
+        memory, sides = self._memory, buffer(2, self.states, dtype=np.float32)
+        blocks = -(-self.steps // memory)
+        alphas = buffer(blocks, self.states, dtype=np.float32)
         scale, log_sum = variable(full(1, np.float32)), variable(full(0, np.float32))
-        copy(start, alphas[0])
-        for step in loop(self.steps):
+        copy(start, sides[0])
+        for turn in loop(self.steps):
+            step = scalar(0, np.int64) + turn
             log_sum[()] -= log2(scale[()])
-            scale[()] = 1 / self.forward(step, alphas[step], scale[()], alphas[step + 1])
-        shares = buffer(self.steps, 2, dtype=np.float32)
-        copy(end, betas[self.steps & 1])
+            scale[()] = 1 / self.forward(step, sides[step & 1], scale[()], sides[step + 1 & 1])
+            left = self.steps - 1 - step
+            with when((left // memory * memory).equals(left)):
+                copy(sides[step + 1 & 1], alphas[left // memory])
+        shares = buffer(blocks * memory, 2, dtype=np.float32)
+        copy(end, sides[0])
         scale[()] = full(1, np.float32)
-        for done in loop(self.steps):
-            step = scalar(self.steps - 1, np.int64) - done
-            total, *masses = self.backward(
-                step, betas[step + 1 & 1], scale[()], betas[step & 1], alphas[step]
-            )
-            scale[()] = 1 / total
-            for bit, mass in enumerate(masses):
-                shares[step, bit] = mass / self.combine(*masses)
-        return shares, log_sum[()], alphas[self.steps]
+        for turn in loop((blocks - 1) * memory + 1):
+            done = scalar(0, np.int64) + turn
+            with when(done > 0):
+                scale[()] = 1 / self.backward(self.steps - done, sides[done + 1 & 1], scale[()], sides[done & 1])
+            with when((done // memory * memory).equals(done)):
+                own = shares.reshape(blocks, memory, 2)[blocks - 1 - done // memory]
+                self._read_bits(alphas[done // memory], sides[done & 1], scale[()], own, sides[done + 1 & 1])
+        return shares.tail(len(shares) - self.steps), log_sum[()], alphas[0]
+
+    def _read_bits(self, alpha: Array, beta: Array, scale: Vec, shares: Array, work: Array) -> None:
+        """The shares (memory, 2) of a state's bits, the oldest first: each is summed out in turn."""
+        for state in loop(self.states):
+            work[state] = alpha[state] * (beta[state] * scale * _HEADROOM)
+        for bit in range(self._memory):
+            half = self.states >> bit + 1
+            masses = [variable(full(_TINY, np.float32)) for _ in range(2)]
+            for state in loop(half):
+                pair = work[state], work[state + half]
+                work[state] = self.combine(*pair)
+                for mass, own in zip(masses, pair, strict=True):
+                    mass[()] = self.combine(mass[()], own)
+            total = self.combine(masses[0][()], masses[1][()])
+            shares[bit, 0], shares[bit, 1] = masses[0][()] / total, masses[1][()] / total
+
+
+def _weigh(trellis: Trellis, log_priors: Array, values: Array, pairs: Array) -> Vec:
+    """One step's weights, over a bound on them, whose log2 it returns."""
+    top, factors = full(0, np.float32), {}
+    for column in range(values.shape[1]):
+        share = minimum(_SUREST / maximum(values[1, column], 1e-30), 1)
+        match, energy = values[0, column] * share, maximum(values[1, column], 1e-30) * share
+        factors[0, column], factors[1, column] = match, energy
+        # No value of the table matches better than the sample itself, or than its largest.
+        reach = minimum(abs(match) / (2 * energy), trellis.largest[column])
+        top += reach * (abs(match) - reach * energy)
+    together = min(_TOGETHER, len(trellis.rows))
+    for group in loop(len(trellis.rows) // together):
+        rows = [together * group + i for i in range(together)]
+        metrics = [log_priors[row].broadcast() for row in rows]
+        for (part, column), factor in factors.items():
+            metrics = [fma(factor, trellis.rows[row, part, column], metric) for row, metric in zip(rows, metrics, strict=True)]
+        for i in range(together // 2):
+            pairs[together // 2 * group + i] = paired_exp2(*metrics[2 * i : 2 * i + 2], less=top, floor=_LOWEST)
+    return top
 
 
 class Bcjr(NamedTuple):
@@ -150,6 +172,7 @@ class Bcjr(NamedTuple):
     thresholds: Array  # (k,) float32: the LLRs from which NACK is decided
     maxima: bool  # in the place of sums
     warm_up: Vec  # int64: the steps that wrap round the end
+    log_untried: Vec  # log2 of the posterior of first states not tried, under which a word is settled
     is_exact: bool  # first states are tried one by one, so that every path bites its tail
 
     def decode(self, soft: SoftSymbols, effort: Vec) -> Reading:
@@ -195,7 +218,7 @@ class Bcjr(NamedTuple):
         untried = variable(full(_TINY, np.float32))
         for state in loop(states):
             untried[()] += maximum(guesses[state], 0)
-        return sums, log_mass, log2(untried[()]) + log_free > log_mass + np.log2(_UNTRIED)
+        return sums, log_mass, log2(untried[()]) + log_free > log_mass + self.log_untried
 
 
 def wrapped(branches: Branches, warm_up: Vec) -> tuple[Array, Vec, Vec]:

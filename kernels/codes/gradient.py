@@ -65,10 +65,10 @@ def _forward(branches: Branches, costs: Array) -> tuple[Array, Array]:
     _start(alphas[0])
     scales[0] = full(1, np.float32)
     for step in loop(branches.steps):
-        weight, total = branches.at(step), variable(full(_TINY, np.float32))
+        total = variable(full(_TINY, np.float32))
         for low in loop(half):
             for bit in range(2):
-                ways = [(alphas[step, state], weight(2 * state + bit)) for state in (low, low + half)]
+                ways = [(alphas[step, state], branches.leaving(step, state)[bit]) for state in (low, low + half)]
                 mass, cost = (
                     (ways[0][0][part] * ways[0][1] + ways[1][0][part] * ways[1][1]) * scales[step]
                     for part in range(2)
@@ -94,7 +94,7 @@ def _backward(
     _start(betas[branches.steps & 1])
     for done in loop(branches.steps):
         step = scalar(branches.steps - 1, np.int64) - done
-        after, weight = betas[step + 1 & 1], branches.at(step)
+        after = betas[step + 1 & 1]
         joint, total = (variable(full(_TINY, np.float32)) for _ in range(2))
         for state in loop(branches.states):
             joint[()] += alphas[step + 1, state, 0] * after[state, 0]
@@ -106,7 +106,7 @@ def _backward(
             masses, spent = [], []
             for bit in range(2):
                 row = 2 * state + bit
-                end, share = after[row & branches.states - 1], weight(row) * scale
+                end, share = after[row & branches.states - 1], branches.leaving(step, state)[bit] * scale
                 masses.append(share * end[0])
                 spent.append(share * end[1] + masses[-1] * costs[step, bit])
                 pull = (

@@ -51,6 +51,25 @@ def crude_exp2(x: Vec, *, times: float, less: Vec, floor: float) -> Vec:
     return bits.astype(np.int32).view(np.float32)
 
 
+def paired_exp2(first: Vec, second: Vec, *, less: Vec, floor: int) -> Vec:
+    """2^max(x - less, floor) of two float32, to 1%, as the top halves of their bits in one int32.
+
+    It is Schraudolph's trick with a parabola's correction, on both halves at once.
+    """
+    offset = 1.5 * 2**16 + 127  # leaves the biased exponent and 7 bits of its fraction in the low half
+    lowest = int(np.float32(offset + floor).view(np.int32))
+    high, low = (maximum((x + (offset - less)).view(np.int32), lowest) for x in (first, second))
+    rough = Vec(halves(high << 16 | low & 0xFFFF).ir, np.dtype(np.uint16))
+    fraction = rough & 127
+    excess = (fraction * (1408 - 11 * fraction) + 2048) >> 12  # 1 + f - 2^f is near 0.344 f (1 - f)
+    return (rough - excess).view(np.int32)
+
+
+def unpaired(pair: Vec) -> tuple[Vec, Vec]:
+    """The first keeps the second's bits below its own, which adds under 0.2%."""
+    return pair.view(np.float32), (pair << 16).view(np.float32)
+
+
 def log2(x: Vec) -> Vec:
     """log2 of a positive normal number, to a relative 4e-7 in float32 and 1e-12 in float64."""
     integer, fraction_bits = _integer(x), np.finfo(x.dtype).nmant

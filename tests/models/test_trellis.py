@@ -37,7 +37,7 @@ def test_the_gradient_is_that_of_listing_all_paths():
     ones = metrics.softmax(1) @ (windows & 1).double()
     listed = gradients(torch.stack([1 - ones, ones], -1), metrics.logsumexp(1))
     for ours, theirs in zip(gradients(*posteriors(rows, y, log_priors.numpy())), listed, strict=True):
-        np.testing.assert_allclose(ours.detach(), theirs.detach(), atol=3e-3)
+        assert (ours - theirs).norm() < 0.01 * theirs.norm()  # the rounding of the branches' weights
 
 
 def test_a_design_beats_the_convolutional_code_that_it_starts_from(tmp_path, log):

@@ -17,6 +17,7 @@ from mcsim.samplers.exhaustive.packing import as_table, number, table
 WARM_UP = 3  # times the memory: the steps that wrap round the end
 _SHORT = 4  # times the memory: under so many bits, wrapping round would lose
 _NEVER_WRAPPED = 13
+_UNTRIED = 0.01  # of the posterior at which a bit's decision turns
 _LEAST_PRIOR = 1e-30
 
 
@@ -32,12 +33,14 @@ class TrellisTables(CodeTables):
 
     def decoder(self, *, soft: bool) -> Bcjr:
         link, code = self._link, self._code
+        thresholds = link.thresholds * LOG2_E
         return Bcjr(
             trellis_table(code.rows, log_priors(link.believed, code.memory)),
             table(np.column_stack(np.divmod(code.sources, code.table.shape[1])), np.int64),
-            table(link.thresholds * LOG2_E, np.float32),
+            table(thresholds, np.float32),
             maxima=link.scenario.rule in ("ml", "max-log"),
             warm_up=number(self._warm_up, np.int64),
+            log_untried=number(np.log2(_UNTRIED) - np.abs(thresholds).max(), np.float32),
             is_exact=self._is_exact,
         )
 

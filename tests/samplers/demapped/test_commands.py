@@ -39,7 +39,8 @@ def test_a_campaign_keeps_undetected_errors_and_goes_on(cli):
     (direct,) = mcsim.simulate(k=16, n=64, snr_db=-2, trials=2e4, seed=stored["seed"])
     assert stored["undetected"]["rate"] == direct.undetected.rate > 0
     assert mcsim.check("a.db", "a.db").passed
-    assert "undetected" in mcsim.report("a.db", "a.html").read_text().lower()
+    mcsim.report("a.db", "a.html")
+    assert "undetected" in Path("a.html").read_text().lower()
 
 
 def test_results_do_not_depend_on_the_threads():
@@ -71,8 +72,8 @@ def test_a_users_decoder_gets_the_same_trials():
         ("simulate --k 32 --channel TDL-C --format 1 --snr-db 0", "1 or 2"),
         ("simulate --codebook conv-139 --snr-db 0", "octal"),
         ("simulate --codebook conv-5-7 --k 32 --n 20 --snr-db 0", "cannot carry"),
-        ("inspect --k 32", "list of all"),
-        ("freeze conv-5-7 -o a.npz", "list of all"),
+        ("inspect --k 32", "all be listed"),
+        ("freeze conv-5-7 -o a.npz", "list"),
     ],
 )
 def test_what_cannot_be_done_is_refused_with_the_reason(cli, line, cause):

@@ -58,5 +58,6 @@ def test_a_count_agrees_with_decoding_numpys_samples(seed):
         (ours,) = mcsim.simulate(s, snr_db, trials=4 * TRIALS)
         theirs = Tally.of_bits(bits > 0, decided > 0)
         for metric in ("ack", "nack", "block"):
-            if (rate := getattr(ours, metric)) and (other := theirs.rate(metric)):
+            other = theirs[metric].counted(1 if metric == "block" else link.k)
+            if (rate := getattr(ours, metric)) and other:
                 assert extremes.agree(rate, other), (s, snr_db, metric)

@@ -21,7 +21,10 @@ def both(keys, snr_db):
 
 
 def assert_same_llrs(ours, theirs):
-    np.testing.assert_allclose(ours.clip(-25, 25), theirs.clip(-25, 25), atol=0.02)
+    """Each branch's weight is rounded by up to 1%, and two rival paths differ in some ten branches."""
+    errors = ours.clip(-25, 25) - theirs.clip(-25, 25)
+    assert np.abs(errors).max() < 0.1
+    assert np.sqrt(np.mean(errors**2)) < 0.015
 
 
 @pytest.mark.parametrize(
