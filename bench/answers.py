@@ -14,6 +14,7 @@ from bench.timing import report
 
 _ROOT = Path(__file__).parents[1]
 _RELEASE = "ebcc35b"
+_SHORT_WORDS = "--k 1,2,4"  # all that the release has
 _LONG = "--format 3 --hopping --channel TDLC300 --doppler-hz 100 --rnti 17921"
 _SEARCH = f"threshold {_LONG} --dtx 0.01 --tolerance-db 0.05 --jobs 1"
 _JOBS = {
@@ -23,7 +24,7 @@ _JOBS = {
     "the same, 4 antennas": f"{_SEARCH} --k 11 --rx 4",
     "a floor of robust on format 1": "simulate --k 2 --format 1 --rx 2 --channel TDLC300 --hopping "
     "--receiver robust --snr-db 20 --jobs 1",
-    "conformance, on all cores": "conformance",
+    "conformance, on all cores": f"conformance {_SHORT_WORDS}",
 }
 _COUNTS = {
     "NR k = 11, uep": "--snr-db 0.18 --trials 1e7",
@@ -58,7 +59,8 @@ def _both(line: str, release: Path, cache: str) -> list[Finished]:
         "PYTHONDONTWRITEBYTECODE": "",
         "PYTHONPYCACHEPREFIX": str(release / "pyc"),
     }
-    return [command(*line.split(), folder=folder, **keys) for folder in (release, _ROOT)]
+    lines = {release: line.removesuffix(_SHORT_WORDS), _ROOT: line}
+    return [command(*own.split(), folder=folder, **keys) for folder, own in lines.items()]
 
 
 def _change(old: float, new: float) -> str:

@@ -39,7 +39,11 @@ def sionna(k: int, n: int, snr_db: float, batch: int, **options: Any) -> Timed:
     torch.set_num_threads(1)
     encode, noise_var = Polar5GEncoder(k, n), torch.tensor(10 ** (-snr_db / 10))
     decode, source = Polar5GDecoder(encode, dec_type="SCL", list_size=8, **options), mapping.BinarySource()
-    modulate, add_noise, demodulate = mapping.Mapper("qam", 2), channel.AWGN(), mapping.Demapper("maxlog", "qam", 2)
+    modulate, add_noise, demodulate = (
+        mapping.Mapper("qam", 2),
+        channel.AWGN(),
+        mapping.Demapper("maxlog", "qam", 2),
+    )
 
     def run() -> float:
         with torch.no_grad():
@@ -57,7 +61,9 @@ class NumpyBcjr:
         self._link, self._batch, self._rng = resolve_long(scenario), batch, np.random.default_rng(0)
         self._code: Any = self._link.code
         self._rows = np.float32(10 ** (_TRELLIS_SNR_DB / 20) * self._code.rows)
-        offsets = np.log(2) * log_priors(self._link.source, self._code.memory)[-1] - np.sum(self._rows**2, axis=1)
+        offsets = np.log(2) * log_priors(self._link.source, self._code.memory)[-1] - np.sum(
+            self._rows**2, axis=1
+        )
         # Rows by their newest bit and then their state, so that every slice below is contiguous.
         self._order = np.arange(len(offsets)).reshape(-1, 2).T.ravel()
         self._weights = np.float32(np.column_stack([2 * self._rows, offsets]))[self._order]
@@ -107,14 +113,18 @@ def speeds(*ways: Timed) -> list[float]:
 def polar() -> None:
     rows = []
     for k, n, snr_db in _POLAR:
-        ways = [counted(snr_db, k=k, n=n, p=0.5, rule="ml", list_decoder=how) for how in ("fixed", "adaptive")]
+        ways = [
+            counted(snr_db, k=k, n=n, p=0.5, rule="ml", list_decoder=how) for how in ("fixed", "adaptive")
+        ]
         if find_spec("sionna"):
             ways.append(fastest(*(sionna(k, n, snr_db, batch) for batch in (500, 2000))))
         found = speeds(*ways)
         for name, speed, (work, _) in zip(("fixed", "adaptive", "Sionna"), found, ways, strict=False):
             ratio = f"{speed / found[2]:.0f}" if found[2:] else ""
             rows.append([f"({k}, {n}) {name}", f"{speed:,.0f}", ratio, f"{work():.1e}"])
-    report(f"A list of 8 on one core of {cpu_name()}", ["case", "trials/s", "times Sionna", "block error"], rows)
+    report(
+        f"A list of 8 on one core of {cpu_name()}", ["case", "trials/s", "times Sionna", "block error"], rows
+    )
 
 
 def growth() -> None:
@@ -122,10 +132,18 @@ def growth() -> None:
     rows = []
     for (k, n, size), speed in zip(_GROWTH, speeds(*ways), strict=True):
         length = PolarCode(k, n).size
-        rows.append([f"({k}, {n}), list of {size}", f"{speed:,.0f}", f"{1e9 / speed / (size * length * np.log2(length)):.2f}"])
+        rows.append(
+            [
+                f"({k}, {n}), list of {size}",
+                f"{speed:,.0f}",
+                f"{1e9 / speed / (size * length * np.log2(length)):.2f}",
+            ]
+        )
     peak = command("simulate", *_LARGEST.split()).megabytes
     note = f"256 bits in n = 4,608 with a list of 32 take {peak:.0f} MB."
-    report("Growth of the list decoder's time", ["case", "trials/s", "ns for each list x N log N"], rows, note)
+    report(
+        "Growth of the list decoder's time", ["case", "trials/s", "ns for each list x N log N"], rows, note
+    )
 
 
 def trellis() -> None:
@@ -133,11 +151,18 @@ def trellis() -> None:
     for name, k in (("trellis-harq", 32), ("trellis-harq", 128), ("trellis-harq", 256), ("trellis-qpsk", 32)):
         plain = [NumpyBcjr(Scenario(codebook=name, k=k), batch) for batch in (16, 32, 64, 256)]
         batches = [max(1, 2**16 // k // one._batch) for one in plain]
-        theirs = fastest(*((partial(one.run, count), count * one._batch) for one, count in zip(plain, batches, strict=True)))
+        theirs = fastest(
+            *(
+                (partial(one.run, count), count * one._batch)
+                for one, count in zip(plain, batches, strict=True)
+            )
+        )
         ours = counted(_TRELLIS_SNR_DB, "ack", codebook=name, k=k)
         speed, other = speeds(ours, theirs)
         errors = f"{ours[0]():.4f} / {theirs[0]():.4f}"
-        rows.append([f"{name}, k = {k}", f"{speed:,.0f}", f"{1e9 / speed / k:.0f}", f"{speed / other:.1f}", errors])
+        rows.append(
+            [f"{name}, k = {k}", f"{speed:,.0f}", f"{1e9 / speed / k:.0f}", f"{speed / other:.1f}", errors]
+        )
     report("BCJR on one core", ["case", "trials/s", "ns a bit", "times NumPy", "ACK error of each"], rows)
 
 

@@ -13,4 +13,4 @@ parser.add_argument("--tolerance-db", type=float, default=0.05)
 options = parser.parse_args()
 
 receivers = {"receiver": ["correlator", "noncoherent"], "knowledge": "estimated"}
-print(mcsim.conformance(format=2, scs_khz=30, rx=options.rx, tolerance_db=options.tolerance_db, **receivers))
+print(mcsim.conformance(k=4, scs_khz=30, rx=options.rx, tolerance_db=options.tolerance_db, **receivers))

@@ -46,7 +46,7 @@ _GENERATORS = {
 _ALL_ACK_POWER = 0.3  # at the start, against the 1 that each NACK adds to a row
 _FINE_DB = 0.03  # a count to the 0.01 dB of other designs would outlast the training
 _JITTER = 0.1
-_HARD_FROM = 0.6  # the share of the steps after which a binary table is all signs
+_INERTIA = 0.25  # of Adam's full step: what a steady gradient must outweigh to flip a sign
 _PROJECTIONS = 8
 _MOST_SAMPLES = 2**24  # of a step
 
@@ -83,7 +83,7 @@ class TrellisFit(Descent[TrellisSource]):
 
     def frozen(self) -> Floats:
         with torch.no_grad():
-            return self._rows(progress=1).double().numpy()
+            return self._rows().double().numpy()
 
     def sampler(self) -> Sampler:
         ratio = (
@@ -99,17 +99,15 @@ class TrellisFit(Descent[TrellisSource]):
         jobs = torch.get_num_threads()
         return find_threshold(self.sampler(), tolerance_db=tolerance_db, seed=self.settings.seed, jobs=jobs)
 
-    def _rows(self, progress: float) -> Tensor:
+    def _rows(self) -> Tensor:
         table: Tensor = self._table
-        if self.settings.binary:
-            # Rows of one power slide towards the corners of the cube. Gradients pass straight through.
-            level = table / table.square().mean(1, keepdim=True).sqrt()
-            signs = torch.where(level < 0, -1.0, 1.0)
-            return torch.lerp(level.detach(), signs, min(progress / _HARD_FROM, 1)) + (level - level.detach())
+        if self.settings.binary:  # gradients pass straight through the signs, but cannot change a row's power
+            signs = torch.where(table < 0, -1.0, 1.0) + (table - table.detach())
+            return signs / signs.square().mean(1, keepdim=True).sqrt()
         return table
 
     def _estimate(self, sources: list[TrellisSource], batch: int, progress: float) -> list[Estimate]:
-        rows = self._rows(progress)
+        rows = self._rows()
         estimates = [source.estimate(rows, batch) for source in sources]
         torch.autograd.backward([estimate.loss for estimate in estimates])
         return estimates
@@ -121,9 +119,10 @@ class TrellisFit(Descent[TrellisSource]):
     def _limit_powers(self) -> None:
         """Limits hold for each row, and so for a word of any length."""
         table, settings, own = self._table.data, self.settings, self.sources[0]
-        table /= own.mean_power(table).sqrt()
         if settings.binary:
-            table /= table.square().mean(1, keepdim=True).sqrt()
+            table.add_(table.sign(), alpha=_INERTIA * self._optimiser.param_groups[0]["lr"]).clamp_(-1, 1)
+            return
+        table /= own.mean_power(table).sqrt()
         for _ in range(_PROJECTIONS * (settings.p_max_db is not None or settings.spread_db is not None)):
             powers = 2 * table.square().mean(1, keepdim=True)
             most = powers.max()

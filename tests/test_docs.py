@@ -52,6 +52,7 @@ def test_the_notebook_runs_and_shows_progress_tables_and_figures(tmp_path):
         "docs/campaigns.md",
         "docs/models.md",
         "docs/formats.md",
+        "docs/long-words.md",
         pytest.param("docs/receivers.md", marks=pytest.mark.validate),
     ],
 )

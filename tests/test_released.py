@@ -131,6 +131,7 @@ def test_flags(cli, command, monkeypatch):
 def test_json_keys(cli, line):
     skip_unless_installed(line)
     records = cli(f"{line} --json")
+    records = [one for one in records if one.get("test") != "format2_uci_bler"]  # which a later release added
     assert len(records) == (3 if line.startswith("conformance") else 1)
     assert not missing(f"{JSON.get(line, '')} {LATER['json'][line]}", paths(records[0]))
 

@@ -108,7 +108,9 @@ def listed_llrs(link, match, energy):
     x, total = link.code.encode(bits), _total(link)
     prior = link.believed.chance(np.arange(link.k), bits)
     metrics = match @ x.T - energy @ x.T**2 + np.log(prior.clip(1e-300))
-    return np.column_stack([total(metrics[:, b == 0], axis=1) - total(metrics[:, b == 1], axis=1) for b in bits.T])
+    return np.column_stack(
+        [total(metrics[:, b == 0], axis=1) - total(metrics[:, b == 1], axis=1) for b in bits.T]
+    )
 
 
 def wrapped_llrs(link, match, energy, warm_up):
@@ -124,7 +126,9 @@ def wrapped_llrs(link, match, energy, warm_up):
         alphas[t + 1] = total((alphas[t][:, rows // 2] + gammas[:, t % k]).reshape(-1, 2, states), axis=1)
     for t in range(k + warm_up - 1, -1, -1):
         betas[t] = total((betas[t + 1][:, rows % states] + gammas[:, t % k]).reshape(-1, states, 2), axis=2)
-    joint = np.stack([alphas[t][:, rows // 2] + gammas[:, t] + betas[t + 1][:, rows % states] for t in range(k)], 1)
+    joint = np.stack(
+        [alphas[t][:, rows // 2] + gammas[:, t] + betas[t + 1][:, rows % states] for t in range(k)], 1
+    )
     return total(joint[..., 0::2], axis=2) - total(joint[..., 1::2], axis=2)
 
 

@@ -43,7 +43,9 @@ class Branches:
         self._pairs = buffer(self.steps, self.states, dtype=np.int32)
         total = variable(full(0, np.float32))
         for step in loop(self.steps):
-            total[()] += _weigh(trellis, trellis.log_priors[trellis.kinds[step]], values[step], self._pairs[step])
+            total[()] += _weigh(
+                trellis, trellis.log_priors[trellis.kinds[step]], values[step], self._pairs[step]
+            )
         self.log_scale: Vec = total[()]
 
     def combine(self, a: Vec, b: Vec) -> Vec:
@@ -123,7 +125,9 @@ class Branches:
         for turn in loop((blocks - 1) * memory + 1):
             done = scalar(0, np.int64) + turn
             with when(done > 0):
-                scale[()] = 1 / self.backward(self.steps - done, sides[done + 1 & 1], scale[()], sides[done & 1])
+                scale[()] = 1 / self.backward(
+                    self.steps - done, sides[done + 1 & 1], scale[()], sides[done & 1]
+                )
             with when((done // memory * memory).equals(done)):
                 own = shares.reshape(blocks, memory, 2)[blocks - 1 - done // memory]
                 self._read_bits(alphas[done // memory], sides[done & 1], scale[()], own, sides[done + 1 & 1])
@@ -160,9 +164,14 @@ def _weigh(trellis: Trellis, log_priors: Array, values: Array, pairs: Array) -> 
         rows = [together * group + i for i in range(together)]
         metrics = [log_priors[row].broadcast() for row in rows]
         for (part, column), factor in factors.items():
-            metrics = [fma(factor, trellis.rows[row, part, column], metric) for row, metric in zip(rows, metrics, strict=True)]
+            metrics = [
+                fma(factor, trellis.rows[row, part, column], metric)
+                for row, metric in zip(rows, metrics, strict=True)
+            ]
         for i in range(together // 2):
-            pairs[together // 2 * group + i] = paired_exp2(*metrics[2 * i : 2 * i + 2], less=top, floor=_LOWEST)
+            pairs[together // 2 * group + i] = paired_exp2(
+                *metrics[2 * i : 2 * i + 2], less=top, floor=_LOWEST
+            )
     return top
 
 

@@ -68,7 +68,9 @@ def _forward(branches: Branches, costs: Array) -> tuple[Array, Array]:
         total = variable(full(_TINY, np.float32))
         for low in loop(half):
             for bit in range(2):
-                ways = [(alphas[step, state], branches.leaving(step, state)[bit]) for state in (low, low + half)]
+                ways = [
+                    (alphas[step, state], branches.leaving(step, state)[bit]) for state in (low, low + half)
+                ]
                 mass, cost = (
                     (ways[0][0][part] * ways[0][1] + ways[1][0][part] * ways[1][1]) * scales[step]
                     for part in range(2)

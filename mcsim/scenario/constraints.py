@@ -75,7 +75,7 @@ def _covers(s: Scenario) -> int:
 
 _FADING: Condition = (lambda s: s.channel != "awgn", "a fading channel")
 _ANTENNAS: Condition = (lambda s: s.channel != "awgn" and s.rx > 1, "fading and rx above 1")
-_SCATTERED: Condition = (lambda s: s.channel not in ("awgn", "static"), "a channel that fades")
+_SCATTERED: Condition = (lambda s: s.channel not in ("awgn", "static"), "a fading channel other than static")
 _MARKOV: Condition = (lambda s: s.prior is None, "the Markov source, which prior replaces")
 _ROBUST: Condition = (lambda s: s.channel != "awgn" and s.receiver == "robust", "fading and receiver robust")
 _LOW_PAPR: Condition = (_has_sequence, "fading and format 0 or 1, or format 3 or 4 with a DMRS")

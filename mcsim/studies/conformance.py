@@ -49,7 +49,7 @@ def _record(wanted: Requirement, found: Threshold | None) -> dict[str, Any]:
         "metric": wanted.metric,
         "target": wanted.target,
         "required_db": wanted.required_db,
-        "status": found.status if found else "needs-list" if wanted.metric == "block" else "needs-dmrs",
+        "status": found.status if found else "needs-dmrs",
         "snr_th_db": snrs[0],
         "margin_db": margin,
         "margin_low_db": low,

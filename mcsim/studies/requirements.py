@@ -1,15 +1,16 @@
 """TS 38.104's requirements on PUCCH (clause 8.3), as scenarios.
 
-conformance.csv holds them. Format 2's are from V18.4.0. Those of formats 0 and 1 are as srsRAN_matlab
+conformance.csv holds them. Those of formats 2 to 4 are from V18.4.0. Those of formats 0 and 1 are as srsRAN_matlab
 (V15.19) and NVIDIA Aerial (V16.4) give them, which leaves out some with 8 antennas.
 """
 
 import csv
+import warnings
 from collections.abc import Iterator, Mapping
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-from mcsim.errors import InputError
+from mcsim.errors import InputError, ScenarioWarning
 from mcsim.scenario import ranges, sweeps
 from mcsim.scenario.constraints import ON_DMRS, RECEIVER_KEYS, is_polar, long_word_fault
 from mcsim.scenario.keys import Scenario, canonical_keys, refuse_idle
@@ -45,7 +46,7 @@ class Requirement(NamedTuple):
     bandwidth_mhz: int
     required_db: float
     keys: dict[str, Any]  # all of the scenario's
-    scenario: Scenario | None  # None if the receiver cannot serve it
+    scenario: Scenario | None  # None if the receiver needs a DMRS, and the format has none
 
 
 def requirements(keys: Mapping[str, Any]) -> list[Requirement]:
@@ -70,10 +71,19 @@ def requirements(keys: Mapping[str, Any]) -> list[Requirement]:
             "3 (4 or 14) or 4 (14), k 1, 2, 4, 16 or 22, rx 2, 4 or 8, and scs_khz 15 or 30."
         )
     if not any(one.scenario for one in found):
-        raise InputError(
-            "This receiver needs a DMRS, which format 0 lacks, or a short word. Pick others with format or k."
-        )
-    return found
+        raise InputError("This receiver needs a DMRS, and format 0 has none. Use format 1 or 2, or another.")
+    return _served(found)
+
+
+def _served(found: list[Requirement]) -> list[Requirement]:
+    """Some receivers read only words that can be listed."""
+    faults = [one.scenario and is_polar(one.scenario) and long_word_fault(one.scenario) for one in found]
+    if all(faults):
+        raise InputError(str(faults[0]))
+    if left_out := [*filter(None, faults)]:
+        message = f"{len(left_out)} requirements of over 11 bits are left out. {left_out[0]}"
+        warnings.warn(message, ScenarioWarning, stacklevel=4)
+    return [one for one, fault in zip(found, faults, strict=True) if not fault]
 
 
 def _values(key: str, given: Any) -> set[float]:
@@ -102,6 +112,4 @@ def _for_receiver(receiver: Scenario) -> Iterator[Requirement]:
         )
         scenario = None if lacks_dmrs else receiver.replace(**link)
         keys = scenario.to_dict() if scenario else receiver.replace(k=1).to_dict() | link
-        if scenario and is_polar(scenario) and long_word_fault(scenario):
-            scenario = None
         yield Requirement(row["test"], metric, target, bandwidth, float(row["required_db"]), keys, scenario)

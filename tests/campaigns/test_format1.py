@@ -28,7 +28,13 @@ def run(cli, store, campaign=CAMPAIGN):
 def assert_same_figures(records):
     for ours, theirs in zip(records, EXPORTED, strict=True):
         added = (
-            {"format": 2, "frequency_offset_hz": 0, "timing_offset_ns": 0}
+            {
+                "format": 2,
+                "frequency_offset_hz": 0,
+                "timing_offset_ns": 0,
+                "interferers": 0,
+                "rejection": "none",
+            }
             if "rx" in theirs["scenario"]
             else {}
         )

@@ -24,7 +24,11 @@ def old(cli):
 
 def assert_as_written(records, written):
     for ours, theirs in zip(records, written, strict=True):
-        for key, value in theirs.items():
+        added = {"users": 1, "interferers": 0, "rejection": "none"}
+        scenario = {key: value for key, value in added.items() if key in ours["scenario"]} | theirs[
+            "scenario"
+        ]
+        for key, value in (theirs | {"scenario": scenario}).items():
             assert ours[key] == (pytest.approx(value, rel=1e-12) if key in METRICS else value)
 
 

@@ -136,7 +136,7 @@ def test_exports_load_in_pandas_and_matlab(cli):
     [
         ("k = 4", "nothing to measure"),
         ("snr_db = 0\ntrails = 5", "Did you mean trials"),
-        ("snr_db = 0\n[[sweep]]\nk = 4\n[[sweep]]\nk = 13", "In sweep 2: k = 13"),
+        ("snr_db = 0\n[[sweep]]\nk = 4\n[[sweep]]\nk = 257", "In sweep 2: k = 257"),
         ("snr_db = 0\ndoppler_hz = 5\n[[sweep]]\nk = 4", "doppler_hz has no meaning"),
         ("threshold = true\ntrials = 5", "trials has no meaning"),
         ("snr_db = 0\n[sweep]\nk = 4", "double brackets"),

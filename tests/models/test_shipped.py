@@ -4,10 +4,12 @@ import pytest
 import mcsim
 from mcsim.errors import InputError
 from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_codebook, shipped_names
+from mcsim.files.codebooks.trellis import read_trellis
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook
 from mcsim.models.lookup import Layout
 
+TRELLISES = ("trellis-harq", "trellis-qpsk", "trellis-dtx")
 LONG = {"k": 4, "format": 3, "hopping": True, "rx": 2, "channel": "TDLC300", "doppler_hz": 100}
 LONG_DESIGN = LONG | {"codebook": "opt-k4-long", "dmrs": "none"}
 
@@ -20,7 +22,7 @@ def snr_th_db(**keys):
     return mcsim.threshold(mcsim.Scenario(**keys | {"ratio": "auto"}), seed=1, jobs=1).snr_th_db
 
 
-@pytest.mark.parametrize("name", shipped_names())
+@pytest.mark.parametrize("name", [name for name in shipped_names() if name not in TRELLISES])
 def test_each_model_has_distinct_codewords_and_one_recipe(name):
     about, rows = read_about(locate_codebook(name)), codebook(name).codewords
     assert about["recipe"].startswith("mcsim train " if name.startswith("tf-") else "mcsim design ")
@@ -101,3 +103,14 @@ def test_the_papers_look_up_table_expands_to_the_same_codebook():
 def test_a_codebook_without_the_symmetry_is_not_reduced(k):
     with pytest.raises(InputError, match="lacks the symmetry"):
         Layout(k=11, n=32, tokens=4).reduce(Codebook.nr(k, 32))
+
+
+@pytest.mark.parametrize("name", TRELLISES)
+def test_each_trellis_meets_its_targets_just_above_its_recorded_threshold(name):
+    about = read_about(locate_codebook(name))
+    assert "--trellis" in about["recipe"]
+    assert len(read_trellis(name, "auto")) <= 2**9
+    keys = about["scenario"] | {"codebook": name, "codebook_form": None, "ratio": about["ratio"]}
+    (point,) = mcsim.simulate(**keys, snr_db=about["snr_th_db"] + 0.2, trials=1e5, seed=1)
+    assert point.ack.high < 0.01
+    assert point.nack.low < 0.001

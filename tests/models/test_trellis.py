@@ -19,7 +19,9 @@ def rough_measurements(monkeypatch):
 
 
 def designed(path, observer, link=LINK, **keys):
-    about = trellis.design_trellis(link, Design.of({"trellis": True, "memory": 2, "batch": 256} | keys), path, observer)
+    about = trellis.design_trellis(
+        link, Design.of({"trellis": True, "memory": 2, "batch": 256} | keys), path, observer
+    )
     return about, read_trellis(str(path), "auto")
 
 
@@ -29,11 +31,17 @@ def test_the_gradient_is_that_of_listing_all_paths():
     log_priors, pulls = torch.rand(5, 8).log2(), torch.randn(20, 5, 2)
 
     def gradients(shares, log_sums):
-        return shares, log_sums, *torch.autograd.grad((shares * pulls).sum() + log_sums.square().sum() / 50, (rows, y))
+        return (
+            shares,
+            log_sums,
+            *torch.autograd.grad((shares * pulls).sum() + log_sums.square().sum() / 50, (rows, y)),
+        )
 
     windows = torch.arange(2**7)[:, None] >> torch.arange(4, -1, -1) & 7
     x = rows[windows].double()
-    metrics = (2 * y[:, None] * x - x**2).sum((2, 3)) + np.log(2) * log_priors[torch.arange(5), windows].sum(1)
+    metrics = (2 * y[:, None] * x - x**2).sum((2, 3)) + np.log(2) * log_priors[torch.arange(5), windows].sum(
+        1
+    )
     ones = metrics.softmax(1) @ (windows & 1).double()
     listed = gradients(torch.stack([1 - ones, ones], -1), metrics.logsumexp(1))
     for ours, theirs in zip(gradients(*posteriors(rows, y, log_priors.numpy())), listed, strict=True):

@@ -33,7 +33,7 @@ def test_replace_drops_what_loses_its_meaning():
         ({"p": 0}, "greater than 0"),
         ({"p": 1}, "less than 1"),
         ({"rho": float("nan")}, "finite"),
-        ({"k": 13}, "at most 12"),
+        ({"k": 257}, "at most 256"),
         ({"k": 3.5}, "integer"),
         ({"k": True}, "cannot be true"),
         ({"n": 0}, "at least 1"),

@@ -7,49 +7,55 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mcsim import InputError, Scenario, conformance, simulate
+from mcsim import InputError, Scenario, ScenarioWarning, conformance, simulate
 from mcsim.studies.requirements import KEYS, requirements
 
-FEW = "--format 2 --rx 2 --scs-khz 15 --tolerance-db 0.3"
+FEW = "--k 4 --rx 2 --scs-khz 15 --tolerance-db 0.3"
 
 
-def test_the_requirements_are_the_standards():
-    path = Path(__file__).parents[3] / "shared/data/conformance_38104.json"
-    if not path.exists():
-        pytest.skip("../shared/data/conformance_38104.json is not beside this checkout")
-    standard, ours = json.loads(path.read_text()), requirements({})
+@pytest.mark.parametrize(("file", "bits", "count"), [("38104", "1,2,4", 85), ("38104_uci", "16,22", 121)])
+def test_the_requirements_are_the_standards(file, bits, count):
+    folder = Path(__file__).parents[3] / "shared/data"
+    if not folder.exists():
+        pytest.skip("../shared/data is not beside this checkout")
+    standard, ours = json.loads((folder / f"conformance_{file}.json").read_text()), requirements({"k": bits})
+    carriers = json.loads((folder / "conformance_38104.json").read_text())["common"]["carrier_prb"]
     points = [
         (name, test, point)
         for name, test in standard.items()
         if name.startswith("format")
         for point in test["points"]
     ]
-    assert len(points) == 85
+    assert len(points) == count
     for one, (name, test, point) in zip(ours, points, strict=True):
         s, given = one.scenario, test["parameters"] | point
-        carrier = standard["common"]["carrier_prb"][str(point["scs_khz"])][str(point["bandwidth_mhz"])]
+        carrier = carriers[str(point["scs_khz"])][str(point["bandwidth_mhz"])]
         assert (one.test, one.target, one.required_db) == (name, test["target"], point["snr_db"])
         assert (s.format, s.k, s.prbs, s.symbols, s.rx, s.scs_khz) == (
             test["format"],
             *(given[key] for key in ("uci_bits", "n_prb", "n_symbols", "n_rx", "scs_khz")),
         )
-        assert s.second_prb == (carrier - 1 if given["hopping"] and s.symbols > 1 else None)
-        assert one.metric == test["metric"].split("_")[0]
+        assert s.second_prb == (carrier - s.prbs if given["hopping"] and s.symbols > 1 else None)
+        assert one.metric == test["metric"].replace("uci", "block").split("_")[0]
+        assert s.additional_dmrs == point.get("additional_dmrs", False)
 
 
 def test_keys_pick_requirements_and_sweep_receivers():
     assert [
         len(requirements(keys)) for keys in ({"format": "0,2"}, {"symbols": 14}, {"symbols": "2,14", "rx": 8})
-    ] == [53, 32, 6]
-    found = requirements({"receiver": ["correlator", "robust"], "assumed_doppler_hz": 200})
+    ] == [69, 116, 36]
+    with pytest.warns(ScenarioWarning, match="121 requirements of over 11 bits are left out"):
+        found = requirements({"receiver": ["correlator", "robust"], "assumed_doppler_hz": 200})
+    assert len(found) == 85 + 206
     assert [sum(one.scenario is None for one in half) for half in (found[:85], found[85:])] == [32, 0]
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"k": 2}, "fixes k"),
-        ({"format": 3}, "No requirement"),
+        ({"p": 0.9}, "fixes p"),
+        ({"format": 3, "receiver": "correlator"}, "words that can be listed"),
+        ({"format": 3, "k": 22}, "No requirement"),
         ({"rx": "two"}, "rx"),
         ({"format": 0, "knowledge": "estimated"}, "needs a DMRS"),
         ({"rule": "uep", "ratio": "auto"}, "Give a number"),

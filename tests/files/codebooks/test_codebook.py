@@ -276,8 +276,8 @@ def test_a_codebook_normalised_in_single_precision_reads_back_bit_for_bit(tmp_pa
 
 @pytest.mark.parametrize("reader", [read_codebook, read_about])
 def test_a_later_format_is_refused(tmp_path, reader):
-    np.savez(tmp_path / "a.npz", codewords=SYMBOLS, format_version=4)
-    with pytest.raises(InputError, match=r"format_version is 4.*Upgrade"):
+    np.savez(tmp_path / "a.npz", codewords=SYMBOLS, format_version=5)
+    with pytest.raises(InputError, match=r"format_version is 5.*Upgrade"):
         reader(tmp_path / "a.npz")
 
 

@@ -33,7 +33,7 @@ def test_compare_sets_a_trellis_against_the_polar_code(cli):
 
 
 def test_a_campaign_keeps_undetected_errors_and_goes_on(cli):
-    Path("c.toml").write_text('k = 16\nn = 64\nsnr_db = -2\ntrials = 2e4\nrel_error = 0.001\n')
+    Path("c.toml").write_text("k = 16\nn = 64\nsnr_db = -2\ntrials = 2e4\nrel_error = 0.001\n")
     cli("run c.toml --store a.db")
     (stored,) = mcsim.export("a.db")
     (direct,) = mcsim.simulate(k=16, n=64, snr_db=-2, trials=2e4, seed=stored["seed"])

@@ -1,6 +1,5 @@
 """Long words from the ends of every key's range: the kernels' count against NumPy's channel and demapper."""
 
-
 import numpy as np
 import pytest
 
@@ -27,7 +26,10 @@ KEYS = {
     "interferers": [0, 0, 1, 16],
     "adc_bits": [None, None, 2],
     "rnti": [None, 65535],
-    **{key: extremes.SHAPES[key] for key in ("correlation", "hopping", "timing_offset_ns", "modulation", "occ_length")},
+    **{
+        key: extremes.SHAPES[key]
+        for key in ("correlation", "hopping", "timing_offset_ns", "modulation", "occ_length")
+    },
     **{key: extremes.VALUES[key] for key in ("p", "rho", "assumed_p", "ratio")},
     **{key: extremes.CELL_VALUES[key] for key in ("others_db", "inr_db")},
 }
@@ -45,7 +47,9 @@ def drawn(rng):
             continue
 
 
-@pytest.mark.parametrize("seed", [*range(2), *(pytest.param(s, marks=pytest.mark.validate) for s in range(2, 40))])
+@pytest.mark.parametrize(
+    "seed", [*range(2), *(pytest.param(s, marks=pytest.mark.validate) for s in range(2, 40))]
+)
 @pytest.mark.filterwarnings("ignore::mcsim.ScenarioWarning")
 def test_a_count_agrees_with_decoding_numpys_samples(seed):
     link = drawn(rng := np.random.default_rng(seed))

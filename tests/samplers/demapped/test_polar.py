@@ -41,7 +41,10 @@ def test_the_list_decoder_decides_as_its_twin(keys, snr_db):
     link, snr = resolve_long(mcsim.Scenario(**keys)), 10 ** (snr_db / 10)
     _, y, _ = twin_long.draw(np.random.default_rng(0), link, snr, 60)
     ours = mcsim.decode(link.scenario, twin_long.for_user(link, y, snr), snr_db)
-    theirs = [twin_long.list_decode(link, match, link.scenario.list_size) for match in twin_long.demapped(link, y, snr)[0]]
+    theirs = [
+        twin_long.list_decode(link, match, link.scenario.list_size)
+        for match in twin_long.demapped(link, y, snr)[0]
+    ]
     assert ours.detected.tolist() == [bits is not None for bits in theirs]
     assert 0 < ours.detected.sum() < len(y)
     np.testing.assert_array_equal(ours.bits[ours.detected], [bits for bits in theirs if bits is not None])
@@ -62,7 +65,8 @@ def test_adaptive_takes_the_first_list_whose_crc_holds():
 @pytest.mark.parametrize("k", [16, 32])
 def test_the_prior_gains_and_uep_is_no_worse_than_map(k):
     ml, with_prior, uep = (
-        mcsim.threshold(k=k, n=96, tolerance_db=0.1, **keys) for keys in ({"rule": "ml"}, {"rule": "map"}, {"ratio": "auto"})
+        mcsim.threshold(k=k, n=96, tolerance_db=0.1, **keys)
+        for keys in ({"rule": "ml"}, {"rule": "map"}, {"ratio": "auto"})
     )
     assert uep.low_db < with_prior.high_db < ml.low_db - 0.3
 

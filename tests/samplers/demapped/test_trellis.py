@@ -34,7 +34,11 @@ def assert_same_llrs(ours, theirs):
         (OWN | {"k": 256, "n": 601, "rule": "max-log", "assumed_p": 0.6}, 0),
         ({"codebook": "conv-133-171-165", "k": 40, "n": 300, "rule": "ml"}, -7),
         (FADING | {"prbs": 2, "rnti": 7, "dmrs_id": 1, "interferers": 1, "inr_db": 3}, 2),
-        (FADING | {"format": 3, "symbols": 5, "hopping": True, "receiver": "robust", "timing_offset_ns": 500}, -2),
+        (
+            FADING
+            | {"format": 3, "symbols": 5, "hopping": True, "receiver": "robust", "timing_offset_ns": 500},
+            -2,
+        ),
         (FADING | {"format": 3, "symbols": 4, "prbs": 3, "modulation": "pi2-bpsk", "rnti": 9}, -5),
         (FADING | {"format": 4, "occ_length": 4, "occ_index": 1, "users": 2, "receiver": "flat"}, -6),
     ],
@@ -71,7 +75,10 @@ def test_the_file_sends_its_rows_in_turn(tmp_path):
     np.savetxt(tmp_path / "code.csv", TABLE, delimiter=",")
     bits = np.random.default_rng(2).integers(2, size=13)
     rows = TABLE[[sum(bits[i - j] << j for j in range(4)) for i in range(13)]].ravel()
-    for keys in ({"codebook": tmp_path / "code.npz"}, {"codebook": tmp_path / "code.csv", "codebook_form": "trellis"}):
+    for keys in (
+        {"codebook": tmp_path / "code.npz"},
+        {"codebook": tmp_path / "code.csv", "codebook_form": "trellis"},
+    ):
         sent = mcsim.transmit(mcsim.Scenario(k=13, p=0.5, **keys), bits).view(float)[:39]
         np.testing.assert_allclose(sent, rows / np.sqrt(2 * np.mean(TABLE**2)))
 

@@ -264,7 +264,7 @@ def test_the_other_commands_take_a_decoder(cli, build):
         assert np.mean([bit["ack"]["rate"] for bit in found["bits"]]) == pytest.approx(
             found["ack"]["rate"], rel=0.01
         )
-    margins = cli(f"conformance --decoder {build()} --format 2 --rx 2 --scs-khz 15 --tolerance-db 0.3 --json")
+    margins = cli(f"conformance --decoder {build()} --k 4 --rx 2 --scs-khz 15 --tolerance-db 0.3 --json")
     assert {(one["passed"], one["scenario"]["ratio"]) for one in margins} == {(True, 1)}
 
 
