@@ -30,7 +30,7 @@ def draw(rng, link, snr, count):
 
 
 def demapped(link, y, snr, h=None):
-    """(match, energy), each (trials, n): a real coded symbol x has the log-likelihood match x - energy x^2."""
+    """(match, energy), each (trials, n): a coded symbol x has the log-likelihood match x - energy x^2."""
     if link.is_awgn:
         return 2 * np.sqrt(snr) * y, np.full(y.shape, snr)
     s, grid, data = link.scenario, link.grid, link.grid.data
@@ -114,7 +114,7 @@ def listed_llrs(link, match, energy):
 
 
 def wrapped_llrs(link, match, energy, warm_up):
-    """(trials, k), by BCJR over the word with so many steps of itself before and after. HARQ-ACK bits only."""
+    """(trials, k), by BCJR over the word with so many steps of itself before and after. No roles."""
     code, k, total = link.code, link.k, _total(link)
     rows, places = np.arange(len(code.table)), np.eye(k * code.table.shape[1])[code.sources]
     match, energy = ((part @ places).reshape(len(part), k, -1) for part in (match, energy))

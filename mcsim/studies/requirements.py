@@ -1,7 +1,7 @@
 """TS 38.104's requirements on PUCCH (clause 8.3), as scenarios.
 
-conformance.csv holds them. Those of formats 2 to 4 are from V18.4.0. Those of formats 0 and 1 are as srsRAN_matlab
-(V15.19) and NVIDIA Aerial (V16.4) give them, which leaves out some with 8 antennas.
+conformance.csv holds them. Those of formats 2 to 4 are from V18.4.0. Those of formats 0 and 1 are as
+srsRAN_matlab (V15.19) and NVIDIA Aerial (V16.4) give them, which leaves out some with 8 antennas.
 """
 
 import csv

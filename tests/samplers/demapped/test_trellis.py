@@ -96,3 +96,19 @@ def test_the_peak_power_is_that_of_the_strongest_word(k):
     words = code.encode(np.arange(2**12)[:, None] >> np.arange(12) & 1)
     assert code.peak_power == pytest.approx(2 * np.mean(words**2, axis=1).max(), rel=1e-5)
     assert mcsim.simulate(**OWN, k=k, snr_db=20, trials=1000)[0].block.rate < 0.01
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"k": 12},
+        {"k": 20, "p": 0.5},
+        {"k": 20, "rho": 1, "ratio": 1e-6},
+        {"k": 20, "assumed_p": 0.9999, "ratio": 1e6},
+    ],
+)
+def test_no_error_is_left_at_a_high_snr(keys):
+    assert [point.block.rate for point in mcsim.simulate(**OWN, **keys, snr_db=[25, 100], trials=1e4)] == [
+        0,
+        0,
+    ]
