@@ -15,14 +15,15 @@ TRELLISES = {
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--k", type=int, nargs="+", default=[12, 16, 32, 64, 128])
-parser.add_argument("--tolerance-db", type=float, default=0.1, help="on AWGN; twice that on format 3")
+parser.add_argument("--tolerance-db", type=float, default=0.1, help="of the polar code on AWGN")
 parser.add_argument("--plot", default="long_words.png")
 options = parser.parse_args()
 
 
 def row(name, is_awgn, **keys):
     links = [mcsim.Scenario(k=k, **{"n": 3 * k} if is_awgn else FORMAT_3, **keys) for k in options.k]
-    found = mcsim.threshold(links, tolerance_db=options.tolerance_db * (2 - is_awgn), seed=101)
+    tolerance_db = options.tolerance_db * (1 if is_awgn else 1.5) * (2 if "codebook" in keys else 1)
+    found = mcsim.threshold(links, tolerance_db=tolerance_db, seed=101)
     snrs = np.array([one.snr_th_db for one in found], float)
     print(f"{name:24}{''.join(f'{snr:8.2f}' for snr in snrs)}", flush=True)
     return snrs
