@@ -110,7 +110,7 @@ def test_each_trellis_meets_its_targets_just_above_its_recorded_threshold(name):
     about = read_about(locate_codebook(name))
     assert "--trellis" in about["recipe"]
     assert len(read_trellis(name, "auto")) <= 2**9
-    keys = about["scenario"] | {"codebook": name, "codebook_form": None, "ratio": about["ratio"]}
+    keys = about["scenario"] | {"codebook": name, "codebook_form": "auto", "ratio": about["ratio"]}
     (point,) = mcsim.simulate(**keys, snr_db=about["snr_th_db"] + 0.2, trials=1e5, seed=1)
     assert point.ack.high < 0.01
     assert point.nack.low < 0.001

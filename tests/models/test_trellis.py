@@ -6,16 +6,17 @@ torch = pytest.importorskip("torch", reason="needs the train extra")
 import mcsim
 from mcsim.errors import InputError
 from mcsim.files.codebooks.trellis import read_trellis
-from mcsim.models import descent, trellis
+from mcsim.models import descent, run, trellis
 from mcsim.models.posteriors import posteriors
 from mcsim.models.settings import Design
 
-LINK = mcsim.Scenario(k=16)
+LINK = mcsim.Scenario(k=16, ratio=0.1)
 
 
 @pytest.fixture(autouse=True)
 def rough_measurements(monkeypatch):
     monkeypatch.setattr(trellis, "_FINE_DB", 0.1)
+    monkeypatch.setattr(run, "_ROUGH_DB", 0.5)
 
 
 def designed(path, observer, link=LINK, **keys):
@@ -50,7 +51,7 @@ def test_the_gradient_is_that_of_listing_all_paths():
 
 def test_a_design_beats_the_convolutional_code_that_it_starts_from(tmp_path, log):
     about, table = designed(tmp_path / "a.npz", log(), steps=150)
-    start = mcsim.threshold(LINK, codebook="conv-5-7-7", ratio="auto", tolerance_db=0.1)
+    start = mcsim.threshold(LINK, codebook="conv-5-7-7", tolerance_db=0.1)
     assert table.shape == (8, 3)
     assert about["snr_th_db"] < start.snr_th_db - 1
 

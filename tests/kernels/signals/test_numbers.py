@@ -27,6 +27,10 @@ def apply(name, x, out):
             out[0, i], out[1, i] = turn.re, turn.im
         elif name == "crude":
             out[0, i] = functions.crude_exp2(x[i], times=0.5, less=x[i] * 0 + 3, floor=-55)
+        elif name == "paired":
+            out[0, i], out[1, i] = functions.unpaired(
+                functions.paired_exp2(x[i], -63 - x[i], less=x[i] * 0, floor=-60)
+            )
         else:
             out[0, i] = (
                 functions.exp2(x[i], rough=True) if name == "rough" else getattr(functions, name)(x[i])
@@ -48,6 +52,13 @@ def test_exp2(name, dtype, error):
     x[:3] = -np.inf, -1e30, -2000
     expected = np.exp2(np.maximum(x.astype(float), functions.exp2_floor(x.dtype)))
     np.testing.assert_allclose(evaluate(name, x)[0], expected, rtol=error)
+
+
+def test_paired_exp2_is_good_to_a_percent():
+    x = np.linspace(-63, 0, 2**16, dtype=np.float32)
+    ratios = evaluate("paired", x) / np.exp2(np.maximum([x, -63 - x], -60), dtype=float)
+    assert np.abs(ratios - 1).max() < 0.01
+    assert ratios.std() < 0.004
 
 
 def test_crude_exp2_is_right_on_average():

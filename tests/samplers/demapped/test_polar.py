@@ -29,7 +29,7 @@ def test_the_reference_rows(row):
 @pytest.mark.parametrize(
     ("keys", "snr_db"),
     [
-        ({"k": 12, "n": 300, "rule": "ml", "list_size": 32}, -10),
+        pytest.param({"k": 12, "n": 300, "rule": "ml", "list_size": 32}, -10, marks=pytest.mark.validate),
         ({"k": 16, "n": 48, "rule": "map", "rho": 0.7, "list_size": 5}, -2),
         ({"k": 32, "n": 56, "rule": "ml", "list_size": 1}, 4),
         ({"roles": "hhphsc" * 4, "n": 96, "rule": "map", "rho": 0.5, "assumed_p": 0.8}, -2),
@@ -62,7 +62,7 @@ def test_adaptive_takes_the_first_list_whose_crc_holds():
     np.testing.assert_array_equal(mcsim.decode(link.replace(list_decoder="adaptive"), y, -4).bits, expected)
 
 
-@pytest.mark.parametrize("k", [16, 32])
+@pytest.mark.parametrize("k", [16, pytest.param(32, marks=pytest.mark.validate)])
 def test_the_prior_gains_and_uep_is_no_worse_than_map(k):
     ml, with_prior, uep = (
         mcsim.threshold(k=k, n=96, tolerance_db=0.1, **keys)

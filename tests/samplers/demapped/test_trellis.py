@@ -21,10 +21,10 @@ def both(keys, snr_db):
 
 
 def assert_same_llrs(ours, theirs):
-    """Each branch's weight is rounded by up to 1%, and two rival paths differ in some ten branches."""
+    """Each branch's weight is off by 0.4% (RMS), and two rival paths have up to some 50 unshared branches."""
     errors = ours.clip(-25, 25) - theirs.clip(-25, 25)
     assert np.abs(errors).max() < 0.1
-    assert np.sqrt(np.mean(errors**2)) < 0.015
+    assert np.sqrt(np.mean(errors**2)) < 0.004 * 50**0.5
 
 
 @pytest.mark.parametrize(
