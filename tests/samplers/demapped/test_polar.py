@@ -39,7 +39,9 @@ def test_the_reference_rows(row):
 )
 def test_the_list_decoder_decides_as_its_twin(keys, snr_db):
     link, snr = resolve_long(mcsim.Scenario(**keys)), 10 ** (snr_db / 10)
-    _, y, _ = twin_long.draw(np.random.default_rng(0), link, snr, 60)
+    _, y, _ = twin_long.draw(
+        np.random.default_rng(0), link, snr, 60 if link.k < 256 else 8
+    )  # the twin is slow
     ours = mcsim.decode(link.scenario, twin_long.for_user(link, y, snr), snr_db)
     theirs = [
         twin_long.list_decode(link, match, link.scenario.list_size)
