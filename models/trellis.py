@@ -14,6 +14,7 @@ from mcsim.engine.sampler import Sampler
 from mcsim.errors import InputError
 from mcsim.files.codebooks.codebook import write_trellis
 from mcsim.files.codebooks.trellis import MOST_OUTPUTS
+from mcsim.files.long_words import USUAL_K, USUAL_SYMBOLS_A_BIT
 from mcsim.files.resolve import trellis_of
 from mcsim.link.long_link import bit_source
 from mcsim.link.trellis import TrellisCode, convolutional
@@ -29,7 +30,7 @@ from mcsim.scenario import limits
 from mcsim.scenario.keys import Scenario
 from mcsim.studies.threshold import find_threshold
 
-_USUAL_K, _USUAL_OUTPUTS, _USUAL_MEMORY = 32, 3, 8
+_USUAL_MEMORY = 8
 # Convolutional codes of rate 1/3 with the greatest free distance, by memory. Other rates cut or repeat them.
 _GENERATORS = {
     1: (0o3, 0o2, 0o3),
@@ -69,7 +70,7 @@ class TrellisFit(Descent[TrellisSource]):
     settings: Design
 
     def __init__(self, start: Floats, scenario: Scenario, settings: Design, path: Path) -> None:
-        self._k = scenario.k or _USUAL_K
+        self._k = scenario.k or USUAL_K
         n = self._k * start.shape[1]
         if settings.batch * n > _MOST_SAMPLES:
             raise InputError(f"That batch takes too much memory. Lower it to {_MOST_SAMPLES // n} or less.")
@@ -148,7 +149,7 @@ class TrellisFit(Descent[TrellisSource]):
 
 def _start(s: Scenario, settings: Design) -> Floats:
     """The scenario's trellis, or a convolutional code whose rows have more power the more NACKs they hold."""
-    k = s.k or _USUAL_K
+    k = s.k or USUAL_K
     if s.channel != "awgn" or s.roles or s.decoder or s.adc_bits:
         raise InputError(
             "A trellis is learnt on AWGN for HARQ-ACK bits and BCJR, and then serves any link. "
@@ -169,7 +170,7 @@ def _start(s: Scenario, settings: Design) -> Floats:
                 f"{s.codebook} is no trellis of that memory and rate. Drop codebook, or memory and n."
             )
         return np.asarray(given / np.sqrt(np.mean(given**2)) + _JITTER**2 * torch.randn(given.shape).numpy())
-    outputs, rest = divmod(s.n or k * _USUAL_OUTPUTS, k)
+    outputs, rest = divmod(s.n or k * USUAL_SYMBOLS_A_BIT, k)
     if rest or not 2 <= outputs <= MOST_OUTPUTS:
         raise InputError(f"A trellis is learnt at n = r k, for a whole r of 2 to {MOST_OUTPUTS}. Change n.")
     memory = settings.memory or _USUAL_MEMORY

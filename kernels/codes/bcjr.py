@@ -1,4 +1,4 @@
-"""Each bit's posterior under a tail-biting trellis code, by BCJR on probabilities. See docs/maths.md.
+"""Each bit's posterior under a tail-biting trellis, by BCJR on probabilities. See docs/long-words.md.
 
 Row w of a step leaves state w // 2 for state w % states, and its lowest bit is the step's payload bit.
 """

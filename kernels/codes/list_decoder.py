@@ -1,4 +1,4 @@
-"""Successive-cancellation list decoding of a polar code, by min-sum. See docs/maths.md.
+"""Successive-cancellation list decoding of a polar code, by min-sum. See docs/long-words.md.
 
 The walk over the code's tree is a table of steps, so one kernel serves any frozen set and any list up to its
 room. Each lane keeps its own paths. A node's values are never copied: it is told where each path came from.

@@ -13,19 +13,19 @@ from mcsim.scenario import limits
 from mcsim.scenario.constraints import is_polar, long_word_fault, payload
 from mcsim.scenario.keys import Scenario
 
-_USUAL_K, _USUAL_SYMBOLS_A_BIT = 32, 3
+USUAL_K, USUAL_SYMBOLS_A_BIT = 32, 3  # the defaults, for which trellis codes are designed too
 
 
 def is_long(s: Scenario) -> bool:
     """Whether it has the polar code, or a trellis code of 12 bits or more."""
-    k = payload(s) or (0 if s.prior else _USUAL_K)
+    k = payload(s) or (0 if s.prior else USUAL_K)
     return is_polar(s) or (k > limits.MAX_K_NR and trellis_of(s) is not None)
 
 
 def resolve_long(s: Scenario) -> LongLink:
     if fault := long_word_fault(s):
         raise InputError(fault)
-    k = payload(s) or _USUAL_K
+    k = payload(s) or USUAL_K
     check_payload(s, k)
     if (s.dtx or 1) < limits.LEAST_PLAIN_DTX:
         raise InputError(
@@ -37,7 +37,7 @@ def resolve_long(s: Scenario) -> LongLink:
     code: PolarCode | TrellisCode
     name = s.codebook
     if is_polar(s):
-        code = PolarCode(k, n or _USUAL_SYMBOLS_A_BIT * k)
+        code = PolarCode(k, n or USUAL_SYMBOLS_A_BIT * k)
     else:
         code, name = trellis_code(s, k, n)
     roles = s.roles if (s.roles or "").strip("h") else None
