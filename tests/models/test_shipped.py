@@ -3,7 +3,8 @@ import pytest
 
 import mcsim
 from mcsim.errors import InputError
-from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_codebook, shipped_names
+from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_codebook
+from mcsim.files.codebooks.shipped import shipped_names
 from mcsim.files.codebooks.trellis import read_trellis
 from mcsim.files.resolve import resolve
 from mcsim.link.codebook import Codebook

@@ -76,10 +76,6 @@ def _only(names: list[str], arrays: dict[str, Numbers]) -> Numbers:
 def _warn_of_unread_powers(arrays: dict[str, Numbers], matrix: Numbers) -> None:
     counts = [(size,) for size in matrix.shape if is_message_count(size)]
     for name, array in arrays.items():
-        if (
-            array.dtype.kind == "f"
-            and array.squeeze().shape in counts
-            and array.size < matrix.size
-            and not is_index(array.ravel())
-        ):
+        is_like = array.dtype.kind == "f" and array.squeeze().shape in counts and array.size < matrix.size
+        if is_like and not is_index(array.ravel()):
             warn(f"The array {name} is not read. If it holds powers, make them linear and name it powers.")

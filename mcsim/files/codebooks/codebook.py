@@ -28,17 +28,6 @@ from mcsim.output import AnyPath, check_writable, replacing
 from mcsim.scenario.inline import InlineArray
 from mcsim.scenario.keys import CodebookForm
 
-__all__ = [
-    "is_frozen",
-    "locate_codebook",
-    "read_about",
-    "read_codebook",
-    "shipped_names",
-    "write_codebook",
-    "write_generator",
-    "write_trellis",
-]
-
 FORMAT_VERSION = 1
 _ODD_VERSION = 2  # real codewords of odd n, which a reader of version 1 must not take for symbols
 _NESTED_VERSION = 3  # a generator, or a table that is padded with ACKs

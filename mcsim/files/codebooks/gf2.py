@@ -1,5 +1,7 @@
 """Linear algebra on matrices of bits."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mcsim.arrays import Ints
@@ -7,18 +9,21 @@ from mcsim.files.hints import is_message_count
 from mcsim.files.source import Numbers
 
 
+def _sums(matrix: Numbers) -> Iterator[int]:
+    """For each row, as a mask of rows: it and the independent earlier ones that it is the sum of, or 0."""
+    pivots: dict[int, tuple[int, int]] = {}
+    for i, packed in enumerate(np.packbits(matrix != 0, axis=1)):
+        word, rows = int.from_bytes(packed.tobytes()), 1 << i
+        while pivot := pivots.get(word.bit_length()):
+            word, rows = word ^ pivot[0], rows ^ pivot[1]
+        if word:
+            pivots[word.bit_length()] = word, rows
+        yield 0 if word else rows
+
+
 def independent_rows(matrix: Numbers) -> list[int]:
     """The rows that are no sum of earlier ones."""
-    pivots: dict[int, int] = {}
-    rows = []
-    for i, packed in enumerate(np.packbits(matrix != 0, axis=1)):
-        word = int.from_bytes(packed.tobytes())
-        while word.bit_length() in pivots:
-            word ^= pivots[word.bit_length()]
-        if word:
-            pivots[word.bit_length()] = word
-            rows.append(i)
-    return rows
+    return [i for i, rows in enumerate(_sums(matrix)) if not rows]
 
 
 def rank(matrix: Numbers) -> int:
@@ -27,20 +32,9 @@ def rank(matrix: Numbers) -> int:
 
 def null_space(checks: Numbers) -> Ints:
     """The generator (k, n) of the words that pass `checks` (m, n), systematic in the earliest places."""
-    rest = checks[independent_rows(checks)] != 0
-    parity = list[int]()
-    # Parity bits take the last places that can hold them, which leaves the first to the message.
-    for column in reversed(range(rest.shape[1])):
-        done = len(parity)
-        if len(able := done + np.flatnonzero(rest[done:, column])):
-            rest[[done, able[0]]] = rest[[able[0], done]]
-            rest[rest[:, column] & (np.arange(len(rest)) != done)] ^= rest[done]
-            parity.append(column)
-    message = np.setdiff1d(np.arange(rest.shape[1]), parity)
-    generator = np.zeros((len(message), rest.shape[1]), np.int64)
-    generator[np.arange(len(message)), message] = 1
-    generator[:, parity] = rest[:, message].T
-    return generator
+    n = checks.shape[1]
+    words = [list(f"{columns:0{n}b}") for columns in _sums(checks.T[::-1]) if columns]
+    return np.array(words[::-1], np.int64).reshape(-1, n)
 
 
 def lists_a_linear_code(matrix: Numbers) -> bool:

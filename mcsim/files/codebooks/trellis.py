@@ -9,12 +9,13 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
+from mcsim.files.codebooks.bit_strings import read_values
 from mcsim.files.codebooks.codebook import is_frozen, locate_codebook
 from mcsim.files.hints import is_bits, is_message_count
 from mcsim.files.source import Numbers, naming, reading
 from mcsim.files.tabular import containers
 from mcsim.files.tabular.sheet import Sheet
-from mcsim.files.tabular.table import MAX_ROWS, NumberTable, bounded
+from mcsim.files.tabular.table import MAX_ROWS, Table, bounded
 from mcsim.link.trellis import convolutional
 from mcsim.scenario.inline import InlineArray
 from mcsim.scenario.keys import CodebookForm
@@ -38,7 +39,8 @@ def read_trellis(name: str, form: CodebookForm) -> Floats | None:
         return None
     with reading(path) as file:
         if file.suffix.lower() not in containers.SUFFIXES:
-            return _checked(NumberTable.parse(bounded(Sheet(file, [_NAME], MAX_ROWS).rows())).values)
+            rows = Table.of(bounded(Sheet(file, [_NAME], MAX_ROWS).rows()))
+            return _checked(rows.in_order(read_values(rows)))
         is_frozen(arrays := containers.read_arrays(file))  # which refuses a later format
         table = (
             containers.choose(arrays, [_NAME], axes=2) if form == _NAME else containers.named(arrays, [_NAME])

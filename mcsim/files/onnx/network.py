@@ -146,17 +146,17 @@ class Network:
 
     def _free_width(self, k: int | None) -> int:
         """The k that was given, or else the only width that the weights accept."""
-        if k is not None and self._accepts(k):
+        if k is not None and self.accepts(k):
             return k
-        widths = list(filter(self._accepts, range(1, limits.MAX_K + 1)))
+        widths = list(filter(self.accepts, range(1, limits.MAX_K + 1)))
         if len(widths) > 1 and k is None:
             raise InputError("The encoder takes any number of bits. Give k.")
-        widths = widths or list(filter(self._accepts, (2**bits for bits in range(4, limits.MAX_K + 1))))
+        widths = widths or list(filter(self.accepts, (2**bits for bits in range(4, limits.MAX_K + 1))))
         return widths[0] if len(widths) == 1 else k or limits.MAX_K
 
-    def _accepts(self, width: int) -> bool:
+    def accepts(self, width: int, value: int = 1) -> bool:
         with suppress(InputError):
-            self.run(np.ones((1, width)))
+            self.run(np.full((1, width), value))
             return True
         return False
 
@@ -175,7 +175,5 @@ class Network:
 
 def _axes(session: Any) -> list[int]:
     """The input's shape, with 0 for a free axis. A model that states none is taken to keep the contract."""
-    return [size if isinstance(size, int) and size > 0 else 0 for size in session.get_inputs()[0].shape] or [
-        0,
-        0,
-    ]
+    shape = session.get_inputs()[0].shape or [None, None]
+    return [size if isinstance(size, int) and size > 0 else 0 for size in shape]

@@ -1,11 +1,8 @@
 """What an encoder takes, told from how it answers: bits, a one-hot vector or a message's index."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.errors import InputError
 from mcsim.files.hints import is_bits, is_message_count
 from mcsim.files.onnx.network import Network
 from mcsim.files.source import Numbers, warn
@@ -53,13 +50,13 @@ def index_count(network: Network) -> tuple[int, bool]:
 
     Also whether it refuses the next, as a table does. Arithmetic only repeats itself or levels off.
     """
-    if not _accepts(network, 1):
+    if not network.accepts(1, 1):
         return 0, False
     low, high = 1, 2 ** (limits.MAX_K + 1)
-    if not _accepts(network, min(high, network.largest)):
+    if not network.accepts(1, min(high, network.largest)):
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (middle, high) if _accepts(network, middle) else (low, middle)
+            low, high = (middle, high) if network.accepts(1, middle) else (low, middle)
         return high, True
     for count in (2**k for k in range(1, limits.MAX_K + 1) if 2 ** (k + 1) - 1 <= network.largest):
         own, later = np.split(network.run(np.arange(2 * count)[:, None]).astype(np.float64), 2)
@@ -68,13 +65,6 @@ def index_count(network: Network) -> tuple[int, bool]:
             is_code = np.isfinite(own).all() and _closest(own[:256]) > 1e-4 * np.mean(own**2)
             return (count if is_code else 0), False
     return 0, False
-
-
-def _accepts(network: Network, index: int) -> bool:
-    with suppress(InputError):
-        network.run(np.array([[index]]))
-        return True
-    return False
 
 
 def _points(outputs: Numbers) -> Floats:

@@ -11,29 +11,11 @@ from mcsim.files.priors.word_counts import UNDETECTED, Word, WordCounts, to_log_
 from mcsim.files.tabular.text import Block
 
 # The first that a log has is read. FAPI's harq_value is not here, since its 0 is an ACK.
-WORD_NAMES = (
-    "ack",
-    "harq_ack",
-    "harq-ack",
-    "harqack",
-    "ack_nack",
-    "acknack",
-    "ack_bits",
-    "harq_ack_bits",
-    "harq_bits",
-)
+_ACK_NAMES = ("ack", "harq_ack", "harq-ack", "harqack", "ack_nack", "acknack")
+WORD_NAMES = (*_ACK_NAMES, "ack_bits", "harq_ack_bits", "harq_bits")
 _NO, _YES = "n|no|false|0", "y|yes|true|1"
 _UNDETECTED = {"valid": _NO, "detected": _NO, "status": "dtx|invalid", "dtx": _YES}
-_SPELT = {
-    "ok": "ack",
-    "pass": "ack",
-    "yes": "ack",
-    "y": "ack",
-    "ko": "nack",
-    "nok": "nack",
-    "fail": "nack",
-    "no": "nack",
-}
+_SPELT = dict.fromkeys(("ok", "pass", "yes", "y"), "ack") | dict.fromkeys(("ko", "nok", "fail", "no"), "nack")
 # A value runs to the next field, and past a space only into another bit.
 _RUN = r"""(?:[^\s,;|]++|[,;|](?!["']?[a-z_][\w.-]*["']?[=:]))*+"""
 _LIST = r"\[[^\]\n]*\]|\{[^}\n]*\}|\([^)\n]*\)"
@@ -59,10 +41,8 @@ def has_fields(block: Block, field: str | None) -> bool:
     """Whether a text is plainly such a log: neither a title nor a table's labels repeat a word or a line."""
     text = _plain(block).text[: 2**16]
     words = [word for name in _names(field) for word in re.findall(_pattern(name), text)]
-    counts = [len(_NAME.findall(line)) for line in text.split("\n") if line.strip()]
-    return len(words) > max(2, len(set(words))) or 3 * sum(count > 1 for count in counts) > max(
-        len(counts), 6
-    )
+    are_records = [len(_NAME.findall(line)) > 1 for line in text.split("\n") if line.strip()]
+    return len(words) > max(2, len(set(words))) or 3 * sum(are_records) > max(len(are_records), 6)
 
 
 def count_fields(blocks: Iterable[Block], field: str | None) -> WordCounts | None:
@@ -80,11 +60,8 @@ def count_fields(blocks: Iterable[Block], field: str | None) -> WordCounts | Non
         held = {name: _marked(block, name) for name in names if f"{name}=" in block.text}
         for name, pattern in ways:
             found = counts.get(pattern, WordCounts(_word))
-            if (
-                name in held
-                and isinstance(found, WordCounts)
-                and (words := re.findall(pattern, held[name].text))
-            ):
+            words = re.findall(pattern, held[name].text) if name in held else []
+            if words and isinstance(found, WordCounts):
                 try:
                     counts[pattern] = found
                     found.add(words, partial(_line_of, pattern, held[name]), f"{name}=")

@@ -11,19 +11,29 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.hints import is_message_count
+from mcsim.files.priors.fields import WORD_NAMES
+from mcsim.files.priors.weights import is_weight_name
 from mcsim.files.priors.word_counts import WordCounts, has_dtx, to_log_word
-from mcsim.files.tabular.cells import CellRow, Dialect, check_header, counts_up, stem, to_bits, to_number
+from mcsim.files.tabular.cells import CellRow, Dialect, counts_up, stem, to_bits, to_number
+from mcsim.files.tabular.header import check_header
 from mcsim.files.tabular.text import Block
 from mcsim.link.prior import markov, nearest_markov, payload_bits
 
 _JUDGED_ROWS = 200
+_TITLES = 20  # rows that may stand above a header
+_WORDS = (*map(stem, WORD_NAMES), "word", "words", "harq", "bits", "pattern", "payload")
 _STRENGTHS = np.logspace(0, 6, 49)
 
 
-def find_words(sample: list[CellRow]) -> tuple[int, int] | None:
-    """The row and the column at which a log's words start, judged by its first rows. None if it is no log."""
+def find_words(sample: list[CellRow], field: str | None) -> tuple[int, slice] | None:
+    """The row at which a log's words start, and their columns, by its first rows. None if it is no log."""
     lower = [row.cells for row in sample[len(sample) // 2 :][-_JUDGED_ROWS:]]
     width = Counter(map(len, lower)).most_common(1)[0][0]
+    start, column = _named_column(sample, width, field)
+    if column is not None:
+        own = [cells[column : column + 1] for _, cells in sample[start:]]
+        if 2 * sum(map(_is_word, own)) > len(own) and (field or len({*map(tuple, own)}) < len(own)):
+            return start, slice(column, column + 1)
     full = [row.cells for row in sample if len(row.cells) == width][-_JUDGED_ROWS:]
     skip = next((i for i in range(width - 1) if not _is_stamp([cells[i] for cells in full])), width - 1)
     words = [cells[skip:] for cells in lower if _is_word(cells[skip:])]
@@ -32,13 +42,32 @@ def find_words(sample: list[CellRow]) -> tuple[int, int] | None:
     marked = 0 if may_be_counts else sum(has_dtx(cells[skip:]) for cells in lower)
     if not words or 2 * (len(words) + marked) <= len(lower):
         return None
-    headings = (_is_heading(row.cells, skip, min(words)) for row in sample)
-    start = next((i for i, is_heading in enumerate(headings) if not is_heading), 0)
-    if skip and _is_tally([row.cells for row in sample[start:]], skip):
-        return None
+    start = next((i for i, row in enumerate(sample) if not _is_heading(row.cells, skip, min(words))), 0)
     if start:
         _check_names(sample[start - 1].cells[skip:], width - skip)
-    return start, skip
+    return start, slice(skip, None)
+
+
+def _named_column(sample: list[CellRow], width: int, field: str | None) -> tuple[int, int | None]:
+    """The row under the header, and the column that it names as the words, unless it names weights too."""
+    names: list[str] = []
+    for row, (_, cells) in enumerate(sample[:-1][:_TITLES], 1):
+        if len(cells) in (width, width - 1) and not any(re.match(r"\d", cell) for cell in cells):
+            names = [""] * (width - len(cells)) + cells  # R names no index
+            own = [
+                i
+                for i, name in enumerate(names)
+                if (name.lower() == field.lower() if field else stem(name) in _WORDS)
+            ]
+            if own and (field or (len(own) == 1 and not all(map(to_bits, cells)))):
+                return row, None if any(
+                    map(is_weight_name, names[own[0] : own[0] + 1] if field else names)
+                ) else own[0]
+    if field:
+        raise InputError(
+            f"It has no column {field}. Drop prior_field, or name one of: {', '.join(names[:14])}."
+        )
+    return 0, None
 
 
 def _is_word(cells: list[str]) -> bool:
@@ -53,18 +82,15 @@ def _is_stamp(cells: list[str]) -> bool:
     return is_index or (len(set(others)) > 2 and 2 * len(others) >= len(cells))
 
 
-def _is_tally(rows: list[list[str]], skip: int) -> bool:
-    """Whether the numbers before the words are their weights and no stamps: no word comes twice."""
-    numbers = [cells[0] for cells in rows]
-    is_distinct = len({tuple(cells[skip:]) for cells in rows}) == len(rows)
-    return is_distinct and None not in map(to_number, numbers) and not counts_up(numbers)
-
-
 def _is_heading(cells: list[str], skip: int, word: list[str]) -> bool:
     """Whether a row above the words is a title or a header, and not a word with a slip in it."""
     own = cells[skip:] if len(cells) > skip else cells
     if all(map(to_bits, own)):
-        is_name = len(own) == 1 and own[0].isalpha() and word[0].isdigit()  # a column called ack
+        is_name = (
+            len(own) == 1
+            and own[0].isalpha()
+            and (word[0].isdigit() or own[0].lower() == "ack" != word[0] != own[0])
+        )
         # pandas calls an unnamed column 0, and so does a spreadsheet the word 0000.
         keeps_zeros = len(to_bits(word[0]) or "") > 1 and word[0][0] != "1"
         is_unnamed = (skip and not cells[0]) or (own == ["0"] and keeps_zeros)
@@ -80,10 +106,9 @@ def _is_heading(cells: list[str], skip: int, word: list[str]) -> bool:
 
 def _check_names(names: list[str], width: int) -> None:
     """Refuse a header like ue,b0,b1, which shows that a column of 0s and 1s is not part of the word."""
-    if len(names) in (width, width + 1):
-        check_header(names, width)
+    check_header(names, width)
     *before, last = re.split("[,;|]", ",".join(names))  # rows of one cell do not show the delimiter
-    if len(before) == width and stem(last).startswith(("prob", "prior", "count", "weight")):
+    if len(before) == width and is_weight_name(last):
         raise InputError(f"Column {last} is empty. Fill it, or drop it from the header of a log.")
     stems = Counter(map(stem, names))
     if len(names) == width and len(stems) > 1 and max(stems.values()) > 1:

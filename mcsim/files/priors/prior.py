@@ -1,7 +1,9 @@
 """Prior files: 2^k probabilities or counts, or a log of HARQ-ACK words."""
 
 import re
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 
 import numpy as np
@@ -9,17 +11,16 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.hints import check_k, is_bits, is_message_count
-from mcsim.files.priors.columns import named_columns
 from mcsim.files.priors.fields import count_fields, has_fields
-from mcsim.files.priors.histogram import from_bit_columns, read_tally
 from mcsim.files.priors.log import count_words, find_words, fit_prior
+from mcsim.files.priors.weights import read_weights, with_words
 from mcsim.files.source import Numbers, naming, read_as, reading
 from mcsim.files.tabular import containers
 from mcsim.files.tabular.cells import CellRow, to_bits, to_number
 from mcsim.files.tabular.containers import choose, named, read_arrays
 from mcsim.files.tabular.progress import with_progress
 from mcsim.files.tabular.sheet import Sheet
-from mcsim.files.tabular.table import MAX_ROWS, NumberTable, bounded
+from mcsim.files.tabular.table import MAX_ROWS, Table, bounded
 from mcsim.link.prior import marginals, payload_bits
 from mcsim.link.roles import harq_part, with_harq
 from mcsim.output import AnyPath
@@ -78,40 +79,20 @@ def _from_text(sheet: Sheet, k: int | None, field: str | None) -> Floats:
 
 
 def _from_cells(sheet: Sheet, sample: list[CellRow], k: int | None, field: str | None) -> Floats:
-    rows, columns = sheet.rows(), None
-    if picked := named_columns(sample, field):
-        sample = [
-            CellRow(line, [cells[i] for i in picked]) for line, cells in sample if len(cells) > max(picked)
-        ]
-        rows, columns = iter(sample), slice(picked[0], picked[0] + 1)
-    if (tally := read_tally(sample, k)) is not None:
-        _refuse_thousands(sample)
-        return _from_weights(_real(tally))
-    if corner := find_words(sample):
-        start, skip = corner
-        if not _are_weights([row.cells[skip:] for row in sample[start:]], k):
+    if not _is_tally(sample, field) and (corner := find_words(sample, field)):
+        start, columns = corner
+        if not _are_weights([row.cells[columns] for row in sample[start:]], k):
             blocks = with_progress(sheet.blocks(), sheet.path.name)
-            words = count_words(blocks, sheet.dialect, sample[start].line, columns or slice(skip, None))
+            words = count_words(blocks, sheet.dialect, sample[start].line, columns)
             return _from_log(words.pick(k, from_spreadsheet=True))
-    _refuse_thousands(sample)
-    return _from_table(NumberTable.parse(bounded(rows)).values, k)
+    return _from_array(read_weights(Table.of(bounded(sheet.rows())), k, field), k)
 
 
-def _refuse_thousands(rows: list[CellRow]) -> None:
-    """Below plain counts, 9,000 may be nine or nine thousand."""
-    plain = {i for row in rows[1:] for i, cell in enumerate(row.cells) if re.fullmatch(r"[1-9]\d*", cell)}
-    for line, cells in rows:
-        for i, cell in enumerate(cells):
-            if i in plain and re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell):
-                raise InputError(f"Line {line}: the mark in {cell} may part thousands or decimals. Drop it.")
-
-
-def _from_table(values: Numbers, k: int | None) -> Floats:
-    if values.shape == (2, 2) and values[:, 0].tolist() in ([0, 1], [1, 0], [1, 2]):
-        values = values[np.argsort(values[:, 0]), 1]  # an index too short for the table to be sure of
-    elif len(values) > 1:
-        values = from_bit_columns(values)
-    return _from_array(values, k)
+def _is_tally(sample: list[CellRow], field: str | None) -> bool:
+    """Its faults and doubts are left to the reading that follows."""
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        return not field and with_words(Table.of(sample)) is not None
+    return False
 
 
 def _narrow(rows: Iterator[CellRow]) -> Iterator[CellRow]:

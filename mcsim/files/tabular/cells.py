@@ -54,9 +54,8 @@ class Dialect:
         above: str | None = ""
         for number, line in _numbered(blocks):
             if cells := self.cells(line):
-                if above and _are_numbered(
-                    names := split_cells(_unadorned(above).lstrip("#% "), self.delimiter)
-                ):
+                names = split_cells(_unadorned(above).lstrip("#% "), self.delimiter) if above else []
+                if _are_numbered(names):
                     yield CellRow(number - 1, names)  # numpy.savetxt writes its header as a comment
                 above = None
                 yield CellRow(number, cells)
@@ -69,13 +68,8 @@ class Dialect:
         if columns == slice(0, None):
             return lines
         is_simple = not re.search(r"""["\[(#%/]|[^\x00-\x7f]""", text) and not self.margin
-        rows = (
-            (line.split(self.delimiter.strip() or None) for line in lines)
-            if is_simple
-            else map(self.cells, lines)
-        )
-        kept = ((self.margin + self.delimiter.join(cells[columns] or cells)) for cells in rows)
-        return list(kept)
+        split = (lambda line: line.split(self.delimiter.strip() or None)) if is_simple else self.cells
+        return [self.margin + self.delimiter.join(cells[columns] or cells) for cells in map(split, lines)]
 
 
 def _numbered(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
@@ -168,7 +162,7 @@ def to_bits(cell: str) -> str | None:
     text = cell.lower().removeprefix("0b")
     if not text.strip("01"):
         return text or None
-    parts = text if not text.strip("an") else text.replace(", ", " ").split()
+    parts = text if not text.strip("an") else re.sub(", |(?<=k)/", " ", text).split()
     if parts and all(part in _BITS for part in parts):
         return "".join(_BITS[part] for part in parts)
     return text[0] if re.fullmatch(r"[01]([.,]0*)?(e[+-]?0+)?", text) else None
@@ -182,15 +176,3 @@ def counts_up(cells: Sequence[str]) -> bool:
 def stem(name: str) -> str:
     """A column's name without its number: re for Re_12."""
     return re.sub(r"[\W\d_]", "", name.lower())
-
-
-def check_header(names: Sequence[str], width: int) -> None:
-    """Refuse numbered names, such as b0 and b1, that are out of order or stand over an empty column."""
-    last: dict[str, int] = {}
-    for column, name in enumerate(names):
-        if stem(name) and (digits := re.findall(r"\d{1,6}", name)):
-            if int(digits[-1]) < last.get(stem(name), 0):
-                raise InputError(f"Column {name} stands after one with a higher number. Put them in order.")
-            if column >= width > 1 and stem(name) in last:
-                raise InputError(f"Column {name} is empty. Fill it, or drop it from the header.")
-            last[stem(name)] = int(digits[-1])

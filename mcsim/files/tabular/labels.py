@@ -7,10 +7,10 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.source import Numbers
-from mcsim.files.tabular.cells import CellRow, stem, to_bits, to_number
+from mcsim.files.tabular.cells import stem, to_bits, to_number
 
-_INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "unnamed")
-MESSAGE_NAMES = ("", "m", "msg", "message")  # over columns, each with its number
+_INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "label", "unnamed")
+_MESSAGE_NAMES = ("", "m", "msg", "message")  # over columns, each with its number
 PART_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 _PREFIX = re.compile(r"^(\w+ ?=|p(r|rob)?[(_]|\d*'b|b')")
 _ACK = re.compile(r"(?<![a-z])(n?ack|nak)", re.IGNORECASE)
@@ -44,7 +44,9 @@ def to_word(label: str) -> str | None:
 
 def message_order(labels: Sequence[str]) -> Numbers | None:
     """The message (rows,) that each label names. None unless each is named once."""
-    labels = [to_word(label) or re.sub(r"^[A-Za-z_ ]+(?=\d+$)", "", label) for label in labels]
+    if not any(label[:1].isdecimal() for label in labels):
+        labels = [re.sub(r"^[A-Za-z_ ]+(?=\d+$)", "", label) for label in labels]
+    labels = [to_word(label) or label for label in labels]
     words = [to_bits(label[:64]) for label in labels]
     numbers = [int(word or "", 2) for word in words] if all(words) else list(map(to_number, labels))
     # Words count from 0, so 01, 10 and 11 have lost one.
@@ -52,6 +54,11 @@ def message_order(labels: Sequence[str]) -> Numbers | None:
         if set(numbers) == set(range(first, first + len(numbers))):
             return np.asarray(np.array(numbers).real - first, int)
     return None
+
+
+def is_whole(labels: Sequence[str]) -> bool:
+    """Whether they name each message once."""
+    return message_order(labels) is not None
 
 
 def mentions_ack(labels: Sequence[str]) -> bool:
@@ -66,12 +73,17 @@ def are_words(labels: Sequence[str]) -> bool:
     return is_plain and 2 * len(words) >= len(labels)
 
 
-def without_notes(rows: list[CellRow]) -> list[CellRow]:
-    """Rows of three cells or more without their last, if that is plain prose in each."""
-    notes = [row.cells[-1] for row in rows if len(row.cells) > 2]
-    if 2 * len(notes) < len(rows) or any(to_word(note) or re.search(r"\d", note) for note in notes):
-        return rows
-    return [CellRow(line, cells[:-1] if len(cells) > 2 else cells) for line, cells in rows]
+def are_distinct_words(labels: Sequence[str]) -> bool:
+    """Whether all are words of one length, and none comes twice."""
+    words = {to_word(label) or "" for label in labels}
+    return all(words) and len(words) == len(labels) and len({*map(len, words)}) == 1
+
+
+def are_messages(names: Sequence[str]) -> bool:
+    """Whether a header means to name a message over each column."""
+    are_long = 2 * sum(len(to_word(name) or "") > 1 for name in names) >= len(names)
+    are_plain = all(stem(name) in _MESSAGE_NAMES or to_word(name) for name in names)
+    return len(names) > 1 and (are_long or mentions_ack(names) or (are_plain and is_whole(names)))
 
 
 def label_fault(labels: Sequence[str], places: Sequence[str]) -> InputError:

@@ -8,7 +8,7 @@ from typing import Any
 from mcsim.errors import InputError
 from mcsim.files.hints import named_form
 from mcsim.files.tabular.cells import split_cells, stem, to_number
-from mcsim.files.tabular.table import MAX_ROWS, too_long
+from mcsim.files.tabular.table import MAX_ROWS
 from mcsim.files.tabular.text import Block
 
 # In turn, these leave only numbers and square brackets in a matrix. None adds or drops a line.
@@ -16,10 +16,7 @@ _PLAINER = (
     (r"(?m)(?:^|[ \t])(?:#(?![A-Z/]+[A!?0]\b)|%|//).*", ""),
     (r"0\*Z\(2\)", "0"),
     (r"Z\(2\)\^0", "1"),
-    (
-        r"GF\(2\) *,|device='.*?'|(?:dtype|order|shape|requires_grad|grad_fn)=(?:\(.*?\)|[\w.<>]+)",
-        "",
-    ),
+    (r"GF\(2\) *,|device='.*?'|(?:dtype|order|shape|requires_grad|grad_fn)=(?:\(.*?\)|[\w.<>]+)", ""),
     (r"np\.\w+\(([^()]*)\)|\(([^(),\n]*[ij])\)", r"\1\2"),
     (r"\b[A-Za-z][\w.]*+(?:\{\w+\})?\\?(?=\(|\[[^\n\]]*+(?!\] *[\[=]))", ""),
     (r"[({]", "["),
@@ -28,6 +25,8 @@ _PLAINER = (
 _OPENING = re.compile(
     r"(?m)^[ \t]*(?:(?:[\w.]*>+|sage:|Out\[\d+\]:) *)?(?:(?:\w+ )*?([\w.]+)(?:\[\d*\])* *:?=\s*)?\["
 )
+_TOKEN, _LINE_END = re.compile(r"[\[\]]|[^\[\]]+"), re.compile(r"[ \t,;]*(?:\n|$)")
+_DEEPEST = 7
 _STRUCTURE = re.compile(r"[\[({]\s*[\[({]|(?m:^[^\[\n#%]{0,40}\[[^\]\n]*(?:;|$))")
 _SHORTENED = re.compile(r"(?m)^[^A-Za-z\n]*?(?:(?<![^\s,\[])\.\.\.?(?![^\s,\]])|[…⋮⋱])")
 _PAGE = r"(?m:^) *Columns? \d+(?: (?:through|and) \d+)?:?\s*\n"  # MATLAB's and Octave's, of a wide matrix
@@ -69,63 +68,57 @@ def _displayed(text: str) -> str:
 def _rows(text: str, is_list: bool) -> list[Block]:
     """Those of the brackets that fill their lines, and the other lines that may matter."""
     groups = list(islice(_groups(text), 64 * MAX_ROWS))
-    if not groups:
-        return []
-    rows, unnamed, end, line = [], [], 0, 1
-    for name, start, stop, tree in [*groups, ("", len(text), 0, None)]:
-        for number, own in enumerate(text[end:start].split("\n"), line):
-            cells = re.split(r"[\s,;]+", own.strip(" \t:="))
-            is_header = not end and len(cells) > 1 and all(map(stem, cells)) and "," in own
-            if (
-                (end and tree)
-                or is_header
-                or named_form(own.strip(" \t:="))
-                or all(to_number(cell) is not None for cell in cells)
-            ):
-                rows.append(Block(number, ",".join(cells) if len(own.split()) > 2 else own, 1))
+    rows: list[Block] = []
+    matrices, end, line = {}, 0, 1
+    for name, start, stop, tree in groups:
+        rows += _loose_rows(text[end:start], line, is_between=end > 0, is_top=not end)
         line += text.count("\n", end, start)
-        found = _matrix(tree, is_alone=len(groups) == 1 or bool(name), is_list=is_list) if tree else []
+        found = _matrix(tree, is_alone=len(groups) == 1 or bool(name), is_list=is_list)
         if named_form(name):
             rows.append(Block(line, name, 1))
-        elif found:
-            unnamed.append((name or f"line {line}", len(found)))
-        label = [name] * (len(groups) > 1 and len(found) == 1 and bool(name) and not named_form(name))
-        rows += (Block(line, ",".join(label + row), 1) for row in found)
+        else:
+            matrices[start] = name or f"line {line}", len(found)
+            found = [[name, *found[0]]] if name and groups[1:] and len(found) == 1 else found
+        rows += (Block(line, ",".join(row), 1) for row in found)
         line, end = line + text.count("\n", start, stop), stop
-    if len(groups) > 1 and any(count > 1 for _, count in unnamed):
-        raise InputError(
-            f"It holds several matrices: {', '.join(name for name, _ in unnamed[:6])}. Keep one."
-        )
-    return rows
+    if groups[1:] and any(count > 1 for _, count in matrices.values()):
+        names = [name for name, _ in matrices.values()]
+        raise InputError(f"It holds several matrices: {', '.join(names[:6])}. Keep one.")
+    return rows and [*rows, *_loose_rows(text[end:], line)]
+
+
+def _loose_rows(text: str, line: int, *, is_between: bool = False, is_top: bool = False) -> Iterator[Block]:
+    """Prose may stand above and below the brackets. Between them it is a fault, and so is kept."""
+    for number, own in enumerate(text.split("\n"), line):
+        cells = re.split(r"[\s,;]+", bare := own.strip(" \t:="))
+        is_header = is_top and len(cells) > 1 and all(map(stem, cells)) and "," in own
+        if is_between or is_header or named_form(bare) or None not in map(to_number, cells):
+            yield Block(number, ",".join(cells) if len(own.split()) > 2 else own, 1)
 
 
 def _groups(text: str) -> Iterator[tuple[str, int, int, list[Any]]]:
     """Each one's name, its start and its end in the text, and its contents as nested lists of text."""
     end = 0
     while opening := _OPENING.search(text, end):
-        stack: list[list[Any]] = [[]]
-        end = opening.end()
-        for count, token in enumerate(re.compile(r"[\[\]]|[^\[\]]+").finditer(text, end - 1)):
-            if count > 2**22 or len(stack) > 8:
-                raise (
-                    too_long()
-                    if len(stack) <= 8
-                    else InputError("Its brackets nest too deeply. Print one matrix.")
-                )
-            if token[0] == "[":
-                stack.append([])
-                stack[-2].append(stack[-1])
-            elif token[0] != "]":
-                stack[-1] += [token[0]] * bool(token[0].strip(" \t\n,\\"))
-            elif stack.pop() is not None and len(stack) == 1:
-                end = token.end()
-                break
-        else:
-            line = text.count("\n", 0, end) + 1
+        tree, end = _tree(_TOKEN.finditer(text, opening.end()))
+        if not end:
+            line = text.count("\n", 0, opening.end()) + 1
             raise InputError(f"Line {line} opens a bracket that never closes. Copy the matrix again, whole.")
-        rest = re.compile(r"[ \t,;]*(?:\n|$)").match(text, end)
-        if rest and re.search(r"\d|[Tt]rue", text[opening.end() : end]):
-            yield opening[1] or "", opening.start(), rest.end(), stack[0][0]
+        if (rest := _LINE_END.match(text, end)) and re.search(r"\d|[Tt]rue", text[opening.end() : end]):
+            yield opening[1] or "", opening.start(), rest.end(), tree
+
+
+def _tree(tokens: Iterator[re.Match[str]], depth: int = 1) -> tuple[list[Any], int]:
+    """What an open bracket holds, and where it closes, or 0."""
+    parts: list[Any] = []
+    for token in tokens:
+        if depth > _DEEPEST or len(parts) > 2**22:
+            raise InputError("Its brackets are too many, or nest too deeply. Print one matrix.")
+        if token[0] == "]":
+            return parts, token.end()
+        if token[0].strip(" \t\n,\\"):
+            parts.append(_tree(tokens, depth + 1)[0] if token[0] == "[" else token[0])
+    return parts, 0
 
 
 def _matrix(tree: list[Any], *, is_alone: bool, is_list: bool) -> list[list[str]]:
@@ -133,18 +126,15 @@ def _matrix(tree: list[Any], *, is_alone: bool, is_list: bool) -> list[list[str]
     is_nested = False
     while len(tree) == 1 and isinstance(tree[0], list):
         tree, is_nested = tree[0], True
-    if [type(part) for part in tree] == [str]:
-        if not is_alone or (is_list and ";" not in tree[0] and "." in tree[0]):
+    match tree:
+        case [str(text)] if not is_alone or (is_list and ";" not in text and "." in text):
             return [_cells(tree, is_nested)]
-        rows = re.split(";" if ";" in tree[0] or is_nested else "(?<!,)\n", tree[0])
-        return [cells for row in rows if (cells := _cells([row], is_nested))]
-    if (
-        len(tree) == 2
-        and isinstance(tree[0], str)
-        and (shape := re.fullmatch(r"\s*\d+,\s*([1-9]\d*),[\s\\]*", tree[0]))
-    ):
-        cells, width = _cells(tree[1], True), int(shape[1])  # Matrix(GF(2), 4, 8, [...])
-        return [cells[first : first + width] for first in range(0, len(cells), width)]
+        case [str(text)]:
+            rows = re.split(";" if ";" in text or is_nested else "(?<!,)\n", text)
+            return [cells for row in rows if (cells := _cells([row], is_nested))]
+        case [str(text), flat] if shape := re.fullmatch(r"\s*\d+,\s*([1-9]\d*),[\s\\]*", text):
+            cells, width = _cells(flat, True), int(shape[1])  # Matrix(GF(2), 4, 8, [...])
+            return [cells[first : first + width] for first in range(0, len(cells), width)]
     return [cells for part in tree if (cells := _cells([part], True))]
 
 

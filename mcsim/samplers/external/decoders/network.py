@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.errors import ScenarioWarning
-from mcsim.files.onnx.macs import UncountedOperator, profile_macs
 from mcsim.files.onnx.network import input_dtype, load_model, weight_files
 from mcsim.files.source import naming
 from mcsim.link.samples import trial_shape
 from mcsim.samplers.external.decoders.contents import private_folder, read_contents
 from mcsim.samplers.external.decoders.decoder import OUTPUTS, Decode, Decoder, Outputs, Samples
+from mcsim.samplers.external.decoders.macs import UncountedOperator, profile_macs
 from mcsim.scenario.keys import Scenario
 
 Files = tuple[tuple[str, bytes], ...]  # names and contents: the model, and then its weights

@@ -1,0 +1,143 @@
+"""A table's columns, and which of them are labels or notes and no values."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from itertools import groupby
+from typing import NamedTuple
+
+from mcsim.errors import InputError
+from mcsim.files.source import warn
+from mcsim.files.tabular.cells import CellRow, stem, to_number
+from mcsim.files.tabular.header import BIT_STRING, is_value
+from mcsim.files.tabular.labels import (
+    are_words,
+    is_index_name,
+    is_part_name,
+    is_spelt_bit,
+    is_whole,
+    mentions_ack,
+)
+from mcsim.link.prior import payload_bits
+
+_JUDGED_ROWS = 16
+
+
+class Column(NamedTuple):
+    number: int  # counted from 1
+    name: str | None  # None without a header
+    cells: list[str]
+
+    @property
+    def is_index(self) -> bool:
+        """Whether the header says that it holds labels."""
+        return self.name is not None and (is_index_name(self.name) or (self.number, self.name) == (1, ""))
+
+
+def parted(names: list[str], body: list[CellRow]) -> tuple[list[Column], Column | None]:
+    """The columns of values, and the one that names the messages."""
+    columns = _columns(names, body)
+    labels = [one for one in columns if _is_text(one, columns)]
+    columns = [one for one in columns if one not in labels] or [labels.pop()]
+    while found := [one for one in columns if columns[1:] and _counts_rows(one, columns)]:
+        labels.append(max(found, key=lambda one: one.is_index))
+        columns.remove(labels[-1])
+    _check_index(columns, body)
+    naming = list(filter(_names_messages, labels))
+    for number, name, cells in (one for one in labels if one not in naming):
+        if number == 1 and not naming and len(set(cells)) == len(cells) > 1:
+            warn(f"Labels such as {cells[0][:30]!r} name no messages, so the rows are taken as they stand.")
+        elif number > 1 and name and not re.match("note|comment|remark|desc", stem(name)):
+            warn(f"Column {name[:30]} holds text, and is not read. If it is a note, name it so.")
+    # Words win, and of two numbers the later: an index before it only counts the rows.
+    naming.sort(key=lambda one: (are_words(one.cells), mentions_ack(one.cells), one.number))
+    return columns, naming[-1] if naming else None
+
+
+def _columns(names: list[str], body: list[CellRow]) -> list[Column]:
+    """Some rows may lack a note. Neighbours that hold an ACK or a NACK each become one column."""
+    width = max(len(row.cells) for row in body)
+    has_notes = width > 2 and all(_is_note(row.cells[-1]) for row in body if len(row.cells) == width)
+    rows = [cells + [""] * (has_notes and len(cells) == width - 1) for _, cells in body]
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    for (line, _), cells in zip(body, rows, strict=True):
+        if len(cells) != usual:
+            raise InputError(
+                f"Line {line} differs in width: it has {len(cells)} cells, and the others {usual}. "
+                "Mend the row, or start it with # if it is a note."
+            )
+    columns = (
+        Column(i + 1, names[i] if names else None, [*own]) for i, own in enumerate(zip(*rows, strict=True))
+    )
+    runs = groupby(columns, lambda column: all(map(is_spelt_bit, column.cells)) or -column.number)
+    return [joined(list(run)) for _, run in runs]
+
+
+def joined(columns: list[Column]) -> Column:
+    rows = zip(*(column.cells for column in columns), strict=True)
+    return columns[0]._replace(cells=list(map(" ".join, rows)))
+
+
+def _is_note(cell: str) -> bool:
+    """A number in some unknown form must not pass for one."""
+    return not is_value(cell) and not re.match(r"[(+-.]*\d", cell)
+
+
+def _is_text(column: Column, columns: list[Column]) -> bool:
+    """Whether it holds words in letters, or stands at an edge and holds names or notes."""
+    if is_part_name(column.name or "") or not columns[1:]:
+        return False
+    if (last := column.cells[-1]).startswith("0b"):  # which are codewords, unless another column is
+        rivals = (one.cells for one in columns if not is_whole(one.cells) and _most(one, is_value))
+        return any(len(cells[-1]) > len(last) or not cells[-1].startswith("0b") for cells in rivals)
+    if _most(column, is_value):
+        return False
+    is_first, is_last = column is columns[0], column is columns[-1]
+    return (
+        _names_messages(column)
+        or (is_first and not any(map(is_value, column.cells)))
+        or (is_last and all(map(_is_note, column.cells)))
+    )
+
+
+def _counts_rows(column: Column, columns: list[Column]) -> bool:
+    """Whether a column of digits is a label."""
+    cells, is_first = column.cells, column is columns[0]
+    if column.is_index:
+        return _names_messages(column)
+    if not (is_first or column is columns[-1]) or is_part_name(column.name or ""):
+        return False
+    others = [one for one in columns if one is not column]
+    longest = max(len(one.cells[-1].lstrip("-")) for one in others)
+    if longest > 1 and all(_most(one, BIT_STRING.fullmatch) for one in others):
+        # 0001 0001111 is a message and its codeword, but 0001 1110 is one codeword in two groups.
+        is_string = all(map(BIT_STRING.fullmatch, cells))
+        return is_whole(cells) and (not is_string or (is_first and longest > payload_bits(len(cells))))
+    is_before_words = is_first and others[0].number > column.number + 1
+    if is_whole(cells):
+        return len(cells) > 2 or is_before_words or are_words(cells)
+    return are_words(cells) and len(cells[-1]) - 1 <= payload_bits(
+        len(cells)
+    )  # with a slip, or some left out
+
+
+def _most(column: Column, test: Callable[[str], object]) -> bool:
+    return 2 * sum(map(bool, map(test, column.cells[-_JUDGED_ROWS:]))) >= len(column.cells[-_JUDGED_ROWS:])
+
+
+def _names_messages(column: Column) -> bool:
+    cells = column.cells
+    is_numbered = column.is_index and _most(column, re.compile(r"m?\d+").fullmatch)
+    is_spelt = are_words(cells) or (len(set(cells)) > 1 and mentions_ack(cells))
+    return is_numbered or is_spelt or is_whole(cells)
+
+
+def _check_index(columns: list[Column], body: list[CellRow]) -> None:
+    """Refuse a first column that numbers nearly all of the rows, lest it pass for a symbol."""
+    number, _, cells = columns[0]
+    for first in (0, 1) if number == 1 and (len(cells) >= 8 or len(columns) % 2) else ():
+        slips = [i for i, cell in enumerate(cells) if to_number(cell) != first + i]
+        if slips and 4 * len(slips) <= len(cells) and columns[1:]:
+            raise InputError(
+                f"Line {body[slips[0]].line}: the index {cells[slips[0]][:30]!r} is out of step. Mend it."
+            )
