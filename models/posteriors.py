@@ -26,7 +26,7 @@ def posteriors(rows: Tensor, y: Tensor, log_priors: Floats) -> tuple[Tensor, Ten
 class _Posteriors(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, rows: Tensor, y: Tensor, log_priors: Floats) -> tuple[Tensor, Tensor]:
-        ctx.trellis, ctx.y = trellis_table(rows.numpy(), log_priors), _in_lanes(y)
+        ctx.trellis, ctx.y = trellis_table(rows.numpy(), log_priors, np.ones(y.shape[1:])), _in_lanes(y)
         batches, steps = ctx.y.shape[:2]
         shares, log_sums = (
             np.empty((batches, steps, 2, LANES), np.float32),

@@ -85,13 +85,17 @@ def warn_of_p_max(about: dict[str, Any], limit_db: float | None) -> None:
         warnings.warn(message, ScenarioWarning, stacklevel=3)
 
 
+def at_best_ratio(scenario: Scenario) -> Scenario:
+    """Unless it names a ratio, or its rule takes none."""
+    is_open = "ratio" in scenario.to_dict() and "ratio" not in scenario.model_fields_set
+    return scenario.replace(ratio="auto") if is_open else scenario
+
+
 def _measure(fit: Fit, codebook: Codebook, tolerance_db: float) -> Threshold:
-    """SNR_th in the run's own scenario, at the best ratio unless the scenario names one."""
-    scenario = fit.scenario
+    """SNR_th in the run's own scenario."""
+    scenario = at_best_ratio(fit.scenario)
     if fit.settings.learn_powers:
         scenario = scenario.replace(shaping="codebook")
-    if "ratio" in scenario.to_dict() and "ratio" not in scenario.model_fields_set:
-        scenario = scenario.replace(ratio="auto")
     link = resolve(scenario, codebook)
     jobs = torch.get_num_threads()
     return find_threshold(

@@ -20,7 +20,7 @@ from mcsim.link.long_link import bit_source
 from mcsim.link.trellis import TrellisCode, convolutional
 from mcsim.models.descent import Descent, Observer
 from mcsim.models.losses import Estimate
-from mcsim.models.run import checkpoint_path, in_stages, record, seeded, warn_of_p_max
+from mcsim.models.run import at_best_ratio, checkpoint_path, in_stages, record, seeded, warn_of_p_max
 from mcsim.models.settings import Design
 from mcsim.models.source import family
 from mcsim.models.trellis_loss import TrellisSource, WorkingPoint
@@ -87,14 +87,8 @@ class TrellisFit(Descent[TrellisSource]):
             return self._rows().double().numpy()
 
     def sampler(self) -> Sampler:
-        ratio = (
-            {}
-            if "ratio" in self.scenario.model_fields_set or self.scenario.rule != "uep"
-            else {"ratio": "auto"}
-        )
-        return sampler_of(
-            self.scenario.replace(codebook=self.frozen(), codebook_form="trellis", k=self._k, **ratio)
-        )
+        scenario = self.scenario.replace(codebook=self.frozen(), codebook_form="trellis", k=self._k)
+        return sampler_of(at_best_ratio(scenario))
 
     def measure(self, tolerance_db: float) -> Threshold:
         jobs = torch.get_num_threads()

@@ -15,7 +15,7 @@ from mcsim.kernels.vectors.functions import exp2, log2, paired_exp2, unpaired
 from mcsim.kernels.vectors.memory import Array, Index, as_int32, buffer, variable
 from mcsim.kernels.vectors.vector import Vec, fma, full, maximum, minimum, scalar, where
 
-_SUREST = 100.0  # a value's energy is held to this, since float32 could not follow more
+SUREST = 100.0  # a value's energy is held to this, since float32 could not follow more
 _LOWEST = -60  # log2 of a branch's weight
 _TOGETHER = 8  # rows, whose long chains of steps then overlap
 _HEADROOM = 2.0**60  # keeps the product of two small weights from underflow
@@ -23,7 +23,9 @@ _TINY = 1e-35
 
 
 class Trellis(NamedTuple):
-    rows: Array  # (rows, 2, r) float32: each row's values, and minus their squares
+    # (rows, 2, r) float32: each row's values, and minus their squares. Where every trial has the same
+    # energies, the squares are left out, and their part is in `log_priors`.
+    rows: Array
     largest: Array  # (r,) float32: the largest magnitude in each column
     log_priors: Array  # (1, rows) float32, and as many more as `kinds` names
     kinds: Array  # (k,) int64: each step's row of those
@@ -50,6 +52,14 @@ class Branches:
 
     def combine(self, a: Vec, b: Vec) -> Vec:
         return maximum(a, b) if self._maxima else a + b
+
+    def total(self, term: Callable[[Index], Vec]) -> Vec:
+        """Over the states. It is never 0."""
+        total = variable(full(_TINY, np.float32))
+        for state in loop(self.states):
+            total[()] = self.combine(total[()], term(state))
+        result: Vec = total[()]
+        return result
 
     def _with_product(self, total: Vec, a: Vec, b: Vec) -> Vec:
         return maximum(total, a * b) if self._maxima else fma(a, b, total)
@@ -151,11 +161,12 @@ class Branches:
 
 def _weigh(trellis: Trellis, log_priors: Array, values: Array, pairs: Array) -> Vec:
     """One step's weights, over a bound on them, whose log2 it returns."""
-    top, factors = full(0, np.float32), {}
+    top = full(0, np.float32)
+    factors: dict[tuple[int, int], Vec] = {}
     for column in range(values.shape[1]):
-        share = minimum(_SUREST / maximum(values[1, column], 1e-30), 1)
+        share = minimum(SUREST / maximum(values[1, column], 1e-30), 1)
         match, energy = values[0, column] * share, maximum(values[1, column], 1e-30) * share
-        factors[0, column], factors[1, column] = match, energy
+        factors |= {(part, column): own for part, own in enumerate((match, energy)[: trellis.rows.shape[1]])}
         # No value of the table matches better than the sample itself, or than its largest.
         reach = minimum(abs(match) / (2 * energy), trellis.largest[column])
         top += reach * (abs(match) - reach * energy)
@@ -181,7 +192,7 @@ class Bcjr(NamedTuple):
     thresholds: Array  # (k,) float32: the LLRs from which NACK is decided
     maxima: bool  # in the place of sums
     warm_up: Vec  # int64: the steps that wrap round the end
-    log_untried: Vec  # log2 of the posterior of first states not tried, under which a word is settled
+    log_untried: Vec  # log2 of the weight of first states not tried, over the rest, that settles a word
     is_exact: bool  # first states are tried one by one, so that every path bites its tail
 
     def decode(self, soft: SoftSymbols, effort: Vec) -> Reading:
@@ -194,9 +205,11 @@ class Bcjr(NamedTuple):
             values[step, 0, column] += soft.match[t]
             values[step, 1, column] += soft.energy(t)
         branches = Branches(self.trellis, values, maxima=self.maxima)
-        shares, log_sum, is_open = (
-            self._by_first_state(branches, effort) if self.is_exact else wrapped(branches, self.warm_up)
-        )
+        if self.is_exact:
+            shares, log_sum, is_open = self._by_first_state(branches, effort)
+        else:
+            (start, _), (end, _) = branches.warm_forward(self.warm_up), branches.warm_backward(self.warm_up)
+            (shares, log_sum), is_open = wrapped(branches, start, end), full(False, bool)
         llr, bits = buffer(len(shares), dtype=np.float32), buffer(len(shares), dtype=np.int32)
         for j in loop(len(shares)):
             llr[j] = log2(maximum(shares[j, 0], _TINY)) - log2(maximum(shares[j, 1], _TINY))
@@ -204,40 +217,66 @@ class Bcjr(NamedTuple):
         return Reading(bits, llr, soft.evidence + branches.log_scale + log_sum, is_open)
 
     def _by_first_state(self, branches: Branches, count: Vec) -> tuple[Array, Vec, Vec]:
-        """The likeliest first states, by one pass each way in which a path may start and end anywhere."""
-        guesses, log_free = branches.warm_forward(self.warm_up)
-        starts, _ = branches.warm_backward(self.warm_up)
+        """The likeliest first states one by one, and then the others together, as in a longer word."""
+        (start, log_free), (end, _) = (
+            branches.warm_forward(self.warm_up),
+            branches.warm_backward(self.warm_up),
+        )
         states = branches.states
+        guesses, only = buffer(states, dtype=np.float32), buffer(states, dtype=np.float32)
         for state in loop(states):
-            guesses[state] *= starts[state]
-        sums, only = buffer(branches.steps, 2, dtype=np.float32), buffer(states, dtype=np.float32)
-        flat = sums.reshape(sums.size)
-        for i in loop(len(flat)):
-            flat[i] = full(0, np.float32)
-        top = variable(full(-1e30, np.float32))
+            guesses[state] = start[state] * end[state]
+        mixture = _Mixture(branches)
         for _ in loop(count):
             first = _take_largest(guesses, only)
             shares, log_sum, last = branches.posteriors(only, only)
-            log_mass = log_sum + log2(maximum(last.gather(first), _TINY))
-            before, top[()] = top[()], maximum(top[()], log_mass)
-            old, new = exp2(before - top[()]), exp2(log_mass - top[()])
-            for i in loop(len(flat)):
-                flat[i] = branches.combine(flat[i] * old, shares.reshape(sums.size)[i] * new)
-        log_mass = top[()] + log2(branches.combine(flat[0], flat[1]))
-        untried = variable(full(_TINY, np.float32))
+            mixture.add(shares, log_sum + log2(maximum(last.gather(first), _TINY)))
+        log_tried = mixture.log_mass
         for state in loop(states):
-            untried[()] += maximum(guesses[state], 0)
-        return sums, log_mass, log2(untried[()]) + log_free > log_mass + self.log_untried
+            for side in (start, end):
+                side[state] = where(guesses[state] < 0, 0, side[state])
+        # No path from a state back to it outweighs all that start there, or all that end there.
+        log_most = log_free + log2(branches.total(lambda state: minimum(start[state], end[state])))
+        for side in (start, end):
+            scale = 1 / branches.total(side.__getitem__)
+            for state in loop(states):
+                side[state] *= scale
+        shares, log_sum = wrapped(branches, start, end)
+        log_rest = where(count < states, minimum(log_sum, log_most), -1e30)
+        mixture.add(shares, log_rest)
+        return mixture.sums, mixture.log_mass, log_rest > log_tried + self.log_untried
 
 
-def wrapped(branches: Branches, warm_up: Vec) -> tuple[Array, Vec, Vec]:
-    """As if the word came again and again."""
-    (start, _), (end, _) = branches.warm_forward(warm_up), branches.warm_backward(warm_up)
+class _Mixture:
+    """Of the bits' shares (k, 2) in several sets of paths."""
+
+    def __init__(self, branches: Branches) -> None:
+        self._combine, self._top = branches.combine, variable(full(-1e30, np.float32))
+        self.sums = buffer(branches.steps, 2, dtype=np.float32)
+        self._flat = self.sums.reshape(self.sums.size)
+        for i in loop(len(self._flat)):
+            self._flat[i] = full(0, np.float32)
+
+    def add(self, shares: Array, log_mass: Vec) -> None:
+        before, self._top[()] = self._top[()], maximum(self._top[()], log_mass)
+        old, new = exp2(before - self._top[()]), exp2(log_mass - self._top[()])
+        for i in loop(len(self._flat)):
+            self._flat[i] = self._combine(self._flat[i] * old, shares.reshape(self.sums.size)[i] * new)
+
+    @property
+    def log_mass(self) -> Vec:
+        top: Vec = self._top[()]
+        return top + log2(self._combine(self._flat[0], self._flat[1]))
+
+
+def wrapped(branches: Branches, start: Array, end: Array) -> tuple[Array, Vec]:
+    """The shares as if the word came again and again, and log2 of what its paths gain in one lap."""
     shares, log_sum, last = branches.posteriors(start, end)
-    total = variable(full(_TINY, np.float32))
-    for state in loop(len(last)):
-        total[()] = branches.combine(total[()], last[state])
-    return shares, log_sum + log2(total[()]), full(False, bool)
+
+    def log_overlap(side: Array) -> Vec:
+        return log2(branches.total(lambda state: side[state] * _HEADROOM * end[state]))
+
+    return shares, log_sum + log_overlap(last) - log_overlap(start)
 
 
 def _take_largest(values: Array, marks: Array) -> Vec:

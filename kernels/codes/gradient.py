@@ -6,10 +6,10 @@ Arrays of words are (batches, ..., LANES).
 
 import numpy as np
 
-from mcsim.kernels.codes.bcjr import Branches, Trellis, wrapped
+from mcsim.kernels.codes.bcjr import Branches, Trellis
 from mcsim.kernels.vectors.compile import kernel
 from mcsim.kernels.vectors.flow import loop
-from mcsim.kernels.vectors.functions import LOG2_E
+from mcsim.kernels.vectors.functions import LOG2_E, log2
 from mcsim.kernels.vectors.memory import Array, buffer, variable
 from mcsim.kernels.vectors.vector import full, scalar
 
@@ -21,8 +21,11 @@ def free_posteriors(trellis: Trellis, y: Array, shares: Array, log_sums: Array) 
     """From y (steps, r): each bit's posteriors (steps, 2), and the natural logarithm of all paths' weight."""
     for batch in loop(len(y)):
         branches = _branches(trellis, y.vectors()[batch])
-        found, log_sum, _ = wrapped(branches, scalar(0, np.int64))
-        log_sums.vectors()[batch] = (log_sum + branches.log_scale) / LOG2_E
+        anywhere, _ = branches.warm_forward(scalar(0, np.int64))
+        found, log_sum, last = branches.posteriors(anywhere, anywhere)
+        log_sums.vectors()[batch] = (
+            log_sum + log2(branches.total(last.__getitem__)) + branches.log_scale
+        ) / LOG2_E
         for step in loop(branches.steps):
             for bit in range(2):
                 shares.vectors()[batch, step, bit] = found[step, bit]

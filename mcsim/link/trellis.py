@@ -42,6 +42,11 @@ class TrellisCode:
         order = np.append(np.tile(np.arange(values), rounds), np.arange(rest) * values // max(rest, 1))
         return order[interleaver(self.n)] if self.is_interleaved else order
 
+    @property
+    def repeats(self) -> Ints:
+        """(k, r): how often each value is sent."""
+        return np.bincount(self.sources, minlength=self.k * self.table.shape[1]).reshape(self.k, -1)
+
     @cached_property
     def row_priors(self) -> Floats:
         """(k, rows): the probability of each row at each step."""
@@ -80,5 +85,4 @@ class TrellisCode:
     @property
     def _row_energies(self) -> Floats:
         """(k, rows): what each step would send of each row."""
-        repeats = np.bincount(self.sources, minlength=self.k * self.table.shape[1]).reshape(self.k, -1)
-        return np.asarray(repeats @ self.table.T**2)
+        return np.asarray(self.repeats @ self.table.T**2)

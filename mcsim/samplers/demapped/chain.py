@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.arrays import Ints
+from mcsim.engine.stream import stream_key
 from mcsim.kernels.codes.encoders import MarkovSource
 from mcsim.kernels.signals.rows import UserRows
 from mcsim.kernels.vectors.functions import LOG2_E
@@ -19,7 +20,7 @@ from mcsim.link.samples import trial_shape
 from mcsim.samplers.built_once import built_once
 from mcsim.samplers.demapped.air import GridTables, WhiteTables
 from mcsim.samplers.demapped.code_tables import CodeTables, Words, packed
-from mcsim.samplers.exhaustive.decisions.dtx import Level
+from mcsim.samplers.exhaustive.decisions.dtx import Level, calibrate_plainly
 from mcsim.samplers.exhaustive.packing import as_table, number, table
 from mcsim.samplers.external.decoders.decoder import Decode, Decoder, Samples
 from mcsim.samplers.external.layout import batches_of, converter, user_rows
@@ -27,6 +28,8 @@ from mcsim.samplers.external.layout import batches_of, converter, user_rows
 Key = NDArray[np.uint32]
 _SLICE = 4096  # trials of a kernel's call
 _SLICE_VALUES = 2**20  # real samples that leave it at a time
+_ROUGH = 2  # efforts, after which the evidence is known to about half a nat
+_LOOSER, _LEAST_PILOT_RATE = 5, 0.02  # than `dtx`: the level under which they are the last
 
 
 class Heard(NamedTuple):
@@ -62,7 +65,7 @@ class Chain:
         self.levels: dict[Hashable, Level | None] = {}  # of DTX, by calibration
 
     def trials(
-        self, key: Key, numbers: Ints, *, silent: bool = False, soft: bool = False
+        self, key: Key, numbers: Ints, *, silent: bool = False, soft: bool = False, rough: bool = False
     ) -> tuple[Words, Heard]:
         """The words sent in those trials, which for silence are all NACK, and what was heard."""
         sender = self._sender._replace(gain=number(not silent, np.float32))
@@ -80,7 +83,9 @@ class Chain:
             send_words(sender, receiver, key, lanes, np.int64(batches_of(len(places))), Kept(as_table(kept)))
             sent[:, places] = kept.reshape(self._words, -1)[:, : len(places)]
 
-        heard = self._with_effort(run, len(numbers), self.code.efforts(), soft=soft)
+        heard = self._with_effort(
+            run, len(numbers), self.code.efforts()[: _ROUGH if rough else None], soft=soft
+        )
         return sent * (not silent), heard
 
     def samples(self, key: Key, numbers: Ints) -> tuple[Words, Samples, Samples]:
@@ -112,6 +117,11 @@ class Chain:
 
         return self._with_effort(run, len(y), self.code.efforts(exact=exact), soft=True)
 
+    def false_acks(self, heard: Heard) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Of silences: the evidence, and the number of HARQ-ACK bits that it would let through as ACK."""
+        harq = packed(having(self.link.roles, "h")[None])
+        return np.asarray(heard.evidence), np.bitwise_count(heard.decided & harq).sum(axis=0)
+
     def _with_effort(
         self, run: Callable[[WordReceiver, Ints], None], count: int, efforts: list[int], *, soft: bool
     ) -> Heard:
@@ -127,7 +137,9 @@ class Chain:
         answers = Answers._make([*map(as_table, buffers), None][:4])
         receiver = (self._soft_receiver if soft else self._hard_receiver)._replace(answers=answers)
         left = np.arange(count)
-        for effort in efforts:
+        for done, effort in enumerate(efforts):
+            if done >= _ROUGH and len(left):
+                left = left[found[2][0, left] / LOG2_E > self._surely_silent]
             for first in range(0, len(left), _SLICE):
                 places = left[first : first + _SLICE]
                 run(receiver._replace(effort=number(effort, np.int64)), places)
@@ -170,6 +182,16 @@ class Chain:
         return decode
 
     @built_once
+    def _surely_silent(self) -> float:
+        """Evidence well under the DTX level, where the bits no longer matter. Noise takes every effort."""
+        dtx = self.link.scenario.dtx
+        if dtx is None or self.code.has_crc:
+            return -np.inf
+        _, heard = self.trials(stream_key("silence"), np.arange(_SLICE), silent=True, rough=True)
+        rate = max(_LOOSER * dtx, _LEAST_PILOT_RATE)
+        return calibrate_plainly([self.false_acks(heard)], _SLICE, rate, self.link.roles.count("h")).value
+
+    @built_once
     def _sender(self) -> Sender:
         link = self.link
         source = MarkovSource(
@@ -194,7 +216,9 @@ class Chain:
     def _receiver(self, *, soft: bool) -> WordReceiver:
         """Each call gives it its effort and its answers."""
         unset: Any = None
-        return WordReceiver(self.air.rejection, self.air.demapper, self.code.decoder(soft=soft), unset, unset)
+        return WordReceiver(
+            self.air.rejection, self.air.demapper, self.code.decoder(self.snr_db, soft=soft), unset, unset
+        )
 
     @staticmethod
     def _rows(count: int, dtype: Any) -> NDArray[Any]:

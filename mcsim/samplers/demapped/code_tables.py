@@ -29,7 +29,7 @@ class CodeTables(ABC):
     def encoder(self) -> LinearEncoder | TrellisEncoder: ...
 
     @abstractmethod
-    def decoder(self, *, soft: bool) -> ListDecoder | Bcjr:
+    def decoder(self, snr_db: float, *, soft: bool) -> ListDecoder | Bcjr:
         """One that gives LLRs, at least if it is `soft`."""
 
     @abstractmethod

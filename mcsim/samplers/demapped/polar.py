@@ -49,7 +49,7 @@ class PolarTables(CodeTables):
         generator = np.ascontiguousarray(packed(self._code.generator).T).view(np.int32)
         return LinearEncoder(as_table(generator), table(self._code.sources, np.int32))
 
-    def decoder(self, *, soft: bool) -> ListDecoder:
+    def decoder(self, snr_db: float, *, soft: bool) -> ListDecoder:
         link, code = self._link, self._code
         is_uep = link.scenario.rule == "uep"
         networks = [_sorting_network(2 * paths) for paths in range(1, link.scenario.list_size + 1)]

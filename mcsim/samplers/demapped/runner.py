@@ -89,16 +89,13 @@ def calibrated(chain: Chain, setting: Setting) -> Level | None:
     link = chain.link
     if (rate := link.scenario.dtx) is None:
         return None
-    count, harq = plain_trials(setting.calibration, rate), packed(having(link.roles, "h")[None])
+    count = plain_trials(setting.calibration, rate)
     key = setting.key("dtx level")
     with guarded(chain), stages.stage(stages.CALIBRATING):
         if chain.trials(key, np.arange(1), silent=True)[1].evidence is None:
             return None
         heard = (chain.trials(key, numbers, silent=True)[1] for numbers in _slices(0, count, _MOST_TRIALS))
-        parts = (
-            (np.asarray(one.evidence), np.bitwise_count(one.decided & harq).sum(axis=0)) for one in heard
-        )
-        return calibrate_plainly(parts, count, rate, link.roles.count("h"))
+        return calibrate_plainly(map(chain.false_acks, heard), count, rate, link.roles.count("h"))
 
 
 def guarded(chain: Chain) -> AbstractContextManager[object]:

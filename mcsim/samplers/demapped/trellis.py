@@ -1,11 +1,12 @@
 """Tables for a trellis code's encoder and for BCJR."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.kernels.codes.bcjr import Bcjr, Trellis
+from mcsim.kernels.codes.bcjr import SUREST, Bcjr, Trellis
 from mcsim.kernels.codes.encoders import TrellisEncoder
 from mcsim.kernels.vectors.functions import LOG2_E
 from mcsim.link.long_link import LongLink
@@ -17,7 +18,8 @@ from mcsim.samplers.exhaustive.packing import as_table, number, table
 WARM_UP = 3  # times the memory: the steps that wrap round the end
 _SHORT = 4  # times the memory: under so many bits, wrapping round would lose
 _NEVER_WRAPPED = 13
-_UNTRIED = 0.01  # of the posterior at which a bit's decision turns
+_UNTRIED = 0.03  # of the posterior at which a bit's decision turns
+_READING_MACS = 4  # of a state, where its bits are read: its product, and its share of their sums
 _LEAST_PRIOR = 1e-30
 
 
@@ -31,11 +33,12 @@ class TrellisTables(CodeTables):
     def encoder(self) -> TrellisEncoder:
         return TrellisEncoder(table(self._code.rows.T, np.float32), table(self._code.sources, np.int32))
 
-    def decoder(self, *, soft: bool) -> Bcjr:
+    def decoder(self, snr_db: float, *, soft: bool) -> Bcjr:
         link, code = self._link, self._code
         thresholds = link.thresholds * LOG2_E
+        energies = code.repeats.astype(np.float64) * 10 ** (snr_db / 10) if link.is_awgn else None
         return Bcjr(
-            trellis_table(code.rows, log_priors(link.believed, code.memory)),
+            trellis_table(code.rows, log_priors(link.believed, code.memory), energies),
             table(np.column_stack(np.divmod(code.sources, code.table.shape[1])), np.int64),
             table(thresholds, np.float32),
             maxima=link.scenario.rule in ("ml", "max-log"),
@@ -53,12 +56,12 @@ class TrellisTables(CodeTables):
         """With each branch weighed once. A short word gets its first effort, and may need more."""
         code = self._code
         rows, outputs = code.table.shape
-        passes = self.efforts()[0] if self._is_exact else 1
-        recursions = rows * (2 * self._warm_up + 3 * passes * code.k)
+        passes = 1 + self.efforts()[0] * self._is_exact
+        weights = code.k * rows * outputs * (1 if self._link.is_awgn else 2)
+        readings = _READING_MACS * rows // 2 * math.ceil(code.k / code.memory)
+        recursions = 2 * rows * self._warm_up + passes * (2 * rows * code.k + readings)
         comparisons = recursions * (self._link.scenario.rule in ("ml", "max-log")) + code.k
-        return Operations(
-            2 * code.n + code.k * rows * 2 * outputs + recursions, code.k * (rows + 2), comparisons
-        )
+        return Operations(2 * code.n + weights + recursions, code.k * (rows + 2), comparisons)
 
 
 def log_priors(source: BitSource, memory: int) -> Floats:
@@ -69,10 +72,14 @@ def log_priors(source: BitSource, memory: int) -> Floats:
     return np.asarray(np.log2(np.where(rows & 1, ones, 1 - ones).clip(_LEAST_PRIOR)))
 
 
-def trellis_table(rows: Floats, priors: Floats) -> Trellis:
+def trellis_table(rows: Floats, priors: Floats, energies: Floats | None) -> Trellis:
+    """`energies` (k, r) are each value's in noise variances, if every trial has the same."""
+    parts = [rows, -(rows**2)]
+    if energies is not None:
+        priors = priors + np.minimum(energies * LOG2_E, SUREST) @ parts.pop().T
     distinct, kinds = np.unique(priors.astype(np.float32), axis=0, return_inverse=True)
     return Trellis(
-        table(np.stack([rows, -(rows**2)], axis=1), np.float32),
+        table(np.stack(parts, axis=1), np.float32),
         table(np.abs(rows).max(axis=0), np.float32),
         as_table(np.ascontiguousarray(distinct)[:1]),
         table(kinds.ravel(), np.int64),

@@ -63,11 +63,32 @@ def test_a_short_word_has_the_llrs_of_listing_all_messages(keys):
     assert_same_llrs(ours.llr, twin_long.listed_llrs(link, *soft))
 
 
-def test_a_short_word_is_settled_early_only_where_that_changes_little():
-    link = mcsim.Scenario(codebook="conv-133-171-165", k=14)
-    quick = mcsim.vectors(link, -1.5, count=20000)
-    exact = mcsim.decode(link, quick.y, -1.5)
+@pytest.mark.parametrize(
+    ("keys", "snr_db"),
+    [
+        ({"codebook": "conv-133-171-165", "k": 14}, -1.5),
+        ({"codebook": "trellis-harq", "k": 12}, -2),
+        ({"codebook": "conv-133-171-165", "k": 14, "dtx": 0.01}, -3),
+    ],
+)
+def test_a_short_word_is_settled_early_only_where_that_changes_little(keys, snr_db):
+    link = mcsim.Scenario(**keys)
+    quick = mcsim.vectors(link, snr_db, count=20000)
+    exact = mcsim.decode(link, quick.y, snr_db)
     assert np.sum(exact.bits != quick.decided) < 0.01 * np.sum(exact.bits != quick.bits)
+
+
+def test_noise_that_is_spared_the_last_efforts_keeps_its_dtx_rate_under_exact_decoding():
+    link, count = mcsim.Scenario(codebook="conv-133-171-165", k=12, dtx=0.01), 60000
+    noise = np.random.default_rng(3).normal(0, 0.5**0.5, (count, 36))
+    rate = mcsim.decode(link, noise, 0).bits.mean()
+    assert rate == pytest.approx(0.01, abs=4 * np.hypot((0.01 / count) ** 0.5, 0.01 * 0.03))
+
+
+def test_complexity_counts_the_passes_of_bcjr():
+    """16 rows and 3 columns: a weight, two passes, 9 steps of warming up each way, and 7 readings."""
+    (cost,) = mcsim.complexity(mcsim.Scenario(**OWN, k=20))
+    assert cost["macs"] == 3 * 60 + 20 * 16 * 3 + 2 * 16 * (20 + 9) + 7 * 8 * 4
 
 
 def test_the_file_sends_its_rows_in_turn(tmp_path):
