@@ -135,7 +135,8 @@ def _from_array(array: Numbers, k: int | None) -> Floats:
         return _from_log(np.bincount(messages, minlength=2**width).astype(np.float64))
     if values.ndim > 1:
         raise InputError(
-            f"The numbers have shape {values.shape}. Save one row or column of 2^k probabilities."
+            f"The numbers have shape {values.shape}. Save one row or column of 2^k probabilities, "
+            "or name a column of words or of weights as prior_field."
         )
     return _from_weights(values)
 

@@ -86,7 +86,7 @@ def _weight_columns(table: Table, field: str | None) -> Table:
     unread = [one.name for one in table.columns if one.name and stem(one.name) and one not in named]
     if unread and table.label:
         warn(f"{', '.join(unread[:6])} is no name of weights. Use count or probability, or prior_field.")
-    if not named or not table.label:
+    if not named or not (table.label or named == table.columns):
         return table
     weights = np.abs(replace(table, columns=named).numbers())
     with np.errstate(all="ignore"):
