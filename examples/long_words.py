@@ -12,7 +12,6 @@ POLAR = {"polar, ml": {"rule": "ml"}, "polar, map": {"rule": "map"}}
 TRELLISES = {
     name: {"codebook": name, "ratio": "auto"} for name in ("trellis-qpsk", "trellis-harq", "trellis-dtx")
 }
-SLOW_UNDER_K = 32  # shorter words are decoded exactly, which takes long on noise and in fades
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--k", type=int, nargs="+", default=[12, 16, 32, 64, 128])
@@ -22,19 +21,12 @@ options = parser.parse_args()
 
 
 def row(name, is_awgn, **keys):
-    is_trellis = "codebook" in keys
-    least_k = SLOW_UNDER_K if is_trellis and (keys["dtx"] or not is_awgn) else 0
-    links = [
-        mcsim.Scenario(k=k, **{"n": 3 * k} if is_awgn else FORMAT_3, **keys)
-        for k in options.k
-        if k >= least_k
-    ]
-    tolerance_db = options.tolerance_db * (1 if is_awgn else 1.5) * (2 if is_trellis else 1)
-    found = {
-        one.scenario.k: one.snr_th_db for one in mcsim.threshold(links, tolerance_db=tolerance_db, seed=101)
-    }
-    snrs = np.array([found.get(k) for k in options.k], float)
-    print(f"{name:24}{''.join(' ' * 8 if np.isnan(snr) else f'{snr:8.2f}' for snr in snrs)}", flush=True)
+    links = [mcsim.Scenario(k=k, **{"n": 3 * k} if is_awgn else FORMAT_3, **keys) for k in options.k]
+    tolerance_db = options.tolerance_db * (1 if is_awgn else 1.5) * (2 if "codebook" in keys else 1)
+    found = mcsim.threshold(links, tolerance_db=tolerance_db, seed=101)
+    snrs = np.array([one.snr_th_db for one in found], float)
+    cells = (f"{one.status:>8}" if one.snr_th_db is None else f"{one.snr_th_db:8.2f}" for one in found)
+    print(f"{name:24}{''.join(cells)}", flush=True)
     return snrs
 
 
