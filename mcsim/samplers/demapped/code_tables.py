@@ -23,6 +23,7 @@ class Operations(NamedTuple):
 
 class CodeTables(ABC):
     has_crc = False
+    mac_steps = 10  # vector instructions for each MAC in `operations`, with the later efforts
 
     @property
     @abstractmethod

@@ -40,7 +40,6 @@ from mcsim.scenario.rates import RATES
 _BIT_ENERGY = 4  # on all antennas at SNR_th, in noise variances, as a rule
 _CHUNK_STEPS = 2**31  # of all trials' vector instructions: about 0.1 s
 _SAMPLE_STEPS = 200  # of a complex sample's noise, channel and estimate
-_DECODER_STEPS = 10  # of one MAC in a decoder
 _TIMED_TRIALS, _TIMING_SECONDS = 1024, 0.1
 _chains = Recent[Chain](lambda chain: True)
 
@@ -198,7 +197,7 @@ class DemappedSampler(Sampler):
 
     @cached_property
     def _decoder_steps(self) -> int:
-        return _DECODER_STEPS * self._code.operations.macs
+        return self._code.mac_steps * self._code.operations.macs
 
     def _chain(self, snr_db: float) -> Chain:
         return _chains.get((self, snr_db), lambda: Chain(self.link, self._code, self._decoder, snr_db))

@@ -28,6 +28,8 @@ class TrellisTables(CodeTables):
         self._link, self._code = link, code
         self._is_exact = code.k < max(_SHORT * code.memory, _NEVER_WRAPPED)
         self._warm_up = code.k if self._is_exact else min(WARM_UP * code.memory, code.k)
+        if not self._is_exact:
+            self.mac_steps = 1
 
     @cached_property
     def encoder(self) -> TrellisEncoder:
