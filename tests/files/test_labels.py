@@ -69,3 +69,8 @@ def test_priors(save, label, messages):
 @pytest.mark.parametrize("content", ["ack\nA\nA\nN\nA\nA", "ack,snr\nACK,1.5\nACK,2\nNACK,3\nACK,1\nACK,0"])
 def test_a_column_named_ack_is_no_ack(save, content):
     assert np.array_equal(read_prior(save(content)), fit_prior(np.array([1.0, 4])))
+
+
+def test_messages_by_number_over_columns_of_bits(save):
+    table = text([[f"msg{m}" for m in range(2**K)], *words(G74).T])
+    assert_same(read_codebook(save(table)), Codebook.from_bits(words(G74)))

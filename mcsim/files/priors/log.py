@@ -53,16 +53,12 @@ def _named_column(sample: list[CellRow], width: int, field: str | None) -> tuple
     names: list[str] = []
     for row, (_, cells) in enumerate(sample[:-1][:_TITLES], 1):
         if len(cells) in (width, width - 1) and not any(re.match(r"\d", cell) for cell in cells):
-            names = [""] * (width - len(cells)) + cells  # R names no index
-            own = [
-                i
-                for i, name in enumerate(names)
-                if (name.lower() == field.lower() if field else stem(name) in _WORDS)
-            ]
-            if own and (field or (len(own) == 1 and not all(map(to_bits, cells)))):
-                return row, None if any(
-                    map(is_weight_name, names[own[0] : own[0] + 1] if field else names)
-                ) else own[0]
+            names = [""] * (width - len(cells)) + [cell.lower() for cell in cells]  # R names no index
+            if field and field.lower() in names:
+                return row, None if is_weight_name(field) else names.index(field.lower())
+            own = [i for i, name in enumerate(names) if stem(name) in _WORDS]
+            if not field and len(own) == 1 and not all(map(to_bits, cells)):
+                return row, None if any(map(is_weight_name, names)) else own[0]
     if field:
         raise InputError(
             f"It has no column {field}. Drop prior_field, or name one of: {', '.join(names[:14])}."
@@ -86,11 +82,8 @@ def _is_heading(cells: list[str], skip: int, word: list[str]) -> bool:
     """Whether a row above the words is a title or a header, and not a word with a slip in it."""
     own = cells[skip:] if len(cells) > skip else cells
     if all(map(to_bits, own)):
-        is_name = (
-            len(own) == 1
-            and own[0].isalpha()
-            and (word[0].isdigit() or own[0].lower() == "ack" != word[0] != own[0])
-        )
+        is_title = word[0].isdigit() or (own[0].lower() == "ack" and own[0].lower() != word[0] != own[0])
+        is_name = len(own) == 1 and own[0].isalpha() and is_title
         # pandas calls an unnamed column 0, and so does a spreadsheet the word 0000.
         keeps_zeros = len(to_bits(word[0]) or "") > 1 and word[0][0] != "1"
         is_unnamed = (skip and not cells[0]) or (own == ["0"] and keeps_zeros)

@@ -21,6 +21,7 @@ from mcsim.files.tabular.labels import (
 from mcsim.link.prior import payload_bits
 
 _JUDGED_ROWS = 16
+_MOST_LABELS = 8
 
 
 class Column(NamedTuple):
@@ -39,9 +40,12 @@ def parted(names: list[str], body: list[CellRow]) -> tuple[list[Column], Column 
     columns = _columns(names, body)
     labels = [one for one in columns if _is_text(one, columns)]
     columns = [one for one in columns if one not in labels] or [labels.pop()]
-    while found := [one for one in columns if columns[1:] and _counts_rows(one, columns)]:
-        labels.append(max(found, key=lambda one: one.is_index))
-        columns.remove(labels[-1])
+    while columns[1:] and len(labels) < _MOST_LABELS:
+        named_first = sorted(columns, key=lambda one: not one.is_index)
+        if not (label := next((one for one in named_first if _counts_rows(one, columns)), None)):
+            break
+        labels.append(label)
+        columns.remove(label)
     _check_index(columns, body)
     naming = list(filter(_names_messages, labels))
     for number, name, cells in (one for one in labels if one not in naming):
@@ -88,8 +92,8 @@ def _is_text(column: Column, columns: list[Column]) -> bool:
     if is_part_name(column.name or "") or not columns[1:]:
         return False
     if (last := column.cells[-1]).startswith("0b"):  # which are codewords, unless another column is
-        rivals = (one.cells for one in columns if not is_whole(one.cells) and _most(one, is_value))
-        return any(len(cells[-1]) > len(last) or not cells[-1].startswith("0b") for cells in rivals)
+        rivals = (one for one in columns if len(one.cells[-1]) > len(last) or one.cells[-1][:2] != "0b")
+        return any(_most(one, is_value) and not is_whole(one.cells) for one in rivals)
     if _most(column, is_value):
         return False
     is_first, is_last = column is columns[0], column is columns[-1]
@@ -116,9 +120,8 @@ def _counts_rows(column: Column, columns: list[Column]) -> bool:
     is_before_words = is_first and others[0].number > column.number + 1
     if is_whole(cells):
         return len(cells) > 2 or is_before_words or are_words(cells)
-    return are_words(cells) and len(cells[-1]) - 1 <= payload_bits(
-        len(cells)
-    )  # with a slip, or some left out
+    is_short = len(cells[-1]) - 1 <= payload_bits(len(cells))
+    return is_short and are_words(cells)  # with a slip, or with some left out
 
 
 def _most(column: Column, test: Callable[[str], object]) -> bool:
@@ -138,6 +141,5 @@ def _check_index(columns: list[Column], body: list[CellRow]) -> None:
     for first in (0, 1) if number == 1 and (len(cells) >= 8 or len(columns) % 2) else ():
         slips = [i for i, cell in enumerate(cells) if to_number(cell) != first + i]
         if slips and 4 * len(slips) <= len(cells) and columns[1:]:
-            raise InputError(
-                f"Line {body[slips[0]].line}: the index {cells[slips[0]][:30]!r} is out of step. Mend it."
-            )
+            line = body[slips[0]].line
+            raise InputError(f"Line {line}: the index {cells[slips[0]][:30]!r} is out of step. Mend it.")

@@ -10,7 +10,7 @@ from mcsim.files.tabular.cells import CellRow, counts_up, stem, to_bits, to_numb
 from mcsim.files.tabular.labels import are_distinct_words, are_words, is_spelt_bit, is_whole, to_word
 
 BIT_STRING = re.compile(r"(0b)?[01]+")
-_BITS_WITH_A_SLIP = re.compile(r"0b[01]+|[01]+.[01]+|[01]{2,}.|.[01]{4,}")
+_BITS_WITH_A_SLIP = re.compile(r"0b[01]+|[01]++.[01]+|[01]{2,}.|.[01]{4,}")
 
 
 def split_header(rows: list[CellRow]) -> tuple[CellRow, list[CellRow]]:
@@ -52,11 +52,8 @@ def _is_prose(cells: list[str], usual: list[str]) -> bool:
     for pair in zip(cells, usual, strict=False):
         if all(are_words([cell]) for cell in pair) and {len(to_word(cell) or "") for cell in pair} != {1}:
             return False
-    if (
-        len(cells) == len(usual)
-        and any(map(is_value, cells))
-        and (to_word(cells[0]) or any(map(is_spelt_bit, cells)))
-    ):
+    has_label = to_word(cells[0]) or any(map(is_spelt_bit, cells))
+    if has_label and len(cells) == len(usual) and any(map(is_value, cells)):
         return False  # ACK ACK NACK 0.1
     return 3 * sum(map(is_value, cells)) < len(cells) or (not is_value(cells[0]) and len(cells) != len(usual))
 

@@ -17,8 +17,8 @@ _ACK = re.compile(r"(?<![a-z])(n?ack|nak)", re.IGNORECASE)
 
 
 def is_index_name(name: str) -> bool:
-    """Whether a column's name says that it holds labels."""
-    return stem(name) in _INDEX_NAMES
+    """Whether a column's name says that it holds labels. msg3 is one message's own."""
+    return stem(name) in _INDEX_NAMES and (stem(name) == "unnamed" or not name[-1].isdecimal())
 
 
 def is_part_name(name: str) -> bool:
