@@ -150,9 +150,8 @@ def _start(s: Scenario, settings: Design) -> Floats:
             "Drop channel, roles, decoder and adc_bits."
         )
     if k <= limits.MAX_K_NR or s.rho == 1:
-        raise InputError(
-            f"A trellis is learnt on words of over {limits.MAX_K_NR} bits that vary. Raise k, or lower rho."
-        )
+        cure = "Lower rho" if s.rho == 1 else "Raise k"
+        raise InputError(f"A trellis is learnt on words of over {limits.MAX_K_NR} bits that vary. {cure}.")
     if "codebook" in s.model_fields_set:
         given = trellis_of(s)
         if (

@@ -175,7 +175,7 @@ class Sampler(ABC):
 
     def listed(self) -> Link:
         """The link with all its 2^k codewords."""
-        raise InputError("This needs a code whose words can all be listed. Use 11 bits or fewer.")
+        raise InputError("This needs a code whose words can all be listed. Give a k of 11 or less.")
 
     def transmit(self, bits: Ints) -> Complexes:
         """As `mcsim.transmit`, for bits that have been checked."""

@@ -2,6 +2,8 @@
 
 import warnings
 
+import numpy as np
+
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.files.resolve import allocation_oddities, trellis_code, trellis_of
 from mcsim.link.cell import other_users
@@ -14,6 +16,7 @@ from mcsim.scenario.constraints import is_polar, long_word_fault, payload
 from mcsim.scenario.keys import Scenario
 
 USUAL_K, USUAL_SYMBOLS_A_BIT = 32, 3  # the defaults, for which trellis codes are designed too
+_WORDS_TRIED = 4  # for duplicates. In a linear code every word has as many.
 
 
 def is_long(s: Scenario) -> bool:
@@ -40,6 +43,9 @@ def resolve_long(s: Scenario) -> LongLink:
         code = PolarCode(k, n or USUAL_SYMBOLS_A_BIT * k)
     else:
         code, name = trellis_code(s, k, n)
+        if any(map(code.has_twin, code.source.draw(np.random.default_rng(0), _WORDS_TRIED))):
+            message = f"{s.codebook} sends some words of {k} bits alike, so the errors have a floor."
+            warnings.warn(message, ScenarioWarning, stacklevel=3)
     roles = s.roles if (s.roles or "").strip("h") else None
     link = LongLink(s.model_copy(update={"k": k, "n": code.n, "roles": roles, "codebook": name}), code)
     other_users(link.scenario)  # which refuses too many

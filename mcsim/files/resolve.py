@@ -166,8 +166,11 @@ def trellis_code(s: Scenario, k: int, n: int | None) -> tuple[TrellisCode, str]:
     assert table is not None
     source = bit_source(s.model_copy(update={"k": k}))
     code = TrellisCode(table, n or k * table.shape[1], source, is_interleaved=s.channel != "awgn")
-    if code.n < k or not code.mean_power > 1e-12 * np.max(table**2):
-        raise InputError(f"{s.codebook} cannot carry k = {k} in n = {code.n}, or sends no power. Check both.")
+    if code.n < k:
+        cure = "Raise n" if s.channel == "awgn" else "Give it more prbs or symbols, or use format 3"
+        raise InputError(f"{s.codebook} cannot carry k = {k} in n = {code.n}. {cure}.")
+    if not code.mean_power > 1e-12 * np.max(table**2):
+        raise InputError(f"{s.codebook} sends next to no power for this source. Give its usual rows some.")
     is_file = not shipped_file(s.codebook)
     return code, with_form(s.codebook, "trellis, {} x {}".format(*table.shape)) if is_file else s.codebook
 
@@ -218,7 +221,10 @@ def _allocation(s: Scenario) -> int:
 def _check_fit(s: Scenario, codebook: Codebook, k: int | None) -> None:
     if k not in (None, codebook.k):
         source = "roles" if s.roles else "k" if s.prior is None else "the prior"
-        raise InputError(f"{s.codebook} carries {codebook.k} bits, but {source} says {k}. Make them agree.")
+        other = ", or for a trellis's table give codebook_form = trellis" * ((k or 0) > limits.MAX_K_NR)
+        raise InputError(
+            f"{s.codebook} carries {codebook.k} bits, but {source} says {k}. Make them agree{other}."
+        )
     check_payload(s, codebook.k)
     if s.channel != "awgn":
         for n in (codebook.n, s.n):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.errors import InputError
-from mcsim.files.codebooks.shipped import shipped_file
+from mcsim.files.codebooks.shipped import OCTAL_NAME, shipped_file
 from mcsim.files.source import blaming, reading
 from mcsim.files.tabular.text import read_text
 from mcsim.output import AnyPath
@@ -53,6 +53,7 @@ def _tidy(key: str, value: Any, folder: Path) -> Any:
         if is_module and (folder / f"{module}.py").is_file():
             return f"{folder / module}.py:{name}"
         return value if is_module else str(folder / os.path.expanduser(value))
-    if key != "prior" and (value.strip().lower() == "nr" or shipped_file(value, folder)):
+    is_name = value.strip().lower() == "nr" or OCTAL_NAME.fullmatch(value) or shipped_file(value, folder)
+    if key != "prior" and is_name:
         return value
     return str(folder / os.path.expanduser(value))

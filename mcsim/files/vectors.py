@@ -37,15 +37,12 @@ def write_vectors(path: Path, arrays: Arrays, scenario: Mapping[str, Any], snr_d
 def _fields(arrays: Arrays) -> dict[str, tuple[NDArray[np.uint32], str]]:
     """Each field's words (transmissions, any), and what they hold."""
     count = len(arrays["y"])
-    places = 1 << np.arange(arrays["bits"].shape[1])[::-1]
     values = arrays["y"].reshape(count, -1).view(np.float32)
     codes = (
         np.rint(values / arrays["adc_step"][:, None] - 0.5).astype(np.int16).view(np.uint16).astype(np.uint32)
     )
-    fields = {
-        name: ((arrays[name] @ places).astype(np.uint32)[:, None], "b0 is the top bit, and 1 is ACK")
-        for name in ("bits", "decided")
-    }
+    order = "one number, with its highest word first; b0 is its top bit, and 1 is ACK"
+    fields: dict[str, tuple[Any, str]] = {name: (_words(arrays[name]), order) for name in ("bits", "decided")}
     for name, meaning in {"adc_step": "float32", "llr": "float32", "evidence": "float32"}.items():
         if name in arrays:
             fields[name] = arrays[name].astype(np.float32).reshape(count, -1).view(np.uint32), meaning
@@ -56,6 +53,11 @@ def _fields(arrays: Arrays) -> dict[str, tuple[NDArray[np.uint32], str]]:
     )
     channel = arrays["channel"].astype(np.complex64).reshape(count, -1).view(np.uint32)
     return fields | {"channel": (channel, f"{shape} x (I, Q); float32")}
+
+
+def _words(bits: NDArray[Any]) -> NDArray[np.uint32]:
+    padded = np.pad(bits != 0, ((0, 0), (-bits.shape[1] % 32, 0)))
+    return np.ascontiguousarray(np.packbits(padded, axis=1)).view(">u4").astype(np.uint32)
 
 
 def _header(fields: Mapping[str, tuple[NDArray[np.uint32], str]], about: Mapping[str, Any]) -> str:

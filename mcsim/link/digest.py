@@ -62,7 +62,7 @@ def _hash(*arrays: Complexes | Floats) -> str:
     hasher = hashlib.sha256()
     for array in arrays:
         if np.iscomplexobj(array):
-            rounded = np.rint(array.view(np.float64) * 2.0**30)
+            rounded = np.rint(np.ascontiguousarray(array).view(np.float64) * 2.0**30)
         else:
             rounded = (array.astype("<f8").view("<i8") + 2**21) >> 22
         hasher.update(rounded.astype("<i8").tobytes())

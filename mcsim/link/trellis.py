@@ -74,6 +74,20 @@ class TrellisCode:
             best = (np.repeat(best, 2, axis=0) + step[:, None]).reshape(2, states, states).max(axis=0)
         return float(2 * best.diagonal().max() / self.n / self.mean_power)
 
+    def has_twin(self, bits: Ints) -> bool:
+        """Whether another word that the source can send has the very symbols of these bits (k,)."""
+        states, own = len(self.table) // 2, self.table[self.windows(bits)]
+        fits = ((self.table == own[:, None]) | (self.repeats[:, None] == 0)).all(axis=2) & (
+            self.row_priors > 0
+        )
+        firsts, paths = np.arange(states), np.eye(states, dtype=np.float32)  # by last state and first
+        for step in fits:
+            paths = (
+                (np.repeat(paths, 2, axis=0) * step[:, None]).reshape(2, states, -1).sum(axis=0).clip(max=2)
+            )
+            firsts, paths = firsts[is_alive := paths.any(axis=0)], paths[:, is_alive]
+        return bool(paths[firsts, np.arange(len(firsts))].sum() > 1)
+
     def windows(self, bits: Ints) -> Ints:
         """The row (..., k) of each step, from bits (..., k)."""
         return np.asarray(sum(np.roll(bits, age, axis=-1) << age for age in range(self.memory + 1)))

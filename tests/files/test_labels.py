@@ -74,3 +74,9 @@ def test_a_column_named_ack_is_no_ack(save, content):
 def test_messages_by_number_over_columns_of_bits(save):
     table = text([[f"msg{m}" for m in range(2**K)], *words(G74).T])
     assert_same(read_codebook(save(table)), Codebook.from_bits(words(G74)))
+
+
+def test_powers_and_counts_that_happen_to_number_the_rows(save):
+    codebook = read_codebook(save("x0,x1,power\n1,1,4\n1,-1,2\n-1,1,3\n-1,-1,1"))
+    np.testing.assert_allclose(codebook.powers / codebook.powers[-1], [4, 2, 3, 1])
+    np.testing.assert_allclose(read_prior(save("count,word\n4,AA\n2,AN\n3,NA\n1,NN")), [0.1, 0.3, 0.2, 0.4])

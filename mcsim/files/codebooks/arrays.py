@@ -10,12 +10,12 @@ from mcsim.files.codebooks.orientation import as_matrix, orient
 from mcsim.files.hints import Hints, is_bits, is_message_count, named_form
 from mcsim.files.source import Numbers, warn
 from mcsim.files.tabular.containers import choose, is_numeric, named
+from mcsim.files.tabular.labels import POWER_NAMES
 from mcsim.files.tabular.table import MAX_ROWS
 from mcsim.link.codebook import Codebook
 from mcsim.scenario.keys import CodebookForm
 
 TABLE_NAMES = ("codewords", "codebook")
-POWER_NAMES = ("powers", "power")
 
 
 def from_arrays(arrays: dict[str, Numbers], given: Hints) -> Codebook:

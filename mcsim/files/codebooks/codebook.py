@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.codebooks.arrays import POWER_NAMES, TABLE_NAMES, from_arrays
+from mcsim.files.codebooks.arrays import TABLE_NAMES, from_arrays
 from mcsim.files.codebooks.codewords import to_codebook
 from mcsim.files.codebooks.matrix_form import interpret
 from mcsim.files.codebooks.orientation import as_matrix
@@ -22,6 +22,7 @@ from mcsim.files.onnx.encoder import freeze
 from mcsim.files.source import Numbers, blaming, naming, read_as, reading, refuse_lost_array
 from mcsim.files.tabular import containers, workbook
 from mcsim.files.tabular.containers import choose, named, read_arrays
+from mcsim.files.tabular.labels import POWER_NAMES
 from mcsim.link.codebook import Codebook
 from mcsim.link.prior import ack_padded
 from mcsim.output import AnyPath, check_writable, replacing

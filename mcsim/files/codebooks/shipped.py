@@ -1,7 +1,10 @@
 """The codebooks and encoders that come with mcsim."""
 
+import re
 from importlib.resources import files
 from pathlib import Path
+
+OCTAL_NAME = re.compile(r"conv(-\d+)+", re.IGNORECASE)  # a convolutional code, by its generators
 
 
 def _folder() -> Path:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.codebooks.alist import is_alist, read_alist
-from mcsim.files.codebooks.arrays import POWER_NAMES, TABLE_NAMES, from_arrays, is_index
+from mcsim.files.codebooks.arrays import TABLE_NAMES, from_arrays, is_index
 from mcsim.files.codebooks.bit_strings import read_values
 from mcsim.files.codebooks.codewords import to_codebook
 from mcsim.files.codebooks.matrix_form import from_alist, interpret
@@ -18,7 +18,7 @@ from mcsim.files.hints import Hints, is_bits, named_form
 from mcsim.files.source import Numbers, warn
 from mcsim.files.tabular.cells import CellRow, stem, to_bits
 from mcsim.files.tabular.columns import joined
-from mcsim.files.tabular.labels import PART_NAMES, is_part_name, is_whole
+from mcsim.files.tabular.labels import PART_NAMES, POWER_NAMES, is_value_name, is_whole
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.table import MAX_ROWS, Table, bounded
 from mcsim.link.codebook import Codebook
@@ -78,12 +78,19 @@ def _without_message_bits(table: Table) -> Table:
         is_apart = len(own) == 1 and not own & others and (k > 1 or own <= _BIT_NAMES)
         are_numbers = not all(all(map(to_bits, one.cells)) for one in rest)
         is_label = is_apart or (k > 1 and bits[0] is columns[0] and are_numbers)
-        if is_label and not any(map(is_part_name, own)) and is_whole(joined(bits).cells):
+        if is_label and not any(map(is_value_name, own)) and is_whole(joined(bits).cells):
             return table.labelled_by(bits)
     return table
 
 
-def _from_table(table: Table, matrix: Numbers, title: str, given: Hints, *, is_spaced: bool) -> Codebook:
+def read_rows(sheet: Sheet) -> tuple[Numbers, Numbers | None]:
+    """A table's rows as they stand or as they are labelled, and any column of powers."""
+    matrix, powers, _ = _symbols(*_table(bounded(sheet.rows())), is_spaced=sheet.dialect.delimiter == " ")
+    return matrix, powers
+
+
+def _symbols(table: Table, matrix: Numbers, *, is_spaced: bool) -> tuple[Numbers, Numbers | None, bool]:
+    """By the header: the symbols, any powers, and whether it names I and Q, which are then interleaved."""
     names = table.names if len(table.names) == matrix.shape[1] else []
     if is_spaced and len({*map(stem, names)}) > 3 and not re.search(r"\d", "".join(names)):
         names = []  # a title with as many words as there are columns
@@ -94,11 +101,17 @@ def _from_table(table: Table, matrix: Numbers, title: str, given: Hints, *, is_s
     for parts in PART_NAMES:
         real, imaginary = (np.flatnonzero(stems == part) for part in parts)
         if len(real) == len(imaginary) == len(stems) / 2 > 0:
-            given.check_form("columns of I and Q", ("codewords",))
-            matrix = matrix[:, np.column_stack([real, imaginary]).ravel()]
-            are_points = len(real) == 1 and matrix.any(axis=1).all() and not np.iscomplexobj(matrix)
-            return to_codebook(matrix[:, :1] + 1j * matrix[:, 1:] if are_points else matrix, powers)
+            return matrix[:, np.column_stack([real, imaginary]).ravel()], powers, True
     _check_names(names)
+    return matrix, powers, False
+
+
+def _from_table(table: Table, values: Numbers, title: str, given: Hints, *, is_spaced: bool) -> Codebook:
+    matrix, powers, are_parts = _symbols(table, values, is_spaced=is_spaced)
+    if are_parts:
+        given.check_form("columns of I and Q", ("codewords",))
+        are_points = matrix.shape[1] == 2 and matrix.any(axis=1).all() and not np.iscomplexobj(matrix)
+        return to_codebook(matrix[:, :1] + 1j * matrix[:, 1:] if are_points else matrix, powers)
     if (table.has_words or (table.label and not table.label.number)) and given.form in ("auto", "codewords"):
         given = replace(given, form="codewords", by_rows=True)
     if powers is not None:

@@ -14,7 +14,7 @@ from mcsim.files.tabular.text import Block
 _ACK_NAMES = ("ack", "harq_ack", "harq-ack", "harqack", "ack_nack", "acknack")
 WORD_NAMES = (*_ACK_NAMES, "ack_bits", "harq_ack_bits", "harq_bits")
 _NO, _YES = "n|no|false|0", "y|yes|true|1"
-_UNDETECTED = {"valid": _NO, "detected": _NO, "status": "dtx|invalid", "dtx": _YES}
+UNDETECTED_MARKS = {"valid": _NO, "detected": _NO, "status": "dtx|invalid", "dtx": _YES}
 _SPELT = dict.fromkeys(("ok", "pass", "yes", "y"), "ack") | dict.fromkeys(("ko", "nok", "fail", "no"), "nack")
 # A value runs to the next field, and past a space only into another bit.
 _RUN = r"""(?:[^\s,;|]++|[,;|](?!["']?[a-z_][\w.-]*["']?[=:]))*+"""
@@ -89,7 +89,7 @@ def _pattern(name: str) -> str:
 def _marked(block: Block, name: str) -> Block:
     """With DTX for the word of each line that says that it was not detected."""
     text = block.text
-    for mark, values in _UNDETECTED.items():
+    for mark, values in UNDETECTED_MARKS.items():
         if f"{mark}=" in text:
             own = rf"(?:(?<![\w-]{mark}=)|(?<=ack_{mark}=))"  # csi_valid is about other bits
             text = re.sub(rf"""{mark}={own}"?(?:{values})\b""", "\0", text)

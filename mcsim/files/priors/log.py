@@ -2,18 +2,19 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.hints import is_message_count
-from mcsim.files.priors.fields import WORD_NAMES
+from mcsim.files.priors.fields import UNDETECTED_MARKS, WORD_NAMES
 from mcsim.files.priors.weights import is_weight_name
-from mcsim.files.priors.word_counts import WordCounts, has_dtx, to_log_word
+from mcsim.files.priors.word_counts import UNDETECTED, Word, WordCounts, has_dtx, to_log_word
 from mcsim.files.tabular.cells import CellRow, Dialect, counts_up, stem, to_bits, to_number
 from mcsim.files.tabular.header import check_header
 from mcsim.files.tabular.text import Block
@@ -25,15 +26,26 @@ _WORDS = (*map(stem, WORD_NAMES), "word", "words", "harq", "bits", "pattern", "p
 _STRENGTHS = np.logspace(0, 6, 49)
 
 
-def find_words(sample: list[CellRow], field: str | None) -> tuple[int, slice] | None:
-    """The row at which a log's words start, and their columns, by its first rows. None if it is no log."""
+class Layout(NamedTuple):
+    """Where a log's words stand."""
+
+    start: int  # the first row
+    columns: slice
+    names: Sequence[str] = ()  # of all columns, if the header picks one
+
+
+def find_words(sample: list[CellRow], field: str | None) -> Layout | None:
+    """Judged by a file's first rows. None if it is no log."""
     lower = [row.cells for row in sample[len(sample) // 2 :][-_JUDGED_ROWS:]]
     width = Counter(map(len, lower)).most_common(1)[0][0]
-    start, column = _named_column(sample, width, field)
-    if column is not None:
-        own = [cells[column : column + 1] for _, cells in sample[start:]]
-        if 2 * sum(map(_is_word, own)) > len(own) and (field or len({*map(tuple, own)}) < len(own)):
-            return start, slice(column, column + 1)
+    if named := _named_column(sample, width, field):
+        start, column, names = named
+        if any(map(is_weight_name, names[column.start : column.stop if field else None])):
+            return None
+        own = [cells[column] for _, cells in sample[start:]]
+        is_plain = len({*map(tuple, own)}) < len(own) and not any(map(is_weight_name, names))
+        if 2 * sum(map(_is_word, own)) > len(own) and (field or is_plain):
+            return named
     full = [row.cells for row in sample if len(row.cells) == width][-_JUDGED_ROWS:]
     skip = next((i for i in range(width - 1) if not _is_stamp([cells[i] for cells in full])), width - 1)
     words = [cells[skip:] for cells in lower if _is_word(cells[skip:])]
@@ -45,25 +57,27 @@ def find_words(sample: list[CellRow], field: str | None) -> tuple[int, slice] | 
     start = next((i for i, row in enumerate(sample) if not _is_heading(row.cells, skip, min(words))), 0)
     if start:
         _check_names(sample[start - 1].cells[skip:], width - skip)
-    return start, slice(skip, None)
+    return Layout(start, slice(skip, None))
 
 
-def _named_column(sample: list[CellRow], width: int, field: str | None) -> tuple[int, int | None]:
-    """The row under the header, and the column that it names as the words, unless it names weights too."""
+def _named_column(sample: list[CellRow], width: int, field: str | None) -> Layout | None:
+    """The column that `field` or a header names as the words."""
     names: list[str] = []
     for row, (_, cells) in enumerate(sample[:-1][:_TITLES], 1):
         if len(cells) in (width, width - 1) and not any(re.match(r"\d", cell) for cell in cells):
             names = [""] * (width - len(cells)) + [cell.lower() for cell in cells]  # R names no index
-            if field and field.lower() in names:
-                return row, None if is_weight_name(field) else names.index(field.lower())
-            own = [i for i, name in enumerate(names) if stem(name) in _WORDS]
-            if not field and len(own) == 1 and not all(map(to_bits, cells)):
-                return row, None if any(map(is_weight_name, names)) else own[0]
+            own = [
+                i
+                for i, name in enumerate(names)
+                if (name == field.lower() if field else stem(name) in _WORDS)
+            ]
+            if len(own) == 1 and (field or not all(map(to_bits, cells))):
+                return Layout(row, slice(own[0], own[0] + 1), names)
     if field:
         raise InputError(
             f"It has no column {field}. Drop prior_field, or name one of: {', '.join(names[:14])}."
         )
-    return 0, None
+    return None
 
 
 def _is_word(cells: list[str]) -> bool:
@@ -111,12 +125,22 @@ def _check_names(names: list[str], width: int) -> None:
         )
 
 
-def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, columns: slice) -> WordCounts:
-    """The words in those columns, from `first_line` on."""
-    counts = WordCounts(lambda line: to_log_word(cells) if (cells := dialect.cells(line)) else None)
+def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, layout: Layout) -> WordCounts:
+    """The words from `first_line` on. A column such as `valid` may say that one was not detected."""
+
+    def parse(line: str) -> Word | None:
+        return UNDETECTED if line == "\0" else to_log_word(cells) if (cells := dialect.cells(line)) else None
+
+    counts = WordCounts(parse)
+    marks = {i: UNDETECTED_MARKS[name] for i, name in enumerate(layout.names) if name in UNDETECTED_MARKS}
     for block in blocks:
+        lines = dialect.only(block.text, layout.columns)
+        for column, values in marks.items():
+            cells = dialect.only(block.text, slice(column, column + 1))
+            marked = {cell for cell in set(cells) if re.fullmatch(values, cell.strip(' \t,;|"').lower())}
+            lines = ["\0" if cell in marked else line for cell, line in zip(cells, lines, strict=True)]
         above = max(first_line - block.line, 0)
-        counts.add(dialect.only(block.text, columns)[above:], partial(add, block.line + above))
+        counts.add(lines[above:], partial(add, block.line + above))
     return counts
 
 

@@ -79,11 +79,11 @@ def _from_text(sheet: Sheet, k: int | None, field: str | None) -> Floats:
 
 
 def _from_cells(sheet: Sheet, sample: list[CellRow], k: int | None, field: str | None) -> Floats:
-    if not _is_tally(sample, field) and (corner := find_words(sample, field)):
-        start, columns = corner
+    if not _is_tally(sample, field) and (layout := find_words(sample, field)):
+        start, columns, _ = layout
         if not _are_weights([row.cells[columns] for row in sample[start:]], k):
             blocks = with_progress(sheet.blocks(), sheet.path.name)
-            words = count_words(blocks, sheet.dialect, sample[start].line, columns)
+            words = count_words(blocks, sheet.dialect, sample[start].line, layout)
             return _from_log(words.pick(k, from_spreadsheet=True))
     return _from_array(read_weights(Table.of(bounded(sheet.rows())), k, field), k)
 

@@ -85,7 +85,8 @@ def _weight_columns(table: Table, field: str | None) -> Table:
     named = [one for one in table.columns if is_weight_name(one.name or "")]
     unread = [one.name for one in table.columns if one.name and stem(one.name) and one not in named]
     if unread and table.label:
-        warn(f"{', '.join(unread[:6])} is no name of weights. Use count or probability, or prior_field.")
+        fate = "is not read" if named else "is read as weights"
+        warn(f"Column {', '.join(unread[:6])} {fate}. To settle that, name the weights as prior_field.")
     if not named or not (table.label or named == table.columns):
         return table
     weights = np.abs(replace(table, columns=named).numbers())

@@ -13,8 +13,8 @@ from mcsim.files.tabular.header import BIT_STRING, is_value
 from mcsim.files.tabular.labels import (
     are_words,
     is_index_name,
-    is_part_name,
     is_spelt_bit,
+    is_value_name,
     is_whole,
     mentions_ack,
 )
@@ -89,7 +89,7 @@ def _is_note(cell: str) -> bool:
 
 def _is_text(column: Column, columns: list[Column]) -> bool:
     """Whether it holds words in letters, or stands at an edge and holds names or notes."""
-    if is_part_name(column.name or "") or not columns[1:]:
+    if is_value_name(column.name or "") or not columns[1:]:
         return False
     if (last := column.cells[-1]).startswith("0b"):  # which are codewords, unless another column is
         rivals = (one for one in columns if len(one.cells[-1]) > len(last) or one.cells[-1][:2] != "0b")
@@ -109,7 +109,7 @@ def _counts_rows(column: Column, columns: list[Column]) -> bool:
     cells, is_first = column.cells, column is columns[0]
     if column.is_index:
         return _names_messages(column)
-    if not (is_first or column is columns[-1]) or is_part_name(column.name or ""):
+    if not (is_first or column is columns[-1]) or is_value_name(column.name or ""):
         return False
     others = [one for one in columns if one is not column]
     longest = max(len(one.cells[-1].lstrip("-")) for one in others)

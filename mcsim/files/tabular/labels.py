@@ -12,6 +12,7 @@ from mcsim.files.tabular.cells import stem, to_bits, to_number
 _INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "label", "unnamed")
 _MESSAGE_NAMES = ("", "m", "msg", "message")  # over columns, each with its number
 PART_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
+POWER_NAMES = ("powers", "power")
 _PREFIX = re.compile(r"^(\w+ ?=|p(r|rob)?[(_]|\d*'b|b')")
 _ACK = re.compile(r"(?<![a-z])(n?ack|nak)", re.IGNORECASE)
 
@@ -21,9 +22,11 @@ def is_index_name(name: str) -> bool:
     return stem(name) in _INDEX_NAMES and (stem(name) == "unnamed" or not name[-1].isdecimal())
 
 
-def is_part_name(name: str) -> bool:
-    """Whether it says I or Q. A lone i is an index."""
-    return name != "i" and any(stem(name) in pair for pair in PART_NAMES)
+def is_value_name(name: str) -> bool:
+    """Whether it says I, Q, power or count, however much its cells look like labels. A lone i is an index."""
+    return name != "i" and any(
+        stem(name) in names for names in (*PART_NAMES, POWER_NAMES, ("count", "counts"))
+    )
 
 
 def is_spelt_bit(cell: str) -> bool:

@@ -17,7 +17,7 @@ from mcsim.samplers.exhaustive.packing import as_table, number, table
 
 WARM_UP = 3  # times the memory: the steps that wrap round the end
 _SHORT = 4  # times the memory: under so many bits, wrapping round would lose
-_NEVER_WRAPPED = 13
+_NEVER_WRAPPED = 32
 _UNTRIED = 0.03  # of the posterior at which a bit's decision turns
 _READING_MACS = 4  # of a state, where its bits are read: its product, and its share of their sums
 _LEAST_PRIOR = 1e-30

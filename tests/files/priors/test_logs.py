@@ -73,6 +73,7 @@ def test_k_picks_the_words(save, spell):
         ("011\n111\n" * 100_000 + "\n# a note\n1l1\n", "Line 200003: '1l1'"),
         (SRSRAN.format("11") * 3 + SRSRAN.format("1x"), "Line 13: ack=1x"),
         ("word,count\n111,90\n011,5\n1O1,3\n", "Line 4"),
+        ("word,count\n11,800\n10,100\n01,100\n00,10\nTotal,1010\n", "Line 6: the label 'Total'"),
         ("AA,AN,NA,NM\n.7,.1,.1,.1\n", "Line 1, name 4: the label 'NM'"),
         ("both ACK,.7\nfirst ACK,.1\nlast ACK,.1\nno ACK,.1\n", "Line 1: the label 'both ACK'"),
         ("message,count\n7,90\n3,5\n5,3\n", "Give k"),
@@ -81,7 +82,7 @@ def test_k_picks_the_words(save, spell):
         ('word,count\nAAA,"9,000"\nNAA,5\nAAN,3\n', "Line 2: the mark in 9,000"),
         ("3\n20\n40\n9.000\n", "Line 4: the mark in 9.000"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_the_line_at_fault_is_named(save, content, message):
     with pytest.raises(InputError, match=message):
@@ -143,3 +144,10 @@ def test_a_workbooks_limits(tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "MAX_BYTES", 2**16)
     with pytest.raises(InputError, match="workbook is past the limit"):
         read_prior(path)
+
+
+@pytest.mark.parametrize(("name", "good", "bad"), [("status", "ok", "DTX"), ("valid", "1", "0")])
+def test_a_column_marks_the_words_that_were_not_detected(save, name, good, bad):
+    rows = "".join(f"{i},{word},{good}\n{i},000,{bad}\n" for i, word in enumerate(WORDS))
+    with pytest.warns(ScenarioWarning, match="7 not detected"):
+        assert np.array_equal(read_prior(save(f"slot,ack,{name}\n{rows}")), FITTED)

@@ -78,3 +78,14 @@ def test_a_users_decoder_gets_the_same_trials():
 )
 def test_what_cannot_be_done_is_refused_with_the_reason(cli, line, cause):
     assert cause in cli(line, status=2)
+
+
+def test_hexadecimal_vectors_hold_every_bit_of_a_long_word(cli):
+    Path("a.toml").write_text('codebook = "conv-13-15-17"\nk = 70\np = 0.5\nadc_bits = 8')
+    for name in ("v.npz", "v.hex"):
+        cli(f"vectors a.toml --snr-db 0 --count 3 -o {name}")
+    lines = [line.split() for line in Path("v.hex").read_text().splitlines() if not line.startswith("//")]
+    with np.load("v.npz") as saved:
+        for name, start in (("bits", 0), ("decided", 3)):
+            numbers = [int("".join(words[start : start + 3]), 16) for words in lines]
+            assert numbers == [int("".join(map(str, bits)), 2) for bits in saved[name]]

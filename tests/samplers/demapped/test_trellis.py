@@ -1,15 +1,22 @@
+import warnings
+
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 import mcsim
 from mcsim.files.codebooks.codebook import write_trellis
+from mcsim.files.codebooks.trellis import read_trellis
 from mcsim.files.long_words import resolve_long
+from mcsim.link.prior import message_bits
 from mcsim.samplers.demapped.trellis import WARM_UP
+from mcsim.samplers.registry import sampler_of
 from tests import twin_long
+from tests.files.forms import text
 
 TABLE = np.random.default_rng(0).standard_normal((16, 3))
 OWN = {"codebook": TABLE, "codebook_form": "trellis"}
-FADING = OWN | {"k": 20, "channel": "TDLC300", "doppler_hz": 300, "rx": 2}
+FADING = OWN | {"k": 32, "channel": "TDLC300", "doppler_hz": 300, "rx": 2}
 
 
 def both(keys, snr_db):
@@ -30,7 +37,7 @@ def assert_same_llrs(ours, theirs):
 @pytest.mark.parametrize(
     ("keys", "snr_db"),
     [
-        (OWN | {"k": 20, "rho": 0.7}, -2),
+        (OWN | {"k": 33, "rho": 0.7}, -2),
         (OWN | {"k": 256, "n": 601, "rule": "max-log", "assumed_p": 0.6}, 0),
         ({"codebook": "conv-133-171-165", "k": 40, "n": 300, "rule": "ml"}, -7),
         (FADING | {"prbs": 2, "rnti": 7, "dmrs_id": 1, "interferers": 1, "inr_db": 3}, 2),
@@ -56,6 +63,7 @@ def test_the_demapper_and_bcjr_match_their_twins(keys, snr_db):
         OWN | {"k": 12, "n": 50},
         OWN | {"roles": "hhphhshcchhh", "rho": 0.6},
         OWN | {"k": 12, "rule": "ml"},
+        OWN | {"k": 14, "rho": 0.9},
     ],
 )
 def test_a_short_word_has_the_llrs_of_listing_all_messages(keys):
@@ -86,9 +94,9 @@ def test_noise_that_is_spared_the_last_efforts_keeps_its_dtx_rate_under_exact_de
 
 
 def test_complexity_counts_the_passes_of_bcjr():
-    """16 rows and 3 columns: a weight, two passes, 9 steps of warming up each way, and 7 readings."""
-    (cost,) = mcsim.complexity(mcsim.Scenario(**OWN, k=20))
-    assert cost["macs"] == 3 * 60 + 20 * 16 * 3 + 2 * 16 * (20 + 9) + 7 * 8 * 4
+    """16 rows and 3 columns: a weight, two passes, 9 steps of warming up each way, and 12 readings."""
+    (cost,) = mcsim.complexity(mcsim.Scenario(**OWN, k=35))
+    assert cost["macs"] == 3 * 105 + 35 * 16 * 3 + 2 * 16 * (35 + 9) + 12 * 8 * 4
 
 
 def test_the_file_sends_its_rows_in_turn(tmp_path):
@@ -123,9 +131,11 @@ def test_the_peak_power_is_that_of_the_strongest_word(k):
     "keys",
     [
         {"k": 12},
-        {"k": 20, "p": 0.5},
+        {"k": 40, "p": 0.5},
         {"k": 20, "rho": 1, "ratio": 1e-6},
+        {"k": 40, "rho": 1, "ratio": 1e-6},
         {"k": 20, "assumed_p": 0.9999, "ratio": 1e6},
+        {"k": 40, "assumed_p": 0.9999, "ratio": 1e6},
     ],
 )
 def test_no_error_is_left_at_a_high_snr(keys):
@@ -133,3 +143,42 @@ def test_no_error_is_left_at_a_high_snr(keys):
         0,
         0,
     ]
+
+
+def test_a_header_is_read_as_a_codebooks_is(save, tmp_path):
+    powers = np.arange(1, 17)
+    np.savez(tmp_path / "a.npz", trellis=TABLE, powers=powers)
+    for path in (
+        save(text([["c0", "c1", "c2", "power"], *np.column_stack([TABLE, powers])])),
+        tmp_path / "a.npz",
+    ):
+        np.testing.assert_allclose(read_trellis(str(path), "trellis"), TABLE * np.sqrt(powers)[:, None])
+    numbered = [[row // 2, row % 2, *values] for row, values in enumerate(TABLE)]
+    with pytest.raises(mcsim.InputError, match="Column state is not a symbol"):
+        read_trellis(str(save(text([["state", "input", "c0", "c1", "c2"], *numbered]))), "trellis")
+
+
+def test_a_table_has_one_identity_in_any_file(tmp_path):
+    savemat(tmp_path / "a.mat", {"trellis": TABLE})
+    one, other = (
+        sampler_of(mcsim.Scenario(k=16, **keys)) for keys in (OWN, {"codebook": tmp_path / "a.mat"})
+    )
+    assert one.digest == other.digest
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "n"),
+    [
+        ("conv-5-17", 12, 24),
+        ("conv-7-7", 12, 24),
+        ("conv-7-7", 13, 26),
+        ("conv-5-7", 12, 12),
+        ("conv-13-15-17", 12, 13),
+        ("conv-13-15-17", 12, 36),
+    ],
+)
+def test_words_that_are_sent_alike_get_a_warning(name, k, n):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        code = resolve_long(mcsim.Scenario(codebook=name, k=k, n=n)).code
+    distinct = len(np.unique(code.encode(message_bits(k).astype(int)), axis=0))
+    assert any("alike" in str(one.message) for one in caught) == (distinct < 2**k)
