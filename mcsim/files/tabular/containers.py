@@ -34,6 +34,8 @@ def _filled(sparse: Any) -> Numbers:
     with blaming("Its sparse matrix is damaged", "Save it again, as a full one."):
         if hasattr(sparse, "check_format"):
             sparse.check_format()  # SciPy would follow a wild index
+            if (np.diff(sparse.indptr) < 0).any():  # which it does not look for in an empty matrix
+                raise ValueError("its columns are out of order")
         return np.asarray(sparse.toarray())
 
 

@@ -12,10 +12,13 @@ from typing import Any
 import numpy as np
 
 from mcsim.files.source import UNREADABLE, Numbers, check_size
+from mcsim.scenario import limits
 
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # version 5's last four bytes of header
 _MATRIX, _COMPRESSED = 14, 15
+_NESTING_CLASSES = {1, 2, 3, 16, 17}  # cells, structs, objects, functions and opaque ones
+_SPARSE_CLASS, _COMPLEX = 5, 0x800
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _NOT_PLAIN = {"MATLAB_empty", "MATLAB_object_decode"}
 _SPARSE_PARTS = ("data", "ir", "jc")
@@ -31,7 +34,7 @@ def read_mat(path: Path) -> dict[str, Any]:
     parts: list[Any] = [io.BytesIO(data)]
     if order := _BYTE_ORDERS.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES]):
         total = 0
-        for size in _unpacked_sizes(memoryview(data)[_HEADER_BYTES:], order):
+        for size in _unpacked_sizes(memoryview(data)[_HEADER_BYTES:], order, (_MATRIX, _COMPRESSED)):
             check_size(total := total + size)
         parts = list(map(io.BytesIO, _one_variable_each(data, order)))
     variables: dict[str, Any] = {}
@@ -55,8 +58,8 @@ def _one_variable_each(data: bytes, order: str) -> Iterator[bytes]:
         yield data[:_HEADER_BYTES] + data[start:end]
 
 
-def _unpacked_sizes(data: memoryview, order: str) -> Iterator[int]:
-    """The sizes of version 5 elements, bit by bit. Checks their tags too: SciPy crashes on an unknown one."""
+def _unpacked_sizes(data: memoryview, order: str, holders: tuple[int, ...]) -> Iterator[int]:
+    """The sizes of version 5 elements. Checks their tags too: SciPy crashes on a wrong one."""
     while len(data) >= 8:
         kind, length = struct.unpack_from(f"{order}II", data)
         if kind >> 16:  # a small element, held inside its tag
@@ -64,17 +67,27 @@ def _unpacked_sizes(data: memoryview, order: str) -> Iterator[int]:
         content = data[8 : 8 + length]
         if len(content) < length:
             raise ValueError("it is cut short")
-        if kind == _COMPRESSED:
-            stream = zlib.decompressobj()
-            yield from (len(stream.decompress(content[i : i + 2**14])) for i in range(0, length, 2**14))
-        elif kind == _MATRIX:
-            yield from _unpacked_sizes(content, order)
+        if kind == _COMPRESSED and kind in holders:
+            check_size(len(unpacked := zlib.decompressobj().decompress(content, limits.MAX_FILE_BYTES + 1)))
+            yield from _unpacked_sizes(memoryview(unpacked), order, (_MATRIX,))
+        elif kind in holders:
+            yield from _matrix_sizes(content, order) if length else ()
         elif kind in _PLAIN_TYPES:
             yield length
             length += -length % 8
         else:
             raise ValueError(f"it has an element of unknown type {kind}")
         data = data[8 + length :]
+
+
+def _matrix_sizes(content: memoryview, order: str) -> list[int]:
+    """Its flags, shape and name come first, and then its numbers, or the arrays that it holds."""
+    (flags,) = struct.unpack_from(f"{order}I", content, 8)
+    may_nest = flags & 0xFF in _NESTING_CLASSES
+    sizes = list(_unpacked_sizes(content, order, (_MATRIX,) * may_nest))
+    if not may_nest and len(sizes) < 4 + bool(flags & _COMPLEX) + 2 * (flags & 0xFF == _SPARSE_CLASS):
+        raise ValueError("an array lacks its numbers")
+    return sizes
 
 
 def _fields(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.files.codebooks.codebook import (
@@ -305,3 +306,21 @@ def test_a_vector_that_may_be_powers_is_not_passed_over_in_silence(tmp_path):
     np.savez(tmp_path / "a.npz", codewords=Codebook.nr(4, 24).codewords, powers_db=np.linspace(0, 3, 16))
     with pytest.warns(ScenarioWarning, match="powers_db is not read"):
         read_codebook(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize(
+    ("intact", "damaged"), [("0900000040", "0e00000040"), ("080000000600", "080000000608")]
+)
+def test_damaged_tags_that_would_crash_scipy(tmp_path, intact, damaged):
+    """Numbers marked as an array, and a real array marked as complex."""
+    savemat(path := tmp_path / "a.mat", {"code": {"C": np.zeros((4, 2)), "k": 2}})
+    path.write_bytes(path.read_bytes().replace(bytes.fromhex(intact), bytes.fromhex(damaged)))
+    with pytest.raises(InputError, match="not a sound MATLAB file"):
+        read_codebook(path)
+
+
+def test_a_sparse_matrix_whose_last_column_ends_at_0(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"H": csc_array(np.ones((3, 7)))})
+    path.write_bytes(path.read_bytes().replace(np.int32([18, 21]).tobytes(), np.int32([18, 0]).tobytes()))
+    with pytest.raises(InputError, match="sparse matrix is damaged"):
+        read_codebook(path)
