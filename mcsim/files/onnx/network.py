@@ -76,6 +76,8 @@ def load_model(path: Path, profile: Path | None = None) -> Any:
         except Exception as error:
             _check_versions(str(error), onnxruntime.__version__)
             raise
+        for node in (*session.get_inputs(), *session.get_outputs()):
+            _ = node.name, node.shape  # a damaged name fails only when it is read
     return session
 
 

@@ -127,3 +127,10 @@ def test_a_broken_file(export):
     path.write_bytes(path.read_bytes()[:150])
     with pytest.raises(InputError, match=r"encoder\.onnx: This ONNX model cannot be loaded"):
         read_codebook(path)
+
+
+def test_a_damaged_name(export):
+    path = export("float[batch,3]")
+    path.write_bytes(path.read_bytes().replace(b"batch", b"batc\xd9"))
+    with pytest.raises(InputError, match="cannot be loaded"):
+        read_codebook(path)
