@@ -1,8 +1,9 @@
 """Codebooks in text files and workbooks."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -35,12 +36,17 @@ def from_text(path: Path, given: Hints) -> Codebook:
     """The codebook in a table, strings of bits, an alist or one long column."""
     packed = given.n << given.k if given.k and given.n else 0
     sheet = Sheet(path, TABLE_NAMES, MAX_ROWS + packed)
-    first = list(islice(sheet.rows(), 4))
+    rest = sheet.rows()
+    first = list(islice(rest, 4))
+    rows: Iterable[CellRow] = chain(first, rest)
     if path.suffix.lower() == ".alist" or is_alist(first):
-        return from_alist(read_alist(sheet.rows()), given)
-    sections = _sections(bounded(sheet.rows(), sheet.most_rows if len(first[-1].cells) == 1 else MAX_ROWS))
+        return from_alist(read_alist(rows), given)
+    is_packing = packed and len(first[-1].cells) == 1
+    if is_packing and len(rows := list(islice(rows, sheet.most_rows + 1))) > sheet.most_rows:
+        raise InputError(f"It has more numbers than k = {given.k} and n = {given.n} need. Check both.")
+    sections = _sections(bounded(rows, sheet.most_rows if is_packing else MAX_ROWS))
     if len(sections) > 1:
-        return from_arrays({name: _table(rows)[1] for name, rows in sections.items()}, given)
+        return from_arrays({name: _table(own)[1] for name, own in sections.items()}, given)
     ((name, body),) = sections.items()
     return _from_table(*_table(body), name, given, is_spaced=sheet.dialect.delimiter == " ")
 

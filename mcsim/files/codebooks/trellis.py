@@ -43,7 +43,7 @@ def read_trellis(name: str, form: CodebookForm) -> Floats | None:
         if file.suffix.lower() not in containers.SUFFIXES:
             return _checked(*read_rows(Sheet(file, [_NAME], MAX_ROWS)))
         is_frozen(arrays := containers.read_arrays(file))  # which refuses a later format
-        if any(key.lower().endswith("nextstates") for key in arrays):
+        if form == _NAME and any(key.lower().endswith("nextstates") for key in arrays):
             raise InputError("poly2trellis's struct is not read. Name its generators, as in conv-133-171.")
         powers = containers.named(arrays, POWER_NAMES)
         table = (

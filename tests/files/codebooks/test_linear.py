@@ -150,3 +150,10 @@ def test_a_table_keeps_its_reading_whatever_its_name(tmp_path):
 def test_damaged_alists(save, content, message):
     with pytest.raises(InputError, match=message):
         read_codebook(save(content, "a.alist"))
+
+
+def test_a_generator_beside_poly2trelliss_struct(tmp_path):
+    savemat(path := tmp_path / "a.mat", {"G": G74, "t": {"nextStates": [[0, 2], [0, 2], [1, 3], [1, 3]]}})
+    assert_same(resolve(Scenario(codebook=path)), coded(G74))
+    with pytest.raises(InputError, match="Name its generators"):
+        resolve(Scenario(codebook=path, codebook_form="trellis", k=4))
