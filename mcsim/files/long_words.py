@@ -43,7 +43,7 @@ def resolve_long(s: Scenario) -> LongLink:
         code = PolarCode(k, n or USUAL_SYMBOLS_A_BIT * k)
     else:
         code, name = trellis_code(s, k, n)
-        if any(map(code.has_twin, code.source.draw(np.random.default_rng(0), _WORDS_TRIED))):
+        if any(map(code.has_duplicate, code.source.draw(np.random.default_rng(0), _WORDS_TRIED))):
             message = f"{s.codebook} sends some words of {k} bits alike, so the errors have a floor."
             warnings.warn(message, ScenarioWarning, stacklevel=3)
     roles = s.roles if (s.roles or "").strip("h") else None

@@ -74,7 +74,7 @@ class TrellisCode:
             best = (np.repeat(best, 2, axis=0) + step[:, None]).reshape(2, states, states).max(axis=0)
         return float(2 * best.diagonal().max() / self.n / self.mean_power)
 
-    def has_twin(self, bits: Ints) -> bool:
+    def has_duplicate(self, bits: Ints) -> bool:
         """Whether another word that the source can send has the very symbols of these bits (k,)."""
         states, own = len(self.table) // 2, self.table[self.windows(bits)]
         fits = ((self.table == own[:, None]) | (self.repeats[:, None] == 0)).all(axis=2) & (

@@ -85,4 +85,4 @@ def _checked(table: Numbers, powers: Numbers | None = None) -> Floats:
             table *= np.sqrt(checked_powers(powers, len(table)))[:, None]
     if not 0 < table.shape[1] <= MOST_OUTPUTS or not 1e-100 < np.abs(table).max() < 1e100:
         raise InputError(f"A trellis has up to {MOST_OUTPUTS} columns of finite numbers, not all 0. Mend it.")
-    return np.ascontiguousarray(table)
+    return table

@@ -60,8 +60,11 @@ def count_fields(blocks: Iterable[Block], field: str | None) -> WordCounts | Non
         held = {name: _marked(block, name) for name in names if f"{name}=" in block.text}
         for name, pattern in ways:
             found = counts.get(pattern, WordCounts(_word))
-            words = re.findall(pattern, held[name].text) if name in held else []
-            if words and isinstance(found, WordCounts):
+            if (
+                name in held
+                and isinstance(found, WordCounts)
+                and (words := re.findall(pattern, held[name].text))
+            ):
                 try:
                     counts[pattern] = found
                     found.add(words, partial(_line_of, pattern, held[name]), f"{name}=")

@@ -55,7 +55,7 @@ class Dialect:
         for number, line in _numbered(blocks):
             if cells := self.cells(line):
                 names = split_cells(_unadorned(above).lstrip("#% "), self.delimiter) if above else []
-                if _are_numbered(names):
+                if names and _are_numbered(names):
                     yield CellRow(number - 1, names)  # numpy.savetxt writes its header as a comment
                 above = None
                 yield CellRow(number, cells)
