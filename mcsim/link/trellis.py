@@ -52,7 +52,10 @@ class TrellisCode:
         """(k, rows): the probability of each row at each step."""
         ages = np.arange(self.memory + 1)
         bits = np.arange(len(self.table))[:, None] >> ages & 1
-        return np.array([self.source.chance((step - ages) % self.k, bits) for step in range(self.k)])
+        # Windows that do not wrap round the end differ only by their bits' roles.
+        kinds = [self.source.roles[i - self.memory : i + 1] if i >= self.memory else i for i in range(self.k)]
+        priors = {kind: self.source.chance((kinds.index(kind) - ages) % self.k, bits) for kind in set(kinds)}
+        return np.array([priors[kind] for kind in kinds])
 
     @cached_property
     def mean_power(self) -> float:

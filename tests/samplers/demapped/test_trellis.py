@@ -93,6 +93,14 @@ def test_noise_that_is_spared_the_last_efforts_keeps_its_dtx_rate_under_exact_de
     assert rate == pytest.approx(0.01, abs=4 * np.hypot((0.01 / count) ** 0.5, 0.01 * 0.03))
 
 
+def test_each_rows_prior_is_that_of_listing_all_messages():
+    link = resolve_long(mcsim.Scenario(**OWN, roles="hhhhhhphhhhshh", rho=0.6))
+    words = message_bits(link.k)
+    prior = link.source.chance(np.arange(link.k), words)
+    listed = [np.bincount(rows, prior, len(TABLE)) for rows in link.code.windows(words).T]
+    np.testing.assert_allclose(link.code.row_priors, listed, atol=1e-14)
+
+
 def test_complexity_counts_the_passes_of_bcjr():
     """16 rows and 3 columns: a weight, two passes, 9 steps of warming up each way, and 12 readings."""
     (cost,) = mcsim.complexity(mcsim.Scenario(**OWN, k=35))
