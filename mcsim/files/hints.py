@@ -8,9 +8,6 @@ from mcsim.files.source import Numbers
 from mcsim.scenario import limits
 from mcsim.scenario.keys import CodebookForm
 
-MATRIX_FORMS = ("codewords", "generator", "parity-check")
-ENCODER_FORMS = ("bits", "one-hot", "index")
-
 
 @dataclass(frozen=True)
 class Hints:
@@ -20,9 +17,6 @@ class Hints:
     n: int | None = None
     form: CodebookForm = "auto"
     by_rows: bool = False  # the file's own labels say that a row is a message
-
-    def fits(self, k: int, n: int) -> bool:
-        return self.k in (None, k) and self.n in (None, n)
 
     def check_form(self, holder: str, forms: tuple[str, ...]) -> None:
         """Refuse a form that is for another kind of file."""
@@ -55,7 +49,7 @@ def is_bits(values: Numbers) -> bool:
 
 
 _MATRIX = r"([ _-]?(mat|matrix|sys|t))?(_?\d[\d_x]*)?"
-_NAMES: dict[CodebookForm, str] = {
+LINEAR_NAMES: dict[CodebookForm, str] = {
     "generator": rf"(g|gm|gen|generator|basis){_MATRIX}",
     "parity-check": rf"(h|pcm|par|(parity[ _-]?)?checks?){_MATRIX}",
 }
@@ -64,4 +58,4 @@ _NAMES: dict[CodebookForm, str] = {
 def named_form(name: str) -> CodebookForm | None:
     """What a name such as G, genmat, H or pcm says that a matrix is."""
     own = name.lower().rpartition(".")[2]
-    return next((form for form, pattern in _NAMES.items() if re.fullmatch(pattern, own)), None)
+    return next((form for form, pattern in LINEAR_NAMES.items() if re.fullmatch(pattern, own)), None)

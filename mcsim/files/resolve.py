@@ -16,7 +16,7 @@ from mcsim.files.codebooks.codebook import locate_codebook, read_about, read_cod
 from mcsim.files.codebooks.shipped import shipped_file
 from mcsim.files.codebooks.trellis import read_trellis
 from mcsim.files.priors.prior import read_prior
-from mcsim.files.source import last_form
+from mcsim.files.source import FORM_READ
 from mcsim.link.air import Air
 from mcsim.link.cell import other_users
 from mcsim.link.codebook import Codebook
@@ -206,12 +206,12 @@ def _stamp(path: str) -> tuple[int, ...]:
 def _file_codebook(
     path: str, k: int | None, n: int | None, form: CodebookForm, _: tuple[int, ...]
 ) -> tuple[Codebook, str]:
-    return read_codebook(path, k=k, n=n, form=form), last_form()
+    return read_codebook(path, k=k, n=n, form=form), FORM_READ.get()
 
 
 @lru_cache(16)
 def _prior(path: str, k: int | None, field: str | None, _: tuple[int, ...]) -> tuple[Floats, str]:
-    return read_prior(path, k=k, field=field), with_form(path, last_form())
+    return read_prior(path, k=k, field=field), with_form(path, FORM_READ.get())
 
 
 def _allocation(s: Scenario) -> int:

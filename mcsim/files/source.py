@@ -24,21 +24,17 @@ UNREADABLE = np.empty(0, object)
 
 _OTHER_SPREADSHEETS = (".xlsb", ".xls", ".ods", ".numbers")
 _name = ContextVar("name", default="The file")  # of what is being read
-_form = ContextVar("form", default="")
+FORM_READ = ContextVar("form", default="")  # what the last file turned out to hold, for results' titles
 
 
 @contextmanager
 def reading(path: AnyPath) -> Iterator[Path]:
     """Yield the path of a file that is fit to read, and put its name before any complaint about it."""
-    try:
-        with naming(os.fspath(path)):
+    with naming(os.fspath(path)):
+        try:
             yield _checked(Path(os.path.expanduser(path)))
-    except FileNotFoundError:
-        raise InputError(f"{os.fspath(path)}: No such file. Check the path.") from None
-    except OSError as error:
-        raise InputError(
-            f"{os.fspath(path)}: {error.strerror}. Check the path and its permissions."
-        ) from None
+        except OSError as error:
+            raise InputError(f"{error.strerror}. Check the path and its permissions.") from None
 
 
 @contextmanager
@@ -53,14 +49,9 @@ def naming(name: str) -> Iterator[None]:
         _name.reset(token)
 
 
-def refuse_lost_array(name: str) -> None:
-    """An array's name outlives its numbers in a store or in JSON."""
-    if is_array_name(name):
-        raise InputError("This names an array that was given in Python, but does not hold it. Give it again.")
-
-
 def _checked(path: Path) -> Path:
-    refuse_lost_array(str(path))
+    if is_array_name(str(path)):  # which outlives its numbers in a store or in JSON
+        raise InputError("This names an array that was given in Python, but does not hold it. Give it again.")
     if "\0" in str(path):
         raise InputError("The name holds a NUL character. Check the path.")
     status = path.stat()
@@ -91,15 +82,6 @@ def blaming(complaint: str, cure: str) -> Iterator[None]:
     except Exception as error:
         detail = " ".join(str(error).split(" : ")[-1].split()).rstrip(".") or type(error).__name__
         raise InputError(f"{complaint} ({detail[:200]}). {cure}") from None
-
-
-def read_as(form: str) -> None:
-    """Say what the file turned out to hold, for the titles of results."""
-    _form.set(form)
-
-
-def last_form() -> str:
-    return _form.get()
 
 
 def warn(message: str) -> None:

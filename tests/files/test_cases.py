@@ -56,9 +56,9 @@ def test_a_generator_without_k_names_both_readings(save):
 
 
 def test_a_tight_frame_asks_for_k():
-    with pytest.warns(ScenarioWarning, match="with k = 2. Give k"):
+    with pytest.warns(ScenarioWarning, match=r"in columns \(k = 2, n = 4\)\. Give k"):
         read_codebook(case("tight-frame.mat"))
-    with pytest.warns(ScenarioWarning, match="read a column a message: k = 2, n = 4"):
+    with pytest.warns(ScenarioWarning, match=r"read as codewords in columns \(k = 2, n = 4"):
         test_block_error_rates("tight-frame.mat", {"k": 2}, 8, 1.57e-2)
 
 

@@ -12,21 +12,21 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.codebooks.arrays import TABLE_NAMES, from_arrays
-from mcsim.files.codebooks.codewords import to_codebook
+from mcsim.files.codebooks.codewords import scaled, to_codebook
 from mcsim.files.codebooks.matrix_form import interpret
 from mcsim.files.codebooks.orientation import as_matrix
 from mcsim.files.codebooks.shipped import shipped_file, shipped_names
 from mcsim.files.codebooks.text import from_text
 from mcsim.files.hints import Hints
 from mcsim.files.onnx.encoder import freeze
-from mcsim.files.source import Numbers, blaming, naming, read_as, reading, refuse_lost_array
+from mcsim.files.source import FORM_READ, Numbers, blaming, naming, reading
 from mcsim.files.tabular import containers, workbook
 from mcsim.files.tabular.containers import choose, named, read_arrays
 from mcsim.files.tabular.labels import POWER_NAMES
 from mcsim.link.codebook import Codebook
 from mcsim.link.prior import ack_padded
 from mcsim.output import AnyPath, check_writable, replacing
-from mcsim.scenario.inline import InlineArray
+from mcsim.scenario.inline import InlineArray, is_array_name
 from mcsim.scenario.keys import CodebookForm
 
 FORMAT_VERSION = 1
@@ -41,9 +41,7 @@ _SUFFIXES = ", ".join((".onnx", *containers.SUFFIXES, *_TEXT_SUFFIXES))
 def locate_codebook(name: str) -> Path:
     """The file behind a shipped name in any letter case, or behind a path."""
     path = shipped_file(name) or Path(os.path.expanduser(name))
-    if not os.path.exists(path):
-        with naming(name):
-            refuse_lost_array(name)
+    if not os.path.exists(path) and not is_array_name(name):
         near = get_close_matches(path.stem.lower(), ["nr", *shipped_names()], n=1)
         cure = f"Did you mean {near[0]}?" if near else "Check the path. docs/models.md lists the names."
         raise InputError(f"The codebook {name} is neither a file nor a known name. {cure}")
@@ -65,7 +63,7 @@ def read_codebook(
         suffix = file.suffix.lower()
         if suffix == ".onnx":
             codebook = to_codebook(freeze(file, k, form))
-            read_as(f"encoder, {2**codebook.k} x {codebook.n}")
+            FORM_READ.set(f"encoder, {2**codebook.k} x {codebook.n}")
             return codebook
         if suffix in containers.SUFFIXES:
             arrays = read_arrays(file, sparse=True)
@@ -136,14 +134,14 @@ def is_frozen(arrays: dict[str, Numbers]) -> bool:
 def _from_frozen(arrays: dict[str, Numbers], given: Hints) -> Codebook:
     if "generator" in arrays:
         given.check_form("a generator", ("generator",))
-        return interpret(as_matrix(choose(arrays, ["generator"], axes=2)), replace(given, form="generator"))
+        return interpret(as_matrix(choose(arrays, ["generator"])), replace(given, form="generator"))
     given.check_form("a frozen codebook", ("codewords",))
     powers = named(arrays, POWER_NAMES)
     if {"table", "index"} <= arrays.keys():
         with blaming("This look-up table is damaged", "Write it again."):
             arrays = {"codewords": arrays["table"][arrays["index"]].reshape(len(arrays["index"]), -1)}
     others = {name: array for name, array in arrays.items() if array is not powers}
-    codebook = to_codebook(as_matrix(choose(others, TABLE_NAMES, axes=2)), powers, frozen=True)
+    codebook = scaled(to_codebook(as_matrix(choose(others, TABLE_NAMES)), frozen=True), powers)
     if "padded" in arrays and given.k and given.k < codebook.k:
         rows = ack_padded(codebook.k, given.k)
         return Codebook(codebook.codewords[rows].copy(), codebook.powers[rows].copy())

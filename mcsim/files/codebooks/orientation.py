@@ -1,114 +1,96 @@
-"""Which way round a matrix of codewords lies."""
-
-from dataclasses import replace
+"""In what order a file's codewords lie: in rows, in columns, or packed into one list."""
 
 import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.codebooks.gf2 import lists_a_linear_code
+from mcsim.files.codebooks.readings import Reading
 from mcsim.files.hints import Hints, is_bits, is_message_count
-from mcsim.files.source import Numbers
-from mcsim.link.prior import payload_bits
-from mcsim.scenario import limits
+from mcsim.files.source import Numbers, warn
 
 
 def as_matrix(array: Numbers) -> Numbers:
     """An array without its spare unit axes, and with a last axis of I and Q interleaved."""
-    if array.ndim > 2:
-        array = array.squeeze()
-    if array.ndim == 3 and array.shape[2] == 2 and not np.iscomplexobj(array):
-        return array.reshape(len(array), -1)
-    if array.ndim not in (1, 2) or not array.size:
+    array = array.squeeze() if array.ndim > 2 else array
+    has_pairs = array.ndim == 3 and array.shape[2] == 2 and not np.iscomplexobj(array)
+    if not (has_pairs or array.ndim in (1, 2)) or not array.size:
         raise InputError(f"The array's shape is {array.shape}. Save a matrix with a row a message.")
     return array.reshape(len(array), -1)
 
 
-def orient(matrix: Numbers, given: Hints) -> tuple[Numbers, str | None]:
-    """The matrix or its transpose, whichever has a row a message, and any doubt of that. Rows win a tie."""
-    if given.by_rows or not is_sound(matrix.T, given):
-        return matrix, None
-    by_rows, by_columns = code_size(matrix), code_size(matrix.T)
-    is_constellation = _is_constellation(matrix) and (given.fits(*by_rows) or not given.fits(*by_columns))
-    lean = 1 if is_constellation else _marks(matrix) - _marks(matrix.T)
-    shape = "{} x {}".format(*matrix.shape)
-    turned = "k = {}, n = {}".format(*by_columns)
-    rows_are_sound = is_sound(matrix, given)
-    if not (given.fits(*by_rows) or given.fits(*by_columns)):
-        given = replace(given, n=None)  # k still tells the way, and the caller reports the misfit
-        if rows_are_sound and given.k not in (by_rows[0], by_columns[0]):
-            return (matrix.T if lean < 0 else matrix), None
-    rows_fit, columns_fit = given.fits(*by_rows), given.fits(*by_columns)
-
-    if rows_are_sound and (rows_fit or not columns_fit):
-        if lean > 0 or not columns_fit:
-            return matrix, None
-        if by_rows == by_columns:
-            doubt = f"The {shape} codebook is read a row a message, though its columns look more like "
-            return matrix, f"{doubt}codewords. If they are, transpose it." if lean else None
-        if lean < 0:
-            raise InputError(
-                f"The {shape} matrix has k = {by_rows[0]} by rows, but its columns look more like "
-                f"codewords, with k = {by_columns[0]}. Give k."
-            )
-        return matrix, (
-            f"The {shape} codebook is read a row a message, with k = {by_rows[0]}. "
-            f"A column a message is as sound, with k = {by_columns[0]}. Give k to choose."
-        )
-    told_rows = rows_fit and (given.k or given.n) and is_message_count(len(matrix))
-    lost_a_row = any(map(is_message_count, (len(matrix) - 1, len(matrix) + 1))) and not rows_are_sound
-    if told_rows or lean > 0 or (lean == 0 and lost_a_row and given.n != by_columns[1]):
-        return matrix, None  # and so its fault is reported
-    doubt = f"The {shape} codebook is read a column a message: {turned}. If that is wrong, mend the file."
-    return matrix.T, None if lean else doubt
+def orient(matrix: Numbers, given: Hints) -> list[Reading]:
+    """The likelier way round, and then the other if that is in doubt. Rows win a tie."""
+    rows, columns = Reading(matrix), Reading(matrix.T, is_turned=True)
+    if given.by_rows or not columns.is_sound(given):
+        return [rows]
+    lean = _marks(matrix) - _marks(matrix.T)  # towards rows
+    rows_fit, columns_fit = rows.fit(given), columns.fit(given)
+    if _is_constellation(rows) and (rows_fit == 2 or columns_fit < 2):
+        lean = 1
+    elif _is_constellation(columns):
+        lean = min(lean, 0)
+    if lean > 0:
+        return [rows]
+    if not rows.is_sound(given):
+        is_told = (given.k or given.n) and rows_fit >= max(columns_fit, 1) and is_message_count(len(matrix))
+        lost_a_row = is_message_count(len(matrix) - 1) or is_message_count(len(matrix) + 1)
+        if is_told or (lost_a_row and not lean and given.n != columns.n):
+            return [rows]  # and so its fault is reported
+    elif rows_fit > columns_fit or not (lean or columns_fit):
+        return [rows]
+    elif rows_fit == columns_fit > 0:
+        if rows.k == columns.k:
+            return [rows, columns] if lean else [rows]
+        return [columns, rows] if lean else [rows, columns]
+    return [columns] if lean else [columns, rows]
 
 
-def code_size(matrix: Numbers) -> tuple[int, int]:
-    """k and n, were each row a message."""
-    return payload_bits(len(matrix)), matrix.shape[1] * (2 if np.iscomplexobj(matrix) else 1)
+def fills_packing(numbers: Numbers, given: Hints) -> bool:
+    """Whether there are just enough numbers for the k and n that were given."""
+    return bool(given.k and given.n and numbers.size * (1 + np.iscomplexobj(numbers)) == given.n << given.k)
 
 
-def is_sound(matrix: Numbers, given: Hints) -> bool:
-    """Whether a row a message is a reading to reckon with."""
-    n = code_size(matrix)[1]
-    return not shape_fault(matrix) and (n <= limits.MAX_N_UNASKED or n == given.n)
+def unpack(numbers: Numbers, given: Hints) -> Numbers:
+    """The matrix with a row a message. The points' equal norms show in what order the numbers stand."""
+    shape = f"Its shape is ({numbers.size},): one list of numbers"
+    if not given.k or not given.n:
+        missing = " and ".join(key for key in "kn" if not getattr(given, key))
+        raise InputError(f"{shape}. For a packing, give {missing}.")
+    if not fills_packing(numbers, given):
+        raise InputError(f"{shape}, but k and n need {given.n << given.k} real ones. Make them agree.")
+    count = 2**given.k
+    orders = {"point by point": numbers.reshape(count, -1)}
+    if not np.iscomplexobj(numbers) and given.n % 2 == 0:
+        orders["with all real parts first"] = numbers.reshape(2, -1).T.reshape(count, -1)
+    orders["coordinate by coordinate"] = numbers.reshape(-1, count).T
+    first, *others = [order for order, matrix in orders.items() if has_steady_norms(matrix)] or orders
+    if rivals := [order for order in others if not np.array_equal(orders[order], orders[first])]:
+        warn(f"The packing is read {first}, but may stand {' or '.join(rivals)}. If so, save it as a matrix.")
+    return orders[first]
 
 
-def shape_fault(matrix: Numbers) -> str | None:
-    """What is wrong with the shape, were each row a message."""
-    k, n = code_size(matrix)
-    shape = "The matrix is {} x {}".format(*matrix.shape)
-    if k > limits.MAX_K:
-        return f"{shape}: past the limit of k = {limits.MAX_K}, or {2**limits.MAX_K} rows. Use fewer bits."
-    if not is_message_count(len(matrix)):
-        return f"{shape}, but k bits need 2^k rows. Look for a lost or spare row, or transpose it."
-    if n > limits.MAX_N_WITHOUT_DMRS:
-        return f"{shape}: n = {n} is past the limit of {limits.MAX_N_WITHOUT_DMRS}. Use a shorter code."
-    return None
+@np.errstate(all="ignore")
+def has_steady_norms(rows: Numbers, *, by_symbol: bool = False) -> bool:
+    """Whether all rows have one energy, or each a constant envelope, as far as a file's digits can show."""
+    power = np.abs(rows.astype(np.complex128)) ** 2
+    power = power.T if by_symbol else power.sum(axis=1)
+    return bool(np.allclose(power, power[0], 5e-3, 0))
 
 
-def has_steady_norms(matrix: Numbers) -> bool:
-    """Whether all rows have one energy, as far as a file's few digits can show."""
-    with np.errstate(all="ignore"):
-        norms = (np.abs(matrix.astype(np.complex128)) ** 2).sum(axis=1)
-        return bool(np.allclose(norms, norms[0], 5e-3, 0))
-
-
-def _marks(matrix: Numbers) -> int:
+def _marks(rows: Numbers) -> int:
     """How many marks of a codeword the rows bear: a steady power, and the look of a linear code."""
-    is_real = not np.iscomplexobj(matrix)
-    with np.errstate(all="ignore"):
-        power = np.abs(matrix.astype(np.complex128)) ** 2
-        steady = has_steady_norms(matrix) or np.allclose(power, power[:, :1], 5e-3, 0)
-    is_linear = matrix.shape[1] >= 8 and (matrix[0] == matrix[0, 0]).all()
-    if is_real and matrix.shape[1] in (3, 5, 7) and len(np.unique(matrix)) == 2:  # too short for that test
-        is_linear = lists_a_linear_code(matrix != matrix[0])
-    return int(steady or (is_real and is_bits(matrix))) + int(is_linear)
+    is_real = not np.iscomplexobj(rows)
+    is_steady = has_steady_norms(rows) or has_steady_norms(rows, by_symbol=True)
+    is_linear = rows.shape[1] >= 8 and (rows[0] == rows[0, 0]).all()
+    if is_real and rows.shape[1] in (3, 5, 7) and len(np.unique(rows)) == 2:  # too short for that test
+        is_linear = lists_a_linear_code(rows != rows[0])
+    return int(is_steady or (is_real and is_bits(rows))) + int(is_linear)
 
 
-def _is_constellation(matrix: Numbers) -> bool:
+@np.errstate(all="ignore")
+def _is_constellation(table: Reading) -> bool:
     """Whether the rows are distinct points in I and Q. Two codewords would be far from orthogonal."""
-    if np.iscomplexobj(matrix) or matrix.shape[1] != 2 or shape_fault(matrix) or len(matrix) == 2:
+    if table.rows.shape[1] != 2 or table.n != 2 or table.fault or table.k == 1:
         return False
-    i, q = matrix.T.astype(np.float64)
-    with np.errstate(all="ignore"):
-        return bool(4 * (i @ q) ** 2 < (i @ i) * (q @ q)) and len(np.unique(matrix, axis=0)) == len(matrix)
+    i, q = table.rows.T.astype(np.float64)
+    return bool(4 * (i @ q) ** 2 < (i @ i) * (q @ q)) and len(np.unique(i + 1j * q)) == len(i)

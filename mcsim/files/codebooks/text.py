@@ -12,7 +12,7 @@ from mcsim.errors import InputError
 from mcsim.files.codebooks.alist import is_alist, read_alist
 from mcsim.files.codebooks.arrays import TABLE_NAMES, from_arrays, is_index
 from mcsim.files.codebooks.bit_strings import read_values
-from mcsim.files.codebooks.codewords import to_codebook
+from mcsim.files.codebooks.codewords import scaled, to_codebook
 from mcsim.files.codebooks.matrix_form import from_alist, interpret
 from mcsim.files.codebooks.orientation import as_matrix
 from mcsim.files.hints import Hints, is_bits, named_form
@@ -46,9 +46,9 @@ def from_text(path: Path, given: Hints) -> Codebook:
         raise InputError(f"It has more numbers than k = {given.k} and n = {given.n} need. Check both.")
     sections = _sections(bounded(rows, sheet.most_rows if is_packing else MAX_ROWS))
     if len(sections) > 1:
-        return from_arrays({name: _table(own)[1] for name, own in sections.items()}, given)
+        return from_arrays({name: read_table(own, sheet)[0] for name, own in sections.items()}, given)
     ((name, body),) = sections.items()
-    return _from_table(*_table(body), name, given, is_spaced=sheet.dialect.delimiter == " ")
+    return _from_table(body, sheet, name, given)
 
 
 def _sections(rows: list[CellRow]) -> dict[str, list[CellRow]]:
@@ -69,12 +69,6 @@ def _sections(rows: list[CellRow]) -> dict[str, list[CellRow]]:
     return filled if any(filled) else {"": rows}
 
 
-def _table(rows: list[CellRow]) -> tuple[Table, Numbers]:
-    """The table without its labels, and its bits or numbers in message order."""
-    table = _without_message_bits(Table.of(rows).by_rows())
-    return table, table.in_order(read_values(table))
-
-
 def _without_message_bits(table: Table) -> Table:
     """With k columns at an edge that spell out each row's message as its label."""
     k, columns = payload_bits(len(table.places)), table.columns
@@ -89,42 +83,38 @@ def _without_message_bits(table: Table) -> Table:
     return table
 
 
-def read_rows(sheet: Sheet) -> tuple[Numbers, Numbers | None]:
-    """A table's rows as they stand or as they are labelled, and any column of powers."""
-    matrix, powers, _ = _symbols(*_table(bounded(sheet.rows())), is_spaced=sheet.dialect.delimiter == " ")
-    return matrix, powers
-
-
-def _symbols(table: Table, matrix: Numbers, *, is_spaced: bool) -> tuple[Numbers, Numbers | None, bool]:
-    """By the header: the symbols, any powers, and whether it names I and Q, which are then interleaved."""
+def read_table(rows: list[CellRow], sheet: Sheet) -> tuple[Numbers, Numbers | None, Table, bool]:
+    """The symbols in message order, any column of powers, the table, and whether its header names I and Q."""
+    table = _without_message_bits(Table.of(rows).by_rows())
+    matrix, powers = table.in_order(read_values(table)), None
     names = table.names if len(table.names) == matrix.shape[1] else []
-    if is_spaced and len({*map(stem, names)}) > 3 and not re.search(r"\d", "".join(names)):
+    if (
+        sheet.dialect.delimiter == " "
+        and len({*map(stem, names)}) > 3
+        and not re.search(r"\d", "".join(names))
+    ):
         names = []  # a title with as many words as there are columns
     stems = np.array([stem(name) for name in names], str)
-    powers = None
     if (is_power := np.isin(stems, POWER_NAMES)).any():
         powers, matrix, stems = matrix[:, is_power], matrix[:, ~is_power], stems[~is_power]
     for parts in PART_NAMES:
         real, imaginary = (np.flatnonzero(stems == part) for part in parts)
         if len(real) == len(imaginary) == len(stems) / 2 > 0:
-            return matrix[:, np.column_stack([real, imaginary]).ravel()], powers, True
+            return matrix[:, np.column_stack([real, imaginary]).ravel()], powers, table, True
     _check_names(names)
-    return matrix, powers, False
+    return matrix, powers, table, False
 
 
-def _from_table(table: Table, values: Numbers, title: str, given: Hints, *, is_spaced: bool) -> Codebook:
-    matrix, powers, are_parts = _symbols(table, values, is_spaced=is_spaced)
-    if are_parts:
-        given.check_form("columns of I and Q", ("codewords",))
-        are_points = matrix.shape[1] == 2 and matrix.any(axis=1).all() and not np.iscomplexobj(matrix)
-        return to_codebook(matrix[:, :1] + 1j * matrix[:, 1:] if are_points else matrix, powers)
+def _from_table(rows: list[CellRow], sheet: Sheet, title: str, given: Hints) -> Codebook:
+    matrix, powers, table, are_parts = read_table(rows, sheet)
+    if are_parts and matrix.shape[1] == 2 and matrix.any(axis=1).all() and not np.iscomplexobj(matrix):
+        matrix = matrix[:, :1] + 1j * matrix[:, 1:]  # points, which are no bits even if 0s and 1s
+    if are_parts or powers is not None:
+        given.check_form("a table of I and Q or of powers", ("codewords",))
+        return scaled(to_codebook(as_matrix(matrix)), powers)
     if (table.has_words or (table.label and not table.label.number)) and given.form in ("auto", "codewords"):
-        given = replace(given, form="codewords", by_rows=True)
-    if powers is not None:
-        given.check_form("a table with powers", ("codewords",))
-        return to_codebook(as_matrix(matrix), powers)
-    codewords = _without_short_index(matrix, given.n)
-    codebook = interpret(matrix, given, named=named_form(title), table=codewords)
+        given = replace(given, form="codewords", by_rows=matrix.shape[1] > 1)
+    codebook = interpret(matrix, given, named=named_form(title), table=_without_short_index(matrix, given.n))
     if given.n is None and codebook.n == matrix.shape[1] - 1 and is_bits(matrix):
         warn(f"The first column is read as an index. If it is part of the code, give n = {codebook.n + 1}.")
     return codebook

@@ -12,13 +12,13 @@ from mcsim.errors import InputError
 from mcsim.files.codebooks.codebook import is_frozen, locate_codebook
 from mcsim.files.codebooks.codewords import checked_powers
 from mcsim.files.codebooks.shipped import OCTAL_NAME
-from mcsim.files.codebooks.text import read_rows
+from mcsim.files.codebooks.text import read_table
 from mcsim.files.hints import is_bits, is_message_count
 from mcsim.files.source import Numbers, naming, reading
 from mcsim.files.tabular import containers
 from mcsim.files.tabular.labels import POWER_NAMES
 from mcsim.files.tabular.sheet import Sheet
-from mcsim.files.tabular.table import MAX_ROWS
+from mcsim.files.tabular.table import MAX_ROWS, bounded
 from mcsim.link.trellis import convolutional
 from mcsim.scenario.inline import InlineArray
 from mcsim.scenario.keys import CodebookForm
@@ -41,14 +41,13 @@ def read_trellis(name: str, form: CodebookForm) -> Floats | None:
         return None
     with reading(path) as file:
         if file.suffix.lower() not in containers.SUFFIXES:
-            return _checked(*read_rows(Sheet(file, [_NAME], MAX_ROWS)))
+            sheet = Sheet(file, [_NAME], MAX_ROWS)
+            return _checked(*read_table(bounded(sheet.rows()), sheet)[:2])
         is_frozen(arrays := containers.read_arrays(file))  # which refuses a later format
         if form == _NAME and any(key.lower().endswith("nextstates") for key in arrays):
             raise InputError("poly2trellis's struct is not read. Name its generators, as in conv-133-171.")
         powers = containers.named(arrays, POWER_NAMES)
-        table = (
-            containers.choose(arrays, [_NAME], axes=2) if form == _NAME else containers.named(arrays, [_NAME])
-        )
+        table = containers.choose(arrays, [_NAME]) if form == _NAME else containers.named(arrays, [_NAME])
         return None if table is None else _checked(table, powers)
 
 
@@ -80,9 +79,8 @@ def _checked(table: Numbers, powers: Numbers | None = None) -> Floats:
     if np.iscomplexobj(table):
         table = np.ascontiguousarray(table, complex).view(float)
     table = 1.0 - 2.0 * table if is_bits(table) else table.astype(np.float64)
-    if powers is not None:
-        with np.errstate(all="ignore"):
-            table *= np.sqrt(checked_powers(powers, len(table)))[:, None]
+    with np.errstate(all="ignore"):
+        table *= np.sqrt(checked_powers(powers, len(table)))[:, None]
     if not 0 < table.shape[1] <= MOST_OUTPUTS or not 1e-100 < np.abs(table).max() < 1e100:
         raise InputError(f"A trellis has up to {MOST_OUTPUTS} columns of finite numbers, not all 0. Mend it.")
     return table

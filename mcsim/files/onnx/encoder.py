@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.hints import ENCODER_FORMS, Hints, check_k, is_bits, is_message_count
+from mcsim.files.hints import Hints, check_k, is_bits, is_message_count
 from mcsim.files.onnx.network import Network, open_session
 from mcsim.files.onnx.probe import index_count, takes_one_hot
 from mcsim.files.source import Numbers, warn
@@ -20,7 +20,7 @@ _MOST_SHARED = 0.8  # of the energy, in the mean of all codewords
 def freeze(path: Path, k: int | None, form: CodebookForm = "auto") -> Numbers:
     """The outputs (2^k, n) of an encoder, in message order. `k` and `form` settle what it takes."""
     given = Hints(k=k, form=form)
-    given.check_form("an ONNX encoder", ENCODER_FORMS)
+    given.check_form("an ONNX encoder", ("bits", "one-hot", "index"))
     session = open_session(path)
     network, inputs = _by_index(session, given) or _by_vector(session, given)
     outputs = network.run(inputs)

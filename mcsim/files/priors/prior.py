@@ -14,7 +14,7 @@ from mcsim.files.hints import check_k, is_bits, is_message_count
 from mcsim.files.priors.fields import count_fields, has_fields
 from mcsim.files.priors.log import count_words, find_words, fit_prior
 from mcsim.files.priors.weights import read_weights, with_words
-from mcsim.files.source import Numbers, naming, read_as, reading
+from mcsim.files.source import FORM_READ, Numbers, naming, reading
 from mcsim.files.tabular import containers
 from mcsim.files.tabular.cells import CellRow, to_bits, to_number
 from mcsim.files.tabular.containers import choose, named, read_arrays
@@ -43,11 +43,13 @@ def read_prior(path: AnyPath, *, k: int | None = None, field: str | None = None)
     with reading(path) as file:
         if file.suffix.lower() in containers.SUFFIXES:
             arrays = read_arrays(file)
-            if field and named(arrays, [field.lower()]) is None:
+            if field and named(arrays, [re.escape(field.lower())]) is None:
                 raise InputError(
                     f"It has no array {field}, but has {', '.join(arrays)}. Name one as prior_field."
                 )
-            return _of_length(_from_array(choose(arrays, [field.lower()] if field else _NAMES, axes=1), k), k)
+            return _of_length(
+                _from_array(choose(arrays, [re.escape(field.lower())] if field else _NAMES, axes=1), k), k
+            )
         return _of_length(_from_text(Sheet(file, (*_NAMES, "log"), is_list=True), k, field), k)
 
 
@@ -176,7 +178,7 @@ def _from_weights(values: Numbers) -> Floats:
     if not is_counts and abs(total - 1) > _rounding(weights):
         raise InputError(f"The probabilities sum to {total:.6g}, not 1. Scale them, or give whole counts.")
     _check_both_occur(weights)
-    read_as(f"{len(weights):,} {'counts' if is_counts else 'probabilities'}")
+    FORM_READ.set(f"{len(weights):,} {'counts' if is_counts else 'probabilities'}")
     return np.asarray(weights / total)
 
 
@@ -188,7 +190,7 @@ def _rounding(weights: Floats) -> float:
 
 def _from_log(counts: Floats) -> Floats:
     _check_both_occur(counts)
-    read_as(f"log, {counts.sum():,.0f} words")
+    FORM_READ.set(f"log, {counts.sum():,.0f} words")
     # Smoothing must not make padding vary. So long a run of NACKs in one place is no chance.
     is_padding = (marginals(counts)[1] == 0) & (counts.sum() >= _LONG_RUN)
     roles = "".join(np.where(is_padding, "p", "h"))

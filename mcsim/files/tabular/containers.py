@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -50,35 +51,33 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def named(arrays: dict[str, Numbers], names: Sequence[str]) -> Numbers | None:
-    """The numbers under the first of `names` that the file has, in any letter case and any struct."""
+    """The numbers under the first of `names`, which are patterns, in any letter case and any struct."""
     for name in names:
-        found = [key for key in arrays if key.lower().rpartition(".")[2] == name]
+        found = [key for key in arrays if re.fullmatch(name, key.lower().rpartition(".")[2])]
         if len(found) > 1:
             raise InputError(f"Both {found[0]} and {found[1]} could be meant. Keep one.")
         if found:
-            if not is_numeric(arrays[found[0]]):
+            if arrays[found[0]].dtype.kind not in "biufc":
                 raise InputError(f"{found[0]} is not a plain array of numbers. Save it as one.")
             return arrays[found[0]]
     return None
 
 
-def choose(arrays: dict[str, Numbers], names: Sequence[str], *, axes: int) -> Numbers:
+def choose(arrays: dict[str, Numbers], names: Sequence[str], *, axes: int = 2) -> Numbers:
     """The array with one of `names`, else the only one, else the only one with `axes` long axes or more."""
     if (array := named(arrays, names)) is not None:
         return array
-    numeric = {key: array for key, array in arrays.items() if is_numeric(array) and array.size > 1}
-    if not numeric:
-        raise InputError(
-            "It holds no plain array of numbers; pickles, cells, tables and objects are not read. Save one."
-        )
-    likely = [key for key, array in numeric.items() if array.squeeze().ndim >= axes] or list(numeric)
+    if not (arrays := numeric(arrays)):
+        raise InputError("It holds no plain array of numbers. Save one, in no pickle, cell, table or object.")
+    likely = [key for key, array in arrays.items() if array.squeeze().ndim >= axes] or list(arrays)
     if len(likely) > 1:
         raise InputError(f"It holds several arrays: {', '.join(likely[:6])}. Name the right one {names[0]}.")
-    return numeric[likely[0]]
+    return arrays[likely[0]]
 
 
-def is_numeric(array: Numbers) -> bool:
-    return array.dtype.kind in "biufc"
+def numeric(arrays: dict[str, Numbers]) -> dict[str, Numbers]:
+    """Those that hold several numbers."""
+    return {name: array for name, array in arrays.items() if array.dtype.kind in "biufc" and array.size > 1}
 
 
 def _read_npy(data: bytes) -> Numbers:

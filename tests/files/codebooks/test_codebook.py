@@ -195,26 +195,35 @@ def test_which_way_round(read, array, hints, size):
 
 @pytest.mark.parametrize(("shape", "hints"), [((32, 16), {"k": 4}), ((20, 16), {})])
 def test_transposing_on_the_shape_alone_is_announced(read, shape, hints):
-    with pytest.warns(ScenarioWarning, match="a column a message"):
+    with pytest.warns(ScenarioWarning, match="read as codewords in columns"):
         np.testing.assert_allclose(symbols(read(noise(*shape), **hints)).view(float), noise(*shape).T)
 
 
 def test_a_matrix_that_is_sound_both_ways_is_announced(read):
     with pytest.warns(
-        ScenarioWarning, match="with k = 4. A column a message is as sound, with k = 5. Give k"
+        ScenarioWarning, match=r"as codewords \(k = 4.* may be codewords in columns \(k = 5.* Give k"
     ):
         assert read(noise(16, 32)).n == 32
 
 
+@pytest.mark.parametrize("side", [4, 16])
+def test_a_constellation_with_a_row_of_i_and_one_of_q(read, side):
+    points = 2.0 * np.indices((side, side)).reshape(2, -1) - (side - 1)
+    with pytest.warns(ScenarioWarning, match="may be codewords in columns"):
+        assert read(points).k == 1
+    with pytest.warns(ScenarioWarning, match="read as codewords in columns"):
+        np.testing.assert_allclose(symbols(read(points, k=2 * int(np.log2(side)))).view(float), points.T)
+
+
 def test_a_square_that_looks_transposed_is_announced(read):
-    with pytest.warns(ScenarioWarning, match="columns look more like codewords"):
+    with pytest.warns(ScenarioWarning, match="may be codewords in columns"):
         read(Codebook.from_symbols(noise(16, 32).view(complex)).codewords.T)
 
 
 @pytest.mark.parametrize(
     ("array", "message"),
     [
-        (nr.encode(4, 32).T, "columns look more like codewords, with k = 4. Give k"),
+        (nr.encode(4, 32).T, r"may be codewords in columns \(k = 4.* Give k"),
         (noise(15, 32).view(complex), "lost or spare row"),
         (nr.encode(4, 32)[:14], "lost or spare row"),
         (noise(8192, 2), "limit of 12|limit of k = 12"),
