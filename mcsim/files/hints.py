@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mcsim.errors import InputError
 from mcsim.files.source import Numbers
+from mcsim.link.prior import payload_bits
 from mcsim.scenario import limits
 from mcsim.scenario.keys import CodebookForm
 
@@ -35,6 +36,13 @@ def check_k(k: int) -> None:
     """Refuse a k that is past the limit."""
     if k > limits.MAX_K:
         raise InputError(f"k = {k} is past the limit of {limits.MAX_K}. Use fewer bits.")
+
+
+def check_message_count(count: int, finding: str) -> None:
+    """Refuse a count that is no 2^k within the limit. `finding` says of what, with {} for the count."""
+    check_k(payload_bits(count))
+    if not is_message_count(count):
+        raise InputError(f"{finding.format(count)}, but k bits need 2^k. Look for a lost or spare one.")
 
 
 def check_n(n: int) -> None:

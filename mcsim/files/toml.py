@@ -10,14 +10,14 @@ from typing import Any
 from mcsim.errors import InputError
 from mcsim.files.codebooks.shipped import OCTAL_NAME, shipped_file
 from mcsim.files.source import blaming, reading
-from mcsim.files.tabular.text import read_text
+from mcsim.files.tabular.text import text_blocks
 from mcsim.output import AnyPath
 
 
 def read_toml(path: AnyPath) -> dict[str, Any]:
     """A file's tables, with keys in lower case, - as _, and paths taken from the file's own folder."""
     with reading(path) as file:
-        text = read_text(file)
+        text = "".join(f"{block.text}\n" for block in text_blocks(file))
         cure = "Write Windows paths in 'single quotes'." if "\\" in text else 'Write key = 1 or key = "text".'
         with blaming("This is not valid TOML", cure):
             return _tidy_table(tomllib.loads(text), file.absolute().parent)

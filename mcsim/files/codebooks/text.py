@@ -86,6 +86,7 @@ def _without_message_bits(table: Table) -> Table:
 def read_table(rows: list[CellRow], sheet: Sheet) -> tuple[Numbers, Numbers | None, Table, bool]:
     """The symbols in message order, any column of powers, the table, and whether its header names I and Q."""
     table = _without_message_bits(Table.of(rows).by_rows())
+    table.warn_of_notes()
     matrix, powers = table.in_order(read_values(table)), None
     names = table.names if len(table.names) == matrix.shape[1] else []
     if (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.hints import Hints, check_k, is_bits, is_message_count
+from mcsim.files.hints import Hints, check_k, check_message_count, is_bits
 from mcsim.files.onnx.network import Network, open_session
 from mcsim.files.onnx.probe import index_count, takes_one_hot
 from mcsim.files.source import Numbers, warn
@@ -32,12 +32,12 @@ def freeze(path: Path, k: int | None, form: CodebookForm = "auto") -> Numbers:
 
 def _by_index(session: Any, given: Hints) -> tuple[Network, Numbers] | None:
     """The network and every message's index (2^k, 1), if that is what it takes."""
-    if given.form not in ("auto", "index"):
+    is_scalar = all(size == 1 for size in session.get_inputs()[0].shape[1:])
+    if given.form == "index" and not is_scalar:
+        raise InputError("The encoder takes several values a message, so no index. Check codebook_form.")
+    if given.form not in ("auto", "index") or not is_scalar:
         return None
-    if not (network := Network.of_scalars(session)):
-        if given.form == "index":
-            raise InputError("The encoder takes several values a message, so no index. Check codebook_form.")
-        return None
+    network = Network(session, batch_axis=0, value_axis=None)
     count, is_table = index_count(network)
     if given.form == "index":
         count = 2**given.k if given.k and not is_table else count
@@ -48,11 +48,7 @@ def _by_index(session: Any, given: Hints) -> tuple[Network, Numbers] | None:
     elif not is_table and network.dtype.kind == "f" and given.k != payload_bits(count):
         warn(f"The encoder's input is read as one bit. For an index of {count}, give codebook_form = index.")
         return None
-    check_k(payload_bits(count))
-    if not is_message_count(count):
-        raise InputError(
-            f"The encoder knows {count} messages, but k bits need 2^k. Export one with that many."
-        )
+    check_message_count(count, "The encoder knows {} messages")
     return network, np.arange(count)[:, None]
 
 
@@ -61,9 +57,7 @@ def _by_vector(session: Any, given: Hints) -> tuple[Network, Numbers]:
     is_told = given.form == "one-hot"
     network = Network.of_vectors(session, 2**given.k if is_told and given.k else given.k)
     if is_told or (given.form == "auto" and takes_one_hot(network, given.k)):
-        if not is_message_count(network.width):
-            raise InputError(f"A one-hot input has 2^k values, not {network.width}. Check codebook_form.")
-        check_k(payload_bits(network.width))
+        check_message_count(network.width, "Its one-hot input has {} values")
         return network, np.eye(network.width, dtype=np.uint8)
     check_k(network.width)
     return network, message_bits(network.width)

@@ -17,14 +17,8 @@ from mcsim.scenario import limits
 _FREE_BATCH = 128
 _MAX_BATCH = 2**16
 _FATAL_ONLY = 4
-_TYPES = {"float": "float32", "double": "float64", "float16": "float16", "bool": "bool"} | {
-    name: name for sign in ("", "u") for bits in (8, 16, 32, 64) for name in [f"{sign}int{bits}"]
-}
 _CONTRACT = "Export a model that maps [batch, k] bits to [batch, n]."
-_TOO_NEW = {
-    "opset": r"Opset (\d+) is under development.*till opset (\d+)",
-    "IR version": r"model IR version: (\d+), max supported IR version: (\d+)",
-}
+_TOO_NEW = r"(?s)(Opset|IR version):? (\d+)(?: is under.*till opset|, max supp.*?:) (\d+)"
 
 
 def import_runtime() -> Any:
@@ -52,15 +46,15 @@ def open_session(path: Path) -> Any:
 
 def input_dtype(node: Any) -> np.dtype[Any]:
     """Of a model's input; object if it takes no numbers."""
-    return np.dtype(_TYPES.get(node.type.removeprefix("tensor(").removesuffix(")"), "object"))
+    match = re.fullmatch(r"tensor\((float|float16|double|bool|u?int(8|16|32|64))\)", node.type)
+    return np.dtype({"float": "float32"}.get(match[1], match[1]) if match else object)
 
 
 def load_model(path: Path, profile: Path | None = None) -> Any:
     """Ready to run on one thread. With a `profile` to write, it runs operator by operator, as written."""
     onnxruntime = import_runtime()
-    check_size(
-        sum(file.stat().st_size for file in {path, *weight_files(path)}), "With its weights, the model"
-    )
+    size = sum(file.stat().st_size for file in {path, *weight_files(path)})
+    check_size(size, "With its weights, the model")
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = _FATAL_ONLY
@@ -74,21 +68,16 @@ def load_model(path: Path, profile: Path | None = None) -> Any:
                 str(path), options, providers=["CPUExecutionProvider"], enable_fallback=False
             )
         except Exception as error:
-            _check_versions(str(error), onnxruntime.__version__)
-            raise
+            if not (match := re.search(_TOO_NEW, str(error))):
+                raise
+            what, own, most = match[1].replace("Opset", "opset"), match[2], match[3]
+            raise InputError(
+                f"The model's {what} is {own}, but onnxruntime {onnxruntime.__version__} reads up to {most}. "
+                f"Export it with {what} {most} or lower, or upgrade onnxruntime."
+            ) from None
         for node in (*session.get_inputs(), *session.get_outputs()):
             _ = node.name, node.shape  # a damaged name fails only when it is read
     return session
-
-
-def _check_versions(complaint: str, runtime: str) -> None:
-    """Name the cause if the runtime complains of a model that is newer than itself."""
-    for what, pattern in _TOO_NEW.items():
-        if match := re.search(pattern, complaint, re.DOTALL):
-            raise InputError(
-                f"The model's {what} is {match[1]}, but onnxruntime {runtime} reads up to {match[2]}. "
-                f"Export it with {what} {match[2]} or lower, or upgrade onnxruntime."
-            )
 
 
 def weight_files(path: Path) -> list[Path]:
@@ -126,12 +115,6 @@ class Network:
         network = cls(session, long[0] if len(long) == 2 else None, long[-1])
         network.width = network.width or network._free_width(k)
         return network
-
-    @classmethod
-    def of_scalars(cls, session: Any) -> Self | None:
-        """For an index. None if the input has room for more than one value a message."""
-        stated = session.get_inputs()[0].shape
-        return cls(session, 0, None) if all(size == 1 for size in stated[1:]) else None
 
     @property
     def largest(self) -> int:

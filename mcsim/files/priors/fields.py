@@ -1,13 +1,13 @@
 """Logs whose lines hold `name=value` fields, as base stations write them."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable
+from collections import Counter, defaultdict
 from functools import partial
 from itertools import islice
 
 from mcsim.errors import InputError
 from mcsim.files.priors.word_counts import UNDETECTED, Word, WordCounts, to_log_word
+from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.text import Block
 
 # The first that a log has is read. FAPI's harq_value is not here, since its 0 is an ACK.
@@ -45,36 +45,24 @@ def has_fields(block: Block, field: str | None) -> bool:
     return len(words) > max(2, len(set(words))) or 3 * sum(are_records) > max(len(are_records), 6)
 
 
-def count_fields(blocks: Iterable[Block], field: str | None) -> WordCounts | None:
+def count_fields(sheet: Sheet, field: str | None) -> WordCounts | None:
     """The words on PUCCH and PUSCH lines or, if there are none, on any line. None if it has no fields at all.
 
     The scheduler and the debug lines repeat each report, and other layers have acks of their own.
     """
     names = _names(field)
     ways = [(name, before + _pattern(name)) for before in (r"pu[cs]ch\b.*", "") for name in names]
-    counts: dict[str, WordCounts | InputError] = {}
+    counts = defaultdict[str, WordCounts](partial(WordCounts, _word))
     others: Counter[str] = Counter()
-    for block in map(_plain, blocks):
-        if not counts:
-            others.update(_NAME.findall(block.text[: 2**16]))
+    for block in map(_plain, sheet.with_progress(as_written=True)):
+        others.update(() if counts else _NAME.findall(block.text[: 2**16]))
         held = {name: _marked(block, name) for name in names if f"{name}=" in block.text}
         for name, pattern in ways:
-            found = counts.get(pattern, WordCounts(_word))
-            if (
-                name in held
-                and isinstance(found, WordCounts)
-                and (words := re.findall(pattern, held[name].text))
-            ):
-                try:
-                    counts[pattern] = found
-                    found.add(words, partial(_line_of, pattern, held[name]), f"{name}=")
-                except InputError as error:
-                    counts[pattern] = error  # it is one only if no better way follows
+            if name in held and (words := re.findall(pattern, held[name].text)):
+                counts[pattern].add(words, partial(_line_of, pattern, held[name]), f"{name}=")
             if pattern in counts:
                 break
     best = next((counts[pattern] for _, pattern in ways if pattern in counts), None)
-    if isinstance(best, InputError):
-        raise best
     if best is None and others.total() > 2:
         listed = ", ".join(name for name, _ in others.most_common(12))
         raise InputError(f"The log has no field {field or 'ack'}, but has {listed}. Name one as prior_field.")

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from itertools import takewhile
 from operator import add
 from typing import NamedTuple
 
@@ -15,9 +16,9 @@ from mcsim.files.hints import is_message_count
 from mcsim.files.priors.fields import UNDETECTED_MARKS, WORD_NAMES
 from mcsim.files.priors.weights import is_weight_name
 from mcsim.files.priors.word_counts import UNDETECTED, Word, WordCounts, has_dtx, to_log_word
-from mcsim.files.tabular.cells import CellRow, Dialect, counts_up, stem, to_bits, to_number
+from mcsim.files.tabular.cells import CellRow, counts_up, stem, to_bits, to_number
 from mcsim.files.tabular.header import check_header
-from mcsim.files.tabular.text import Block
+from mcsim.files.tabular.sheet import Sheet
 from mcsim.link.prior import markov, nearest_markov, payload_bits
 
 _JUDGED_ROWS = 200
@@ -125,15 +126,15 @@ def _check_names(names: list[str], width: int) -> None:
         )
 
 
-def count_words(blocks: Iterable[Block], dialect: Dialect, first_line: int, layout: Layout) -> WordCounts:
+def count_words(sheet: Sheet, first_line: int, layout: Layout) -> WordCounts:
     """The words from `first_line` on. A column such as `valid` may say that one was not detected."""
 
     def parse(line: str) -> Word | None:
         return UNDETECTED if line == "\0" else to_log_word(cells) if (cells := dialect.cells(line)) else None
 
-    counts = WordCounts(parse)
+    counts, dialect = WordCounts(parse), sheet.dialect
     marks = {i: UNDETECTED_MARKS[name] for i, name in enumerate(layout.names) if name in UNDETECTED_MARKS}
-    for block in blocks:
+    for block in takewhile(lambda _: not counts.fault, sheet.with_progress()):
         lines = dialect.only(block.text, layout.columns)
         for column, values in marks.items():
             cells = dialect.only(block.text, slice(column, column + 1))

@@ -1,7 +1,6 @@
 """Prior files: 2^k probabilities or counts, or a log of HARQ-ACK words."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
@@ -10,7 +9,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.files.hints import check_k, is_bits, is_message_count
+from mcsim.files.hints import check_k, check_message_count, is_bits, is_message_count
 from mcsim.files.priors.fields import count_fields, has_fields
 from mcsim.files.priors.log import count_words, find_words, fit_prior
 from mcsim.files.priors.weights import read_weights, with_words
@@ -18,7 +17,6 @@ from mcsim.files.source import FORM_READ, Numbers, naming, reading
 from mcsim.files.tabular import containers
 from mcsim.files.tabular.cells import CellRow, to_bits, to_number
 from mcsim.files.tabular.containers import choose, named, read_arrays
-from mcsim.files.tabular.progress import with_progress
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.table import MAX_ROWS, Table, bounded
 from mcsim.link.prior import marginals, payload_bits
@@ -39,62 +37,41 @@ def read_prior(path: AnyPath, *, k: int | None = None, field: str | None = None)
     """
     if isinstance(path, InlineArray):
         with naming(path):
-            return _of_length(_from_array(path.values, k), k)
+            return _from_array(path.values, k)
     with reading(path) as file:
-        if file.suffix.lower() in containers.SUFFIXES:
-            arrays = read_arrays(file)
-            if field and named(arrays, [re.escape(field.lower())]) is None:
-                raise InputError(
-                    f"It has no array {field}, but has {', '.join(arrays)}. Name one as prior_field."
-                )
-            return _of_length(
-                _from_array(choose(arrays, [re.escape(field.lower())] if field else _NAMES, axes=1), k), k
+        if file.suffix.lower() not in containers.SUFFIXES:
+            return _from_text(Sheet(file, (*_NAMES, "log"), is_list=True), k, field)
+        arrays, names = read_arrays(file), [re.escape(field.lower())] if field else _NAMES
+        if field and named(arrays, names) is None:
+            raise InputError(
+                f"It has no array {field}, but has {', '.join(arrays)}. Name one as prior_field."
             )
-        return _of_length(_from_text(Sheet(file, (*_NAMES, "log"), is_list=True), k, field), k)
-
-
-def _of_length(prior: Floats, k: int | None) -> Floats:
-    if k not in (None, payload_bits(len(prior))):
-        raise InputError(f"The prior is for {payload_bits(len(prior))} bits, but k = {k}. Make them agree.")
-    return prior
+        return _from_array(choose(arrays, names, axes=1), k)
 
 
 def _from_text(sheet: Sheet, k: int | None, field: str | None) -> Floats:
-    def from_fields() -> Floats | None:
-        words = count_fields(with_progress(sheet.blocks(as_written=True), sheet.path.name), field)
-        return None if words is None else _from_log(words.pick(k, from_spreadsheet=False))
-
-    if (
-        any(has_fields(block, field) for block in islice(sheet.blocks(as_written=True), 1))
-        and (prior := from_fields()) is not None
-    ):
-        return prior
-    sample = list(islice(_narrow(sheet.rows()), MAX_ROWS))
-    try:
-        return _from_cells(sheet, sample, k, field)
-    except InputError:
-        # A base station may write much else before its first report.
-        is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) > len(sample)
-        if is_prose and (prior := from_fields()) is not None:
-            return prior
-        raise
+    is_plain = any(has_fields(block, field) for block in islice(sheet.blocks(as_written=True), 1))
+    if not (words := count_fields(sheet, field) if is_plain else None):
+        sample = list(islice(_narrow(sheet.rows()), MAX_ROWS))
+        try:
+            return _from_cells(sheet, sample, k, field)
+        except InputError:
+            # A base station may write much else before its first report.
+            is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) > len(sample)
+            if not (words := count_fields(sheet, field) if is_prose else None):
+                raise
+    return _from_log(words.pick(k, from_spreadsheet=False))
 
 
 def _from_cells(sheet: Sheet, sample: list[CellRow], k: int | None, field: str | None) -> Floats:
-    if not _is_tally(sample, field) and (layout := find_words(sample, field)):
+    is_tally = False
+    with suppress(InputError):  # its faults are left to the reading that follows
+        is_tally = not field and with_words(Table.of(sample)) is not None
+    if not is_tally and (layout := find_words(sample, field)):
         start, columns, _ = layout
         if not _are_weights([row.cells[columns] for row in sample[start:]], k):
-            blocks = with_progress(sheet.blocks(), sheet.path.name)
-            words = count_words(blocks, sheet.dialect, sample[start].line, layout)
-            return _from_log(words.pick(k, from_spreadsheet=True))
+            return _from_log(count_words(sheet, sample[start].line, layout).pick(k, from_spreadsheet=True))
     return _from_array(read_weights(Table.of(bounded(sheet.rows())), k, field), k)
-
-
-def _is_tally(sample: list[CellRow], field: str | None) -> bool:
-    """Its faults and doubts are left to the reading that follows."""
-    with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        return not field and with_words(Table.of(sample)) is not None
-    return False
 
 
 def _narrow(rows: Iterator[CellRow]) -> Iterator[CellRow]:
@@ -127,26 +104,24 @@ def _are_weights(rows: list[list[str]], k: int | None) -> bool:
 
 
 def _from_array(array: Numbers, k: int | None) -> Floats:
-    values = _real(np.atleast_1d(array.squeeze()))
+    values = np.atleast_1d(array.squeeze())
+    if np.iscomplexobj(values) or not values.size:
+        raise InputError("A prior is a list of real numbers. Save 2^k probabilities, or a log of words.")
     if values.ndim <= 2 and is_bits(values) and not _bits_are_weights(values, k):
         words = values.reshape(len(values), -1)
         check_k(width := words.shape[1])
-        messages = np.zeros(len(words), np.uint16)
-        for column in words.T:
-            messages = 2 * messages + column.astype(np.uint16)
-        return _from_log(np.bincount(messages, minlength=2**width).astype(np.float64))
-    if values.ndim > 1:
+        messages = words.astype(np.uint16) @ 2 ** np.arange(width, dtype=np.uint16)[::-1]
+        prior = _from_log(np.bincount(messages, minlength=2**width).astype(np.float64))
+    elif values.ndim == 1:
+        prior = _from_weights(values.astype(np.float64))
+    else:
         raise InputError(
             f"The numbers have shape {values.shape}. Save one row or column of 2^k probabilities, "
             "or name a column of words or of weights as prior_field."
         )
-    return _from_weights(values)
-
-
-def _real(values: Numbers) -> Numbers:
-    if np.iscomplexobj(values) or not values.size:
-        raise InputError("A prior is a list of real numbers. Save 2^k probabilities, or a log of words.")
-    return values
+    if k not in (None, payload_bits(len(prior))):
+        raise InputError(f"The prior is for {payload_bits(len(prior))} bits, but k = {k}. Make them agree.")
+    return prior
 
 
 def _bits_are_weights(values: Numbers, k: int | None) -> bool:
@@ -162,17 +137,10 @@ def _bits_are_weights(values: Numbers, k: int | None) -> bool:
     return payload_bits(count) == k
 
 
-def _from_weights(values: Numbers) -> Floats:
-    check_k(payload_bits(len(values)))
-    if not is_message_count(len(values)):
-        raise InputError(
-            f"It holds {len(values)} numbers, but k bits need 2^k. Look for a lost or spare one."
-        )
-    weights = values.astype(np.float64)
-    if not (valid := (weights >= 0) & (weights < 1e100)).all():
-        raise InputError(
-            f"Message {valid.argmin()} has {weights[valid.argmin()]}, which is no probability. Mend it."
-        )
+def _from_weights(weights: Floats) -> Floats:
+    check_message_count(len(weights), "It holds {} numbers")
+    if odd := np.flatnonzero(~((weights >= 0) & (weights < 1e100))).tolist():
+        raise InputError(f"Message {odd[0]} has {weights[odd[0]]}, which is no probability. Mend it.")
     total = weights.sum()
     is_counts = (weights == weights.round()).all()
     if not is_counts and abs(total - 1) > _rounding(weights):

@@ -52,6 +52,7 @@ def _may_weigh(column: Column) -> bool:
 def read_weights(table: Table, k: int | None, field: str | None) -> Numbers:
     """The weights (2^k, 1) if labels or a header pick them, and otherwise all of its numbers."""
     table = with_words(table) or table.by_rows()
+    table.warn_of_notes()
     _refuse_thousands(table)
     values = _weight_columns(table, field).numbers() if len(table.places) > 1 else table.numbers()
     labels = table.label.cells if table.label and len(values) > 1 else []

@@ -57,65 +57,65 @@ class WordCounts:
 
     def __init__(self, parse: Callable[[str], Word | None]) -> None:
         self._parse = lru_cache(_SPELLINGS)(parse)
-        self._counts: Counter[Word] = Counter()
-        self._first: dict[tuple[int, str], tuple[int, str]] = {}  # a line of each length and kind
+        self._words: Counter[str] = Counter()
+        self._kinds: Counter[tuple[int, str]] = Counter()  # by length and kind
+        self._first: dict[tuple[int, str], tuple[int, str]] = {}  # a line of each, and its text
+        self.fault = ""  # which matters only if these are the words that are picked
 
     def add(self, spellings: list[str], line_of: Callable[[int], int], name: str = "") -> None:
         """Count a block's spellings. `line_of` gives the line of the one at an index, and may be slow."""
         for spelling, count in Counter(spellings).items():
             shown = name + spelling[:30] if name else repr(spelling[-30:])
             try:
-                word = self._parse(spelling)
+                if self.fault or (word := self._parse(spelling)) is None:
+                    continue
             except InputError as error:
-                raise InputError(f"Line {line_of(spellings.index(spelling))}: {shown} {error}") from None
-            if word is None:
-                continue
-            if len(word.bits) > limits.MAX_K:  # only their lengths matter, and there may be no end of them
-                word = word._replace(bits="1" * min(len(word.bits), 2000))
-            self._counts[word] += count
-            if (kind := (len(word.bits), word.kind)) not in self._first:
+                self.fault = f"Line {line_of(spellings.index(spelling))}: {shown} {error}"
+                return
+            self._words[word.bits[: limits.MAX_K + 1]] += count  # there may be no end of longer ones
+            self._kinds[kind := (len(word.bits), word.kind)] += count
+            if kind not in self._first:
                 self._first[kind] = line_of(spellings.index(spelling)), shown
 
     def pick(self, k: int | None, *, from_spreadsheet: bool) -> Floats:
         """The counts (2^k,) of the words of k bits. Without k, the log must hold no others."""
-        lengths, kinds = Counter[int](), Counter[str]()
-        for word, count in self._counts.items():
-            lengths += Counter({len(word.bits): count * bool(word.bits)})
-            kinds[word.kind] += count
-        if kinds["digits"] and kinds["letters"]:  # NA and NaN stand for gaps too
-            rare = min("digits", "letters", key=kinds.__getitem__)
+        if self.fault:
+            raise InputError(self.fault)
+        lengths = self._lengths(asks_k=k is None)
+        # Leaving out 0111 that has become 111 would hide the first bit's NACKs.
+        keeps_zeros = any(bits[:2] in ("00", "01") for bits in self._words) or self._count("letters")
+        if k is None or (from_spreadsheet and not keeps_zeros and max(lengths) - 1 in lengths):
+            k = self._only_length(lengths, asks_k=k is None)
+        check_k(k)
+        if k not in lengths:
+            found = " or ".join(map(str, sorted(lengths))) + ", or are cut short," * bool(
+                self._count(CUT.kind)
+            )
+            raise InputError(f"The log's words have {found} bits, but k = {k}. Make them agree.")
+        if left_out := self._kinds.total() - lengths[k]:
+            reasons = {"of other lengths": lengths.total() - lengths[k]}
+            reasons |= {word.kind: self._count(word.kind) for word in (DTX, UNDETECTED, CUT)}
+            listed = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
+            fitted = f"The prior is fitted to the log's {lengths[k]:,} words of {k} bits."
+            warn(f"{fitted} Lines left out: {left_out:,} ({listed}).")
+        return np.array([self._words[f"{message:0{k}b}"] for message in range(2**k)], np.float64)
+
+    def _count(self, kind: str) -> int:
+        return sum(count for (_, own), count in self._kinds.items() if own == kind)
+
+    def _lengths(self, *, asks_k: bool) -> Counter[int]:
+        """How many whole words there are of each length."""
+        if self._count(rare := min("digits", "letters", key=self._count)):  # NA and NaN stand for gaps too
             line = min(line for (_, kind), (line, _) in self._first.items() if kind == rare)
             raise InputError(f"Line {line} mixes letters and digits in the log. Use one or the other.")
+        lengths = Counter({size: count for (size, _), count in self._kinds.items() if size})
         for word, fault in _ASKING.items():
-            if kinds[word.kind] and (k is None or not lengths):
+            if self._count(word.kind) and (asks_k or not lengths):
                 cure = "Give k, to leave those out." if lengths else "Use a log with whole words."
                 raise InputError("Line {}: {} {}. {}".format(*self._first[0, word.kind], fault, cure))
         if not lengths:
             raise InputError("No word of the log was detected. Use a log with ACKs and NACKs.")
-        if k is None or (from_spreadsheet and self._lost_zeros(lengths)):
-            k = self._only_length(lengths, asks_k=k is None)
-        if k not in lengths:
-            found = " or ".join(map(str, sorted(lengths))) + ", or are cut short," * bool(kinds[CUT.kind])
-            raise InputError(f"The log's words have {found} bits, but k = {k}. Make them agree.")
-        if left_out := kinds.total() - lengths[k]:
-            reasons = {"of other lengths": lengths.total() - lengths[k]} | {
-                word.kind: kinds[word.kind] for word in (DTX, UNDETECTED, CUT)
-            }
-            listed = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
-            warn(
-                f"The prior is fitted to the log's {lengths[k]:,} words of {k} bits. "
-                f"Lines left out: {left_out:,} ({listed})."
-            )
-        counts = np.zeros(2**k)
-        for word, count in self._counts.items():
-            if len(word.bits) == k:
-                counts[int(word.bits, 2)] += count
-        return counts
-
-    def _lost_zeros(self, lengths: Counter[int]) -> bool:
-        """Whether 0111 seems to have become 111. Leaving those out would hide the first bit's NACKs."""
-        keeps_zeros = any(word.kind == "letters" or word.bits[:2] in ("00", "01") for word in self._counts)
-        return not keeps_zeros and max(lengths) - 1 in lengths
+        return lengths
 
     def _only_length(self, lengths: Counter[int], *, asks_k: bool) -> int:
         usual = lengths.most_common(1)[0][0]
@@ -125,5 +125,4 @@ class WordCounts:
                 + "Give k, to pick the words of one length. " * asks_k
                 + "If a spreadsheet dropped leading zeros, save the column as text."
             )
-        check_k(usual)
         return usual

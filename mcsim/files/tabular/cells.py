@@ -12,7 +12,7 @@ from mcsim.files.source import blaming
 from mcsim.files.tabular.text import Block
 
 _SAMPLE_LINES = 200
-_PLAIN = {"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "[": "", "]": ""}
+_PLAIN = str.maketrans("\u2212\xa0\u202f", "-  ", "\u200b[]")
 # A spreadsheet's #N/A or #DIV/0! is a value gone wrong, not a comment.
 _NO_DATA = re.compile(r"""[\s,;|"'-]*$|[\s"]*(#(?![A-Z/]+[A!?0]\b)|%|//|```|sep=)""")
 _FRACTION = re.compile(r"0,\d+|\d,\d+[eE]-\d+|\d+,\d+ ?%|0")
@@ -54,7 +54,7 @@ class Dialect:
         above: str | None = ""
         for number, line in _numbered(blocks):
             if cells := self.cells(line):
-                names = split_cells(_unadorned(above).lstrip("#% "), self.delimiter) if above else []
+                names = split_cells(above.translate(_PLAIN).lstrip("#% "), self.delimiter) if above else []
                 if names and _are_numbered(names):
                     yield CellRow(number - 1, names)  # numpy.savetxt writes its header as a comment
                 above = None
@@ -77,24 +77,14 @@ def _numbered(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
         yield from enumerate(block.text.split("\n"), block.line)
 
 
-def _unadorned(line: str) -> str:
-    for fancy, plain in _PLAIN.items():
-        line = line.replace(fancy, plain)
-    return line
-
-
 def _plain(line: str) -> str:
     """A line's data in plain characters. Empty if it has none."""
-    line = _unadorned(line)
-    if _NO_DATA.match(line):
+    if _NO_DATA.match(line := line.translate(_PLAIN)):
         return ""
-    if "(" in line and len(tuples := _TUPLE.findall(line)) == 1 and (bits := to_bits(_spaced(tuples[0]))):
+    tuples = _TUPLE.findall(line) if "(" in line else []
+    if len(tuples) == 1 and (bits := to_bits(re.sub("[,']", " ", tuples[0]))):
         line = _TUPLE.sub(f"0b{bits}", line)  # a label such as (1, 0), whose comma is no delimiter
     return line.rstrip(" \t,;|")
-
-
-def _spaced(items: str) -> str:
-    return " ".join(re.findall(r"[^\s,']+", items))
 
 
 def _are_numbered(names: list[str]) -> bool:

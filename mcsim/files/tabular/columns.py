@@ -7,8 +7,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from mcsim.errors import InputError
-from mcsim.files.source import warn
-from mcsim.files.tabular.cells import CellRow, stem, to_number
+from mcsim.files.tabular.cells import CellRow, to_number
 from mcsim.files.tabular.header import BIT_STRING, is_value
 from mcsim.files.tabular.labels import (
     are_words,
@@ -35,8 +34,8 @@ class Column(NamedTuple):
         return self.name is not None and (is_index_name(self.name) or (self.number, self.name) == (1, ""))
 
 
-def parted(names: list[str], body: list[CellRow]) -> tuple[list[Column], Column | None]:
-    """The columns of values, and the one that names the messages."""
+def parted(names: list[str], body: list[CellRow]) -> tuple[list[Column], Column | None, list[Column]]:
+    """The columns of values, the one that names the messages, and those of other text."""
     columns = _columns(names, body)
     labels = [one for one in columns if _is_text(one, columns)]
     columns = [one for one in columns if one not in labels] or [labels.pop()]
@@ -48,14 +47,9 @@ def parted(names: list[str], body: list[CellRow]) -> tuple[list[Column], Column 
         columns.remove(label)
     _check_index(columns, body)
     naming = list(filter(_names_messages, labels))
-    for number, name, cells in (one for one in labels if one not in naming):
-        if number == 1 and not naming and len(set(cells)) == len(cells) > 1:
-            warn(f"Labels such as {cells[0][:30]!r} name no messages, so the rows are taken as they stand.")
-        elif number > 1 and name and not re.match("note|comment|remark|desc", stem(name)):
-            warn(f"Column {name[:30]} holds text, and is not read. If it is a note, name it so.")
     # Words win, and of two numbers the later: an index before it only counts the rows.
     naming.sort(key=lambda one: (are_words(one.cells), mentions_ack(one.cells), one.number))
-    return columns, naming[-1] if naming else None
+    return columns, naming[-1] if naming else None, [one for one in labels if one not in naming]
 
 
 def _columns(names: list[str], body: list[CellRow]) -> list[Column]:

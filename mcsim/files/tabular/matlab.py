@@ -6,6 +6,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # version 5's last four bytes of header
 _MATRIX, _COMPRESSED = 14, 15
 _NESTING_CLASSES = {1, 2, 3, 16, 17}  # cells, structs, objects, functions and opaque ones
-_SPARSE_CLASS, _COMPLEX = 5, 0x800
+_SPARSE_CLASS, _OPAQUE_CLASS, _COMPLEX = 5, 17, 0x800
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _NOT_PLAIN = {"MATLAB_empty", "MATLAB_object_decode"}
 _SPARSE_PARTS = ("data", "ir", "jc")
@@ -29,33 +30,16 @@ def read_mat(path: Path) -> dict[str, Any]:
     data = path.read_bytes()
     if b"\x89HDF" in (data[:4], data[512:516]):
         return _read_hdf5(path)
-    from scipy.io.matlab import loadmat, whosmat
+    from scipy.io import loadmat
 
-    parts: list[Any] = [io.BytesIO(data)]
     if order := _BYTE_ORDERS.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES]):
-        total = 0
-        for size in _unpacked_sizes(memoryview(data)[_HEADER_BYTES:], order, (_MATRIX, _COMPRESSED)):
-            check_size(total := total + size)
-        parts = list(map(io.BytesIO, _one_variable_each(data, order)))
-    variables: dict[str, Any] = {}
+        for total in accumulate(
+            _unpacked_sizes(memoryview(data)[_HEADER_BYTES:], order, (_MATRIX, _COMPRESSED))
+        ):
+            check_size(total)
     with warnings.catch_warnings(action="ignore"):
-        for part in parts:
-            try:
-                listed = whosmat(part)
-            except TypeError:  # a string, a table or another object, which states no shape
-                continue
-            for _, shape, kind in listed:
-                check_size(max(shape) if kind == "sparse" else math.prod(shape))
-            variables |= loadmat(part)
+        variables = loadmat(io.BytesIO(data))
     return dict(_fields({name: value for name, value in variables.items() if not name.startswith("__")}))
-
-
-def _one_variable_each(data: bytes, order: str) -> Iterator[bytes]:
-    """A version 5 file as several, so that a variable which SciPy cannot read spoils no other."""
-    end = _HEADER_BYTES
-    while end + 8 <= len(data):
-        start, end = end, end + 8 + struct.unpack_from(f"{order}I", data, end + 4)[0]
-        yield data[:_HEADER_BYTES] + data[start:end]
 
 
 def _unpacked_sizes(data: memoryview, order: str, holders: tuple[int, ...]) -> Iterator[int]:
@@ -82,7 +66,9 @@ def _unpacked_sizes(data: memoryview, order: str, holders: tuple[int, ...]) -> I
 
 def _matrix_sizes(content: memoryview, order: str) -> list[int]:
     """Its flags, shape and name come first, and then its numbers, or the arrays that it holds."""
-    (flags,) = struct.unpack_from(f"{order}I", content, 8)
+    flags, _, _, shape_bytes = struct.unpack_from(f"{order}4I", content, 8)
+    if flags & 0xFF not in (_SPARSE_CLASS, _OPAQUE_CLASS):
+        check_size(math.prod(struct.unpack_from(f"{order}{min(shape_bytes // 4, 64)}I", content, 24)))
     may_nest = flags & 0xFF in _NESTING_CLASSES
     sizes = list(_unpacked_sizes(content, order, (_MATRIX,) * may_nest))
     if not may_nest and len(sizes) < 4 + bool(flags & _COMPLEX) + 2 * (flags & 0xFF == _SPARSE_CLASS):
@@ -107,6 +93,7 @@ def _fields(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 def _read_hdf5(path: Path) -> dict[str, Any]:
     import h5py
+    from scipy.sparse import csc_array
 
     with h5py.File(path, "r", locking=False) as file:
         names: list[str] = []
@@ -117,15 +104,10 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
         values: dict[str, Any] = {name: _from_dataset(dataset) for name, dataset in datasets.items()}
         for name, node in nodes.items():
             if "MATLAB_sparse" in node.attrs and all(f"{name}/{part}" in values for part in _SPARSE_PARTS):
-                parts = [values.pop(f"{name}/{part}").ravel() for part in _SPARSE_PARTS]
-                values[name] = _sparse(int(node.attrs["MATLAB_sparse"]), *parts)
+                entries, places, starts = (values.pop(f"{name}/{part}").ravel() for part in _SPARSE_PARTS)
+                shape = int(node.attrs["MATLAB_sparse"]), len(starts) - 1
+                values[name] = csc_array((entries, places.astype(np.int64), starts.astype(np.int64)), shape)
         return {name.replace("/", "."): value for name, value in values.items()}
-
-
-def _sparse(rows: int, values: Numbers, places: Numbers, starts: Numbers) -> Any:
-    from scipy.sparse import csc_array
-
-    return csc_array((values, places.astype(np.int64), starts.astype(np.int64)), (rows, len(starts) - 1))
 
 
 def _unpacked_size(dataset: Any) -> int:

@@ -1,5 +1,6 @@
 """A table's values, without the titles, header and labels that people put around them."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.source import Numbers
-from mcsim.files.tabular.cells import CellRow, counts_up, to_number
+from mcsim.files.source import Numbers, warn
+from mcsim.files.tabular.cells import CellRow, counts_up, stem, to_number
 from mcsim.files.tabular.columns import Column, joined, parted
 from mcsim.files.tabular.header import split_header
 from mcsim.files.tabular.labels import are_messages, are_words, label_fault, message_order
@@ -24,6 +25,7 @@ class Table:
 
     columns: list[Column]
     label: Column | None
+    notes: list[Column]
     places: list[str]
     header_line: int = 0
 
@@ -42,9 +44,7 @@ class Table:
 
     def labelled_by(self, columns: list[Column]) -> Self:
         """With those columns, side by side, as its label."""
-        return replace(
-            self, columns=[one for one in self.columns if one not in columns], label=joined(columns)
-        )
+        return replace(self, columns=[c for c in self.columns if c not in columns], label=joined(columns))
 
     def by_rows(self) -> Self:
         """Turned, if it is the header that names the messages."""
@@ -54,7 +54,16 @@ class Table:
         rows = zip(*(column.cells for column in self.columns), strict=True)
         columns = [Column(number, None, list(cells)) for number, cells in enumerate(rows, 1)]
         places = [f"Line {self.header_line}, name {column.number}" for column in self.columns]
-        return type(self)(columns, Column(0, "message", self.names), places)
+        return type(self)(columns, Column(0, "message", self.names), self.notes, places)
+
+    def warn_of_notes(self) -> None:
+        for number, name, cells in self.notes:
+            if number == 1 and not self.label and len(set(cells)) == len(cells) > 1:
+                warn(
+                    f"Labels such as {cells[0][:30]!r} name no messages, so the rows are taken as they stand."
+                )
+            elif number > 1 and name and not re.match("note|comment|remark|desc", stem(name)):
+                warn(f"Column {name[:30]} holds text, and is not read. If it is a note, name it so.")
 
     def in_order(self, values: Numbers) -> Numbers:
         """Its rows' values in message order."""

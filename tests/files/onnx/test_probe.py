@@ -79,7 +79,7 @@ def test_a_trained_encoder_of_four_bits_raises_no_doubt():
         (("int64[b]", GATHER, HAMMING[:10]), {}, "knows 10 messages"),
         (("int64[b]", GATHER, np.ones((8192, 2))), {}, "k = 13 is past the limit"),
         (("float[b,8192]", ONE_HOT, np.ones((8192, 2))), {}, "k = 13 is past the limit"),
-        (("float[b,3]", ONE_HOT, QPSK[:3]), {"form": "one-hot"}, r"2\^k values, not 3"),
+        (("float[b,3]", ONE_HOT, QPSK[:3]), {"form": "one-hot"}, r"has 3 values, but k bits need 2\^k"),
         (("float[b,4]", ONE_HOT, QPSK), {"form": "index"}, "several values a message"),
         (("float[b,4]", ONE_HOT, QPSK), {"form": "generator"}, "does not suit an ONNX encoder"),
         (("float[b,4]", ONE_HOT, QPSK, 99), {}, r"opset is 99, but onnxruntime .* Export it with opset \d+"),

@@ -10,7 +10,7 @@ from mcsim import InputError, ScenarioWarning
 from mcsim.files.codebooks.codebook import read_codebook
 from mcsim.files.priors.log import fit_prior
 from mcsim.files.priors.prior import read_prior
-from mcsim.files.tabular import progress, workbook
+from mcsim.files.tabular import sheet, workbook
 from tests.files.forms import write_workbook
 
 pytestmark = pytest.mark.filterwarnings("error::mcsim.errors.ScenarioWarning")
@@ -113,12 +113,13 @@ def test_memory_does_not_grow_with_a_log(save):
 
 def test_only_a_slow_read_shows_progress(save, capsys, monkeypatch):
     path = save("\n".join(WORDS), "words.log")
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 1e9)
+    monkeypatch.setattr(sheet, "_QUIET_SECONDS", 1e9)
     read_prior(path)
     assert capsys.readouterr() == ("", "")
-    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(sheet, "_QUIET_SECONDS", 0)
     read_prior(path)
-    assert capsys.readouterr() == ("", "reading words.log: 100%\n")
+    out, err = capsys.readouterr()
+    assert (out, err.split(" ", 2)[2]) == ("", "reading words.log 100%\n")
 
 
 def test_a_workbook_keeps_the_zeros_that_it_shows(tmp_path):
