@@ -86,7 +86,11 @@ def test_a_printout_that_is_not_one_whole_matrix_is_refused(save, content, messa
 
 @pytest.mark.parametrize(
     ("content", "named"),
-    [("gain,tilt\n1,2\n-1,2\n", "gain, tilt"), ("x,y,sign\n1,2,plus\n-1,2,minus\n", "Column sign")],
+    [
+        ("gain,I,Q\n,2,1\n,-1,3\n", "'gain' heads an empty column"),
+        ("gain,tilt\n1,2\n-1,2\n", "gain, tilt"),
+        ("x,y,sign\n1,2,plus\n-1,2,minus\n", "Column sign"),
+    ],
 )
 def test_a_name_that_is_not_understood_is_named(save, content, named):
     with pytest.warns(ScenarioWarning, match=named):

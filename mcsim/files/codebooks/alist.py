@@ -5,6 +5,7 @@ column and each row has its ones, counted from 1. Those lists may be padded with
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import chain, islice
 
 import numpy as np
 
@@ -26,16 +27,13 @@ def is_alist(first: Sequence[CellRow]) -> bool:
 def read_alist(rows: Iterable[CellRow]) -> Numbers:
     """The matrix (rows, columns) of bits."""
     lines = map(_whole_numbers, rows)
-    sizes = next(lines)
-    if len(sizes) != 2 or not all(sizes):
+    if len(sizes := next(lines)) != 2 or not all(sizes):
         raise InputError(f"A binary alist starts with its two sizes, not with {sizes[:4]}. {_CURE}")
     width, height = sizes
     check_n(max(sizes) if max(sizes) > 2**limits.MAX_K else min(sizes))
-    numbers: list[int] = []
-    for line in lines:
-        numbers += line
-        if len(numbers) > min(2 * (width + 1) * (height + 1), limits.MAX_N_UNASKED**2):
-            raise InputError(f"It holds more numbers than a sparse {height} x {width} matrix has. {_CURE}")
+    most = min(2 * (width + 1) * (height + 1), limits.MAX_N_UNASKED**2)
+    if len(numbers := list(islice(chain.from_iterable(lines), most + 1))) > most:
+        raise InputError(f"It holds more numbers than a sparse {height} x {width} matrix has. {_CURE}")
     weights = numbers[2 : 2 + width + height]
     places = [number - 1 for number in numbers[2 + width + height :] if number]
     ones = sum(weights[:width])

@@ -83,11 +83,9 @@ def write_codebook(
     arrays: dict[str, Any] = {"codewords": codebook.codewords, "powers": codebook.powers}
     version = FORMAT_VERSION
     if codebook.n % 2:
-        version = _ODD_VERSION
-        arrays["codewords"] = codebook.codewords.view(np.float64)[:, :-1]
+        version, arrays["codewords"] = _ODD_VERSION, codebook.codewords.view(np.float64)[:, :-1]
     if padded:
-        version = _NESTED_VERSION
-        arrays["padded"] = True
+        version, arrays["padded"] = _NESTED_VERSION, True
     _write(path, version, arrays, about)
 
 
@@ -122,13 +120,12 @@ def read_about(path: AnyPath) -> dict[str, Any]:
 
 def is_frozen(arrays: dict[str, Numbers]) -> bool:
     """Whether `write_codebook` wrote the arrays."""
-    version = named(arrays, ["format_version"])
-    known = [FORMAT_VERSION], [_ODD_VERSION], [_NESTED_VERSION], [_TRELLIS_VERSION]
-    if version is not None and version.ravel().tolist() not in known:
-        raise InputError(
-            f"Its format_version is {version.squeeze()}; mcsim reads up to {_TRELLIS_VERSION}. Upgrade mcsim."
-        )
-    return version is not None
+    if (version := named(arrays, ["format_version"])) is None:
+        return False
+    if version.size != 1 or version.item() not in range(FORMAT_VERSION, _TRELLIS_VERSION + 1):
+        found = f"Its format_version is {version.squeeze()}"
+        raise InputError(f"{found}; mcsim reads up to {_TRELLIS_VERSION}. Upgrade mcsim.")
+    return True
 
 
 def _from_frozen(arrays: dict[str, Numbers], given: Hints) -> Codebook:

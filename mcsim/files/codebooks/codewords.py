@@ -32,10 +32,8 @@ def scaled(codebook: Codebook, powers: Numbers | None) -> Codebook:
 @np.errstate(all="ignore")
 def _normalised(rows: Floats, frozen: bool) -> Codebook:
     if not (sent := rows.any(axis=1)).all():
-        raise InputError(
-            f"The codeword of message {sent.argmin()} is all zeros. "
-            "To send nothing, give it any direction, and a 0 in an array named powers."
-        )
+        cure = "To send nothing, give it any direction, and a 0 in an array named powers."
+        raise InputError(f"The codeword of message {sent.argmin()} is all zeros. {cure}")
     codebook = Codebook.from_reals(rows)
     is_single = np.array_equal(rows, rows.astype(np.float32))
     if not ((codebook.powers > 1e-100) & (codebook.powers < 1e100)).all():

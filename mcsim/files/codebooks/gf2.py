@@ -44,6 +44,6 @@ def lists_a_linear_code(matrix: Numbers) -> bool:
 
 def is_surely_a_table(matrix: Numbers) -> bool:
     """The same, unless the rows pass no check and some repeat, as the columns of a long generator do."""
-    return lists_a_linear_code(matrix) and (
-        rank(matrix) < matrix.shape[1] or len(np.unique(matrix, axis=0)) == len(matrix)
-    )
+    if not lists_a_linear_code(matrix):
+        return False
+    return rank(matrix) < matrix.shape[1] or len(np.unique(matrix, axis=0)) == len(matrix)

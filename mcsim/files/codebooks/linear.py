@@ -57,8 +57,9 @@ def best_fits(codes: list[Reading], given: Hints) -> list[Reading]:
         codes = [code for code in codes if code.k == given.k or code.form == "generator"]
     for whole in ([c for c in codes if c.n == given.n], [c for c in codes if c.k == given.k]):
         codes = [code for code in codes if code in whole or all(code.form != one.form for one in whole)]
-    are_small = len(codes) == 2 and all((given.k or code.k) <= limits.MAX_K for code in codes)
-    return codes[:1] if are_small and np.array_equal(*(encode(code, given) for code in codes)) else codes
+    are_two = len(codes) == 2 and all((given.k or code.k) <= limits.MAX_K for code in codes)
+    are_alike = are_two and np.array_equal(encode(codes[0], given), encode(codes[1], given))
+    return codes[:1] if are_alike else codes
 
 
 def check_dual(generator: Numbers, checks: Numbers) -> None:
@@ -66,6 +67,4 @@ def check_dual(generator: Numbers, checks: Numbers) -> None:
     pairs = [(g, h) for g in (generator, generator.T) for h in (checks, checks.T) if g.shape[1] == h.shape[1]]
     check_n(max(*generator.shape, *checks.shape))
     if all((g.real.astype(float) @ h.real.T % 2).any() for g, h in pairs):
-        raise InputError(
-            "Its G and H are of different codes. Give codebook_form = generator or parity-check."
-        )
+        raise InputError("G and H are of different codes. Give codebook_form = generator or parity-check.")

@@ -69,14 +69,13 @@ def _is_table(bits: Numbers) -> bool:
 
 
 def _from_table(table: Reading, given: Hints) -> Codebook:
-    rows, fault = table.rows, table.fault
-    if (
-        given.form == "auto"
-        and is_bits(rows)
-        and (fault or not (table.fit(given) or is_surely_a_table(rows)))
-    ):
-        fault = fault or f"As codewords it carries {table.k} bits, not {given.k}. Make them agree."
-        raise InputError(f"{fault} For a generator or parity-check matrix, give codebook_form.")
+    rows = table.rows
+    if given.form == "auto" and is_bits(rows):
+        cure = "For a generator or parity-check matrix, give codebook_form."
+        if table.fault:
+            raise InputError(f"{table.fault} {cure}")
+        if not table.fit(given) and not is_surely_a_table(rows):
+            raise InputError(f"Its codewords carry {table.k} bits, not {given.k}. Make them agree. {cure}")
     codebook = to_codebook(rows)
     if table.n % 2 and table.n > 1 and not (given.n or is_bits(rows) or has_steady_norms(rows)):
         for side, rest in (("first", rows[:, 1:]), ("last", rows[:, :-1])):
@@ -90,9 +89,8 @@ def _guessed_code(codes: list[Reading], matrix: Numbers, given: Hints) -> Codebo
     least_fit = 1 + any(code.n == given.n for code in codes)
     ways = Reading(matrix), Reading(matrix.T, is_turned=True)
     tables = [one for one in ways if not one.fault and one.fit(given) >= least_fit]
-    code = only(
-        [*(one for one in tables if len(np.unique(one.rows, axis=0)) == len(one.rows)), *codes], given
-    )
+    tables = [one for one in tables if len(np.unique(one.rows, axis=0)) == len(one.rows)]
+    code = only([*tables, *codes], given)
     if code.form == "generator" and code.k < len(code.rows):
         warn(f"The matrix, of rank {code.k}, is read as {code}. Give codebook_form to settle that.")
     elif (code.form == "parity-check" or code.k == 1) and given.k != code.k:

@@ -11,7 +11,6 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.files.codebooks.alist import is_alist, read_alist
 from mcsim.files.codebooks.arrays import TABLE_NAMES, from_arrays, is_index
-from mcsim.files.codebooks.bit_strings import read_values
 from mcsim.files.codebooks.codewords import scaled, to_codebook
 from mcsim.files.codebooks.matrix_form import from_alist, interpret
 from mcsim.files.codebooks.orientation import as_matrix
@@ -36,8 +35,7 @@ def from_text(path: Path, given: Hints) -> Codebook:
     """The codebook in a table, strings of bits, an alist or one long column."""
     packed = given.n << given.k if given.k and given.n else 0
     sheet = Sheet(path, TABLE_NAMES, MAX_ROWS + packed)
-    rest = sheet.rows()
-    first = list(islice(rest, 4))
+    first = list(islice(rest := sheet.rows(), 4))
     rows: Iterable[CellRow] = chain(first, rest)
     if path.suffix.lower() == ".alist" or is_alist(first):
         return from_alist(read_alist(rows), given)
@@ -87,13 +85,10 @@ def read_table(rows: list[CellRow], sheet: Sheet) -> tuple[Numbers, Numbers | No
     """The symbols in message order, any column of powers, the table, and whether its header names I and Q."""
     table = _without_message_bits(Table.of(rows).by_rows())
     table.warn_of_notes()
-    matrix, powers = table.in_order(read_values(table)), None
+    matrix, powers = table.in_order(table.numbers_or_bits()), None
     names = table.names if len(table.names) == matrix.shape[1] else []
-    if (
-        sheet.dialect.delimiter == " "
-        and len({*map(stem, names)}) > 3
-        and not re.search(r"\d", "".join(names))
-    ):
+    is_prose = len({*map(stem, names)}) > 3 and not re.search(r"\d", "".join(names))
+    if is_prose and sheet.dialect.delimiter == " ":
         names = []  # a title with as many words as there are columns
     stems = np.array([stem(name) for name in names], str)
     if (is_power := np.isin(stems, POWER_NAMES)).any():
@@ -129,9 +124,7 @@ def _check_names(names: list[str]) -> None:
         if re.fullmatch(_POLAR_NAMES, stem(name)):
             raise InputError(f"The header {', '.join(names[:4])} names magnitudes or phases. Save I and Q.")
         if 2 * len(numbered) > len(names) and stem(name) not in ("", *numbered):
-            raise InputError(
-                f"Column {name} is not a symbol. Drop it, or name it power if it is linear power."
-            )
+            raise InputError(f"Column {name} is not a symbol. Drop it, or if it is linear power name it so.")
     if odd := [name for name in names if not re.fullmatch(_SYMBOL_NAMES, stem(name))]:
         warn(f"Columns such as {', '.join(odd[:4])} are read as symbols. If they are, name them x0, x1, ...")
 

@@ -1,9 +1,6 @@
 """The tables of trellis codes: in a file, in an array, or as a convolutional code's generators."""
 
 import re
-import zipfile
-from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +12,7 @@ from mcsim.files.codebooks.shipped import OCTAL_NAME
 from mcsim.files.codebooks.text import read_table
 from mcsim.files.hints import is_bits, is_message_count
 from mcsim.files.source import Numbers, naming, reading
-from mcsim.files.tabular import containers
+from mcsim.files.tabular.containers import SUFFIXES, choose, named, read_arrays
 from mcsim.files.tabular.labels import POWER_NAMES
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.table import MAX_ROWS, bounded
@@ -37,27 +34,19 @@ def read_trellis(name: str, form: CodebookForm) -> Floats | None:
         with naming(name):
             return _from_octal(name.split("-")[1:])
     path = locate_codebook(name)
-    if form != _NAME and not (form == "auto" and _may_hold_one(path)):
+    has_names = path.suffix.lower() in SUFFIXES
+    if form != _NAME and not (form == "auto" and has_names):
         return None
     with reading(path) as file:
-        if file.suffix.lower() not in containers.SUFFIXES:
+        if not has_names:
             sheet = Sheet(file, [_NAME], MAX_ROWS)
             return _checked(*read_table(bounded(sheet.rows()), sheet)[:2])
-        is_frozen(arrays := containers.read_arrays(file))  # which refuses a later format
+        is_frozen(arrays := read_arrays(file))  # which refuses a later format
+        if form == "auto" and named(arrays, [_NAME]) is None:
+            return None
         if form == _NAME and any(key.lower().endswith("nextstates") for key in arrays):
             raise InputError("poly2trellis's struct is not read. Name its generators, as in conv-133-171.")
-        powers = containers.named(arrays, POWER_NAMES)
-        table = containers.choose(arrays, [_NAME]) if form == _NAME else containers.named(arrays, [_NAME])
-        return None if table is None else _checked(table, powers)
-
-
-def _may_hold_one(path: Path) -> bool:
-    with (
-        suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile),
-        zipfile.ZipFile(path) as archive,
-    ):
-        return f"{_NAME}.npy" in map(str.lower, archive.namelist())
-    return path.suffix.lower() == ".mat"
+        return _checked(choose(arrays, [_NAME]), named(arrays, POWER_NAMES))
 
 
 def _from_octal(words: list[str]) -> Floats:

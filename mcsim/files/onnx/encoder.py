@@ -82,9 +82,7 @@ def _check_pure(network: Network, inputs: Numbers, outputs: Numbers) -> None:
 
     first = np.arange(min(len(inputs), max(network.batch, _RECHECKED)))
     if not repeats(first):
-        raise InputError(
-            "The encoder gives other codewords on a second run. Export it without dropout or noise."
-        )
+        raise InputError("The codewords differ on a second run. Export the encoder without dropout or noise.")
     if not all(map(repeats, (first[::-1], first[:1], np.array([len(inputs) - 1])))):
         raise InputError(
             "The encoder's codewords depend on the rest of the batch. "

@@ -20,12 +20,10 @@ def takes_one_hot(network: Network, k: int | None) -> bool:
     verdict = _one_hot_verdict(network)
     is_one_hot = k == payload_bits(width) or (verdict == "one-hot" and k != width)
     told = k in (width, payload_bits(width))
-    readings = [
-        f"{width} bits (codebook_form = bits)",
-        f"one-hot, with k = {payload_bits(width)} (codebook_form = one-hot)",
-    ]
+    readings = f"{width} bits", f"one-hot, with k = {payload_bits(width)}"
     if verdict == ("bits" if is_one_hot else "one-hot") or (verdict == "either" and not told):
-        warn(f"The encoder's input is read as {readings[is_one_hot]}. It may be {readings[not is_one_hot]}.")
+        own, other = readings[::-1] if is_one_hot else readings
+        warn(f"The input is read as {own} and may be {other}. Give codebook_form = bits or one-hot.")
     return is_one_hot
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import takewhile
 from operator import add
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +39,7 @@ class Layout(NamedTuple):
 def find_words(sample: list[CellRow], field: str | None) -> Layout | None:
     """Judged by a file's first rows. None if it is no log."""
     lower = [row.cells for row in sample[len(sample) // 2 :][-_JUDGED_ROWS:]]
-    width = Counter(map(len, lower)).most_common(1)[0][0]
+    width = mode(map(len, lower))
     if named := _named_column(sample, width, field):
         start, column, names = named
         if any(map(is_weight_name, names[column.start : column.stop if field else None])):
@@ -67,17 +68,12 @@ def _named_column(sample: list[CellRow], width: int, field: str | None) -> Layou
     for row, (_, cells) in enumerate(sample[:-1][:_TITLES], 1):
         if len(cells) in (width, width - 1) and not any(re.match(r"\d", cell) for cell in cells):
             names = [""] * (width - len(cells)) + [cell.lower() for cell in cells]  # R names no index
-            own = [
-                i
-                for i, name in enumerate(names)
-                if (name == field.lower() if field else stem(name) in _WORDS)
-            ]
+            wanted, known = ([field.lower()], names) if field else (_WORDS, map(stem, names))
+            own = [i for i, name in enumerate(known) if name in wanted]
             if len(own) == 1 and (field or not all(map(to_bits, cells))):
                 return Layout(row, slice(own[0], own[0] + 1), names)
     if field:
-        raise InputError(
-            f"It has no column {field}. Drop prior_field, or name one of: {', '.join(names[:14])}."
-        )
+        raise InputError(f"It has no column {field}. Drop prior_field, or pick from {', '.join(names[:14])}.")
     return None
 
 
@@ -120,10 +116,8 @@ def _check_names(names: list[str], width: int) -> None:
         raise InputError(f"Column {last} is empty. Fill it, or drop it from the header of a log.")
     stems = Counter(map(stem, names))
     if len(names) == width and len(stems) > 1 and max(stems.values()) > 1:
-        raise InputError(
-            f"Not all of the columns {', '.join(names[:14])} look like bits. "
-            "Keep only the bits, or give prior_field."
-        )
+        listed = ", ".join(names[:14])
+        raise InputError(f"Not all of {listed} look like bits. Keep only the bits, or give prior_field.")
 
 
 def count_words(sheet: Sheet, first_line: int, layout: Layout) -> WordCounts:

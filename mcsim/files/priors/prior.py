@@ -43,9 +43,7 @@ def read_prior(path: AnyPath, *, k: int | None = None, field: str | None = None)
             return _from_text(Sheet(file, (*_NAMES, "log"), is_list=True), k, field)
         arrays, names = read_arrays(file), [re.escape(field.lower())] if field else _NAMES
         if field and named(arrays, names) is None:
-            raise InputError(
-                f"It has no array {field}, but has {', '.join(arrays)}. Name one as prior_field."
-            )
+            raise InputError(f"It has no array {field}, only {', '.join(arrays)}. Name one as prior_field.")
         return _from_array(choose(arrays, names, axes=1), k)
 
 
@@ -97,9 +95,7 @@ def _are_weights(rows: list[list[str]], k: int | None) -> bool:
         return False
     width = max(map(len, words))
     if width > 1 and k is None and all(re.fullmatch("10*|0", word) for word in words):
-        raise InputError(
-            f"It may hold counts (k = {payload_bits(len(cells))}), or a log without leading zeros. Give k."
-        )
+        raise InputError(f"It may hold {len(cells)} counts, or a log without leading zeros. Give k.")
     return width == 1 or (is_told and width != k)
 
 
@@ -107,7 +103,12 @@ def _from_array(array: Numbers, k: int | None) -> Floats:
     values = np.atleast_1d(array.squeeze())
     if np.iscomplexobj(values) or not values.size:
         raise InputError("A prior is a list of real numbers. Save 2^k probabilities, or a log of words.")
-    if values.ndim <= 2 and is_bits(values) and not _bits_are_weights(values, k):
+    may_be_log = values.ndim <= 2 and is_bits(values)
+    may_be_weights = values.ndim == 1 and is_message_count(len(values)) and len(values) <= 2**limits.MAX_K
+    own_k = payload_bits(len(values))
+    if may_be_log and may_be_weights and k is None:
+        raise InputError(f"Its 0s and 1s may be a log (k = 1), or a weight a message (k = {own_k}). Give k.")
+    if may_be_log and not (may_be_weights and k == own_k):
         words = values.reshape(len(values), -1)
         check_k(width := words.shape[1])
         messages = words.astype(np.uint16) @ 2 ** np.arange(width, dtype=np.uint16)[::-1]
@@ -122,19 +123,6 @@ def _from_array(array: Numbers, k: int | None) -> Floats:
     if k not in (None, payload_bits(len(prior))):
         raise InputError(f"The prior is for {payload_bits(len(prior))} bits, but k = {k}. Make them agree.")
     return prior
-
-
-def _bits_are_weights(values: Numbers, k: int | None) -> bool:
-    """Whether 0s and 1s are a weight for each message, and not a log."""
-    count = len(values)
-    if values.ndim > 1 or not is_message_count(count) or count > 2**limits.MAX_K:
-        return False
-    if k is None:
-        raise InputError(
-            f"Its {count} 0s and 1s may be a log of one-bit words (k = 1), "
-            f"or a weight for each message (k = {payload_bits(count)}). Give k."
-        )
-    return payload_bits(count) == k
 
 
 def _from_weights(weights: Floats) -> Floats:

@@ -27,20 +27,15 @@ def with_words(table: Table) -> Table | None:
     bits = [one for one in columns if all(to_bits(cell) in ("0", "1") for cell in one.cells)]
     if len(bits) == len(table.places) == 2 and bits == columns[:-1] and counts_up(bits[0].cells):
         return with_words(replace(table, columns=table.columns[1:]))  # an index, and words of one bit
-    ways = [
-        table.labelled_by(way) for way in (bits, columns[:1], columns[-1:]) if way and not table.has_words
-    ]
-    for way in (*ways, table.by_rows()):
+    labels = () if table.has_words else filter(None, (bits, columns[:1], columns[-1:]))
+    is_named = len(columns) < len(table.columns)
+    for way in (*map(table.labelled_by, labels), table.by_rows()):
         words = way.label.cells if way.label else []
         are_plain = all(map(_may_weigh, way.columns)) and len(way.columns) in (1, 1 + way.has_words)
-        is_named = len(columns) < len(table.columns)
         is_numbered = is_named and way is table and _are_numbers(words)
         is_shuffled = is_whole(words) and not (words[2:] and counts_up(words))
-        if (
-            words[1:]
-            and (is_named or are_plain)
-            and (are_distinct_words(words) or is_shuffled or is_numbered)
-        ):
+        are_labels = len(words) > 1 and (are_distinct_words(words) or is_shuffled or is_numbered)
+        if are_labels and (is_named or are_plain):
             return way
     return None
 
@@ -63,9 +58,7 @@ def read_weights(table: Table, k: int | None, field: str | None) -> Numbers:
     elif labels and not is_whole(labels) and _are_numbers(labels):
         messages = [int(label[:20]) for label in labels]
         if k is None or max(messages) >= 2**k:
-            raise InputError(
-                f"The table numbers some messages, up to {max(messages)}. Give k, and count them from 0."
-            )
+            raise InputError(f"It numbers some messages, up to {max(messages)}. Give k, and count from 0.")
     else:
         return table.in_order(values)
     spread = np.zeros((2**k, values.shape[1]), values.dtype)
@@ -101,8 +94,7 @@ def _weight_columns(table: Table, field: str | None) -> Table:
 def _refuse_thousands(table: Table) -> None:
     """Beside plain counts, 9,000 may be nine or nine thousand."""
     for _, _, cells in table.columns:
-        marked = next((i for i, cell in enumerate(cells) if re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell)), None)
-        if marked is not None and any(re.fullmatch(r"[1-9]\d*", cell) for cell in cells):
-            raise InputError(
-                f"{table.places[marked]}: the mark in {cells[marked]} may part thousands. Drop it."
-            )
+        has_counts = any(re.fullmatch(r"[1-9]\d*", cell) for cell in cells)
+        for place, cell in zip(table.places, cells, strict=True):
+            if has_counts and re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell):
+                raise InputError(f"{place}: the mark in {cell} may part thousands. Drop it.")

@@ -84,14 +84,20 @@ class WordCounts:
         lengths = self._lengths(asks_k=k is None)
         # Leaving out 0111 that has become 111 would hide the first bit's NACKs.
         keeps_zeros = any(bits[:2] in ("00", "01") for bits in self._words) or self._count("letters")
-        if k is None or (from_spreadsheet and not keeps_zeros and max(lengths) - 1 in lengths):
-            k = self._only_length(lengths, asks_k=k is None)
-        check_k(k)
-        if k not in lengths:
-            found = " or ".join(map(str, sorted(lengths))) + ", or are cut short," * bool(
-                self._count(CUT.kind)
+        lost_zeros = from_spreadsheet and not keeps_zeros and max(lengths) - 1 in lengths
+        usual = lengths.most_common(1)[0][0]
+        if len(lengths) > 1 and (k is None or lost_zeros):
+            line, size = min((at, n) for (n, _), (at, _) in self._first.items() if n not in (0, usual))
+            raise InputError(
+                f"Line {line} has {size} bits, but most have {usual}. "
+                + "Give k, to pick the words of one length. " * (k is None)
+                + "If a spreadsheet dropped leading zeros, save the column as text."
             )
-            raise InputError(f"The log's words have {found} bits, but k = {k}. Make them agree.")
+        check_k(k := k or usual)
+        if k not in lengths:
+            found = " or ".join(map(str, sorted(lengths)))
+            cut = " or are cut short," * bool(self._count(CUT.kind))
+            raise InputError(f"The log's words have {found} bits,{cut} but k = {k}. Make them agree.")
         if left_out := self._kinds.total() - lengths[k]:
             reasons = {"of other lengths": lengths.total() - lengths[k]}
             reasons |= {word.kind: self._count(word.kind) for word in (DTX, UNDETECTED, CUT)}
@@ -116,13 +122,3 @@ class WordCounts:
         if not lengths:
             raise InputError("No word of the log was detected. Use a log with ACKs and NACKs.")
         return lengths
-
-    def _only_length(self, lengths: Counter[int], *, asks_k: bool) -> int:
-        usual = lengths.most_common(1)[0][0]
-        if odd := [(line, size) for (size, _), (line, _) in self._first.items() if size not in (0, usual)]:
-            raise InputError(
-                "Line {} has {} bits, but most have {}. ".format(*min(odd), usual)
-                + "Give k, to pick the words of one length. " * asks_k
-                + "If a spreadsheet dropped leading zeros, save the column as text."
-            )
-        return usual

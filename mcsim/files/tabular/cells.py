@@ -55,7 +55,8 @@ class Dialect:
         for number, line in _numbered(blocks):
             if cells := self.cells(line):
                 names = split_cells(above.translate(_PLAIN).lstrip("#% "), self.delimiter) if above else []
-                if names and _are_numbered(names):
+                numbered = [name for name in names if name[-1:].isdecimal()]
+                if all(map(stem, names)) and len(numbered) > max(1, len(names) / 2):
                     yield CellRow(number - 1, names)  # numpy.savetxt writes its header as a comment
                 above = None
                 yield CellRow(number, cells)
@@ -85,10 +86,6 @@ def _plain(line: str) -> str:
     if len(tuples) == 1 and (bits := to_bits(re.sub("[,']", " ", tuples[0]))):
         line = _TUPLE.sub(f"0b{bits}", line)  # a label such as (1, 0), whose comma is no delimiter
     return line.rstrip(" \t,;|")
-
-
-def _are_numbered(names: list[str]) -> bool:
-    return all(map(stem, names)) and sum(name[-1].isdecimal() for name in names) > max(1, len(names) / 2)
 
 
 def _delimiter(lines: list[str]) -> str:

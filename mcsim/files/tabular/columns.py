@@ -1,24 +1,18 @@
 """A table's columns, and which of them are labels or notes and no values."""
 
 import re
-from collections import Counter
 from collections.abc import Callable
 from itertools import groupby
+from statistics import mode
 from typing import NamedTuple
 
 from mcsim.errors import InputError
-from mcsim.files.tabular.cells import CellRow, to_number
+from mcsim.files.tabular.cells import CellRow, stem, to_number
 from mcsim.files.tabular.header import BIT_STRING, is_value
-from mcsim.files.tabular.labels import (
-    are_words,
-    is_index_name,
-    is_spelt_bit,
-    is_value_name,
-    is_whole,
-    mentions_ack,
-)
+from mcsim.files.tabular.labels import are_words, is_spelt_bit, is_value_name, is_whole, mentions_ack
 from mcsim.link.prior import payload_bits
 
+_INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "label")
 _JUDGED_ROWS = 16
 _MOST_LABELS = 8
 
@@ -30,8 +24,11 @@ class Column(NamedTuple):
 
     @property
     def is_index(self) -> bool:
-        """Whether the header says that it holds labels."""
-        return self.name is not None and (is_index_name(self.name) or (self.number, self.name) == (1, ""))
+        """Whether the header says that it holds labels. msg3 is one message's own column."""
+        if not self.name:
+            return (self.number, self.name) == (1, "")
+        own = stem(self.name)
+        return own == "unnamed" or (own in _INDEX_NAMES and not self.name[-1].isdecimal())
 
 
 def parted(names: list[str], body: list[CellRow]) -> tuple[list[Column], Column | None, list[Column]]:
@@ -57,16 +54,15 @@ def _columns(names: list[str], body: list[CellRow]) -> list[Column]:
     width = max(len(row.cells) for row in body)
     has_notes = width > 2 and all(_is_note(row.cells[-1]) for row in body if len(row.cells) == width)
     rows = [cells + [""] * (has_notes and len(cells) == width - 1) for _, cells in body]
-    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    usual = mode(map(len, rows))
     for (line, _), cells in zip(body, rows, strict=True):
         if len(cells) != usual:
             raise InputError(
                 f"Line {line} differs in width: it has {len(cells)} cells, and the others {usual}. "
                 "Mend the row, or start it with # if it is a note."
             )
-    columns = (
-        Column(i + 1, names[i] if names else None, [*own]) for i, own in enumerate(zip(*rows, strict=True))
-    )
+    turned = enumerate(zip(*rows, strict=True))
+    columns = (Column(i + 1, names[i] if names else None, list(cells)) for i, cells in turned)
     runs = groupby(columns, lambda column: all(map(is_spelt_bit, column.cells)) or -column.number)
     return [joined(list(run)) for _, run in runs]
 
@@ -90,12 +86,9 @@ def _is_text(column: Column, columns: list[Column]) -> bool:
         return any(_most(one, is_value) and not is_whole(one.cells) for one in rivals)
     if _most(column, is_value):
         return False
-    is_first, is_last = column is columns[0], column is columns[-1]
-    return (
-        _names_messages(column)
-        or (is_first and not any(map(is_value, column.cells)))
-        or (is_last and all(map(_is_note, column.cells)))
-    )
+    has_names = column is columns[0] and not any(map(is_value, column.cells))
+    has_notes = column is columns[-1] and all(map(_is_note, column.cells))
+    return has_names or has_notes or _names_messages(column)
 
 
 def _counts_rows(column: Column, columns: list[Column]) -> bool:

@@ -1,14 +1,14 @@
 """Named arrays from NumPy's and MATLAB's binary files. Nothing is ever unpickled."""
 
-import io
 import math
 import re
 import zipfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from mcsim.errors import InputError
 from mcsim.files.hints import named_form
@@ -16,6 +16,7 @@ from mcsim.files.source import UNREADABLE, Numbers, blaming, check_size
 from mcsim.files.tabular.matlab import read_mat
 
 SUFFIXES = (".npy", ".npz", ".mat")
+_NUMBER_KINDS = "biufc"
 
 
 def read_arrays(path: Path, *, sparse: bool = False) -> dict[str, Numbers]:
@@ -23,7 +24,13 @@ def read_arrays(path: Path, *, sparse: bool = False) -> dict[str, Numbers]:
 
     With `sparse`, sparse matrices are filled in, unless the file has a full one that is no G or H.
     """
-    values = _read(path)
+    with path.open("rb") as file:
+        if file.peek().startswith((npy.MAGIC_PREFIX, b"PK")) or path.suffix.lower() != ".mat":
+            with blaming("This is not a sound NumPy file", "Save it again with numpy.save or numpy.savez."):
+                values = _read_npz(path) if file.peek().startswith(b"PK") else {"array": _read_npy(file)}
+        else:
+            with blaming("This is not a sound MATLAB file", "Save it again with save(..., '-v7')."):
+                values = read_mat(path)
     full = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
     if not sparse or any(one.squeeze().ndim > 1 and not named_form(name) for name, one in full.items()):
         return dict.fromkeys(values, UNREADABLE) | full
@@ -40,25 +47,15 @@ def _filled(sparse: Any) -> Numbers:
         return np.asarray(sparse.toarray())
 
 
-def _read(path: Path) -> dict[str, Any]:
-    with path.open("rb") as file:
-        head = file.read(len(np.lib.format.MAGIC_PREFIX))
-    if head.startswith((np.lib.format.MAGIC_PREFIX, b"PK")) or path.suffix.lower() != ".mat":
-        with blaming("This is not a sound NumPy file", "Save it again with numpy.save or numpy.savez."):
-            return _read_npz(path) if head.startswith(b"PK") else {"array": _read_npy(path.read_bytes())}
-    with blaming("This is not a sound MATLAB file", "Save it again with save(..., '-v7')."):
-        return read_mat(path)
-
-
 def named(arrays: dict[str, Numbers], names: Sequence[str]) -> Numbers | None:
     """The numbers under the first of `names`, which are patterns, in any letter case and any struct."""
     for name in names:
         found = [key for key in arrays if re.fullmatch(name, key.lower().rpartition(".")[2])]
         if len(found) > 1:
             raise InputError(f"Both {found[0]} and {found[1]} could be meant. Keep one.")
+        if found and arrays[found[0]].dtype.kind not in _NUMBER_KINDS:
+            raise InputError(f"{found[0]} is not a plain array of numbers. Save it as one.")
         if found:
-            if arrays[found[0]].dtype.kind not in "biufc":
-                raise InputError(f"{found[0]} is not a plain array of numbers. Save it as one.")
             return arrays[found[0]]
     return None
 
@@ -77,12 +74,10 @@ def choose(arrays: dict[str, Numbers], names: Sequence[str], *, axes: int = 2) -
 
 def numeric(arrays: dict[str, Numbers]) -> dict[str, Numbers]:
     """Those that hold several numbers."""
-    return {name: array for name, array in arrays.items() if array.dtype.kind in "biufc" and array.size > 1}
+    return {name: one for name, one in arrays.items() if one.dtype.kind in _NUMBER_KINDS and one.size > 1}
 
 
-def _read_npy(data: bytes) -> Numbers:
-    file = io.BytesIO(data)
-    npy = np.lib.format
+def _read_npy(file: IO[bytes]) -> Numbers:
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
@@ -96,10 +91,7 @@ def _read_npz(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         check_size(sum(member.file_size for member in members))
-        arrays = {}
-        for member in members:
-            with archive.open(member) as file:
-                arrays[member.filename.removesuffix(".npy")] = _read_npy(file.read(member.file_size))
+        arrays = {member.filename.removesuffix(".npy"): _read_npy(archive.open(member)) for member in members}
     if {"format", "shape", "data"} <= arrays.keys() and arrays["format"].dtype.kind in "SU":
         from scipy.sparse import load_npz
 

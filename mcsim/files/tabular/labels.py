@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from itertools import chain
+from statistics import mode
 
 import numpy as np
 
@@ -9,24 +11,17 @@ from mcsim.errors import InputError
 from mcsim.files.source import Numbers
 from mcsim.files.tabular.cells import stem, to_bits, to_number
 
-_INDEX_NAMES = ("index", "idx", "id", "message", "msg", "messageindex", "row", "word", "label", "unnamed")
 _MESSAGE_NAMES = ("", "m", "msg", "message")  # over columns, each with its number
 PART_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 POWER_NAMES = ("powers", "power")
 _PREFIX = re.compile(r"^(\w+ ?=|p(r|rob)?[(_]|\d*'b|b')")
+_ONCE = "The labels name messages, but not each one once."
 _ACK = re.compile(r"(?<![a-z])(n?ack|nak)", re.IGNORECASE)
-
-
-def is_index_name(name: str) -> bool:
-    """Whether a column's name says that it holds labels. msg3 is one message's own."""
-    return stem(name) in _INDEX_NAMES and (stem(name) == "unnamed" or not name[-1].isdecimal())
 
 
 def is_value_name(name: str) -> bool:
     """Whether it says I, Q, power or count, however much its cells look like labels. A lone i is an index."""
-    return name != "i" and any(
-        stem(name) in names for names in (*PART_NAMES, POWER_NAMES, ("count", "counts"))
-    )
+    return name != "i" and stem(name) in chain(*PART_NAMES, POWER_NAMES, ("count", "counts"))
 
 
 def is_spelt_bit(cell: str) -> bool:
@@ -94,18 +89,12 @@ def label_fault(labels: Sequence[str], places: Sequence[str]) -> InputError:
     words = [to_word(label) for label in labels]
     if all(label.isdecimal() for label in labels) and not are_words(labels):
         words = [label.zfill(20) for label in labels]
-    lengths = [len(word) for word in words if word]
-    usual = max(set(lengths), key=lengths.count, default=0)
+    usual = mode([len(word) for word in words if word] or [0])
     seen: dict[str, str] = {}
     for label, word, place in zip(labels, words, places, strict=True):
         if not word or len(word) != usual:
-            return InputError(
-                f"{place}: the label {label[:30]!r} is not a word{' like the others' * bool(usual)}. "
-                "Write it as in AN, ACK/NACK or 10."
-            )
-        if seen.setdefault(word, place) != place:
-            return InputError(
-                f"{place}: {label[:30]!r} comes again, so the labels name messages, but not each one once. "
-                f"Mend it, or {seen[word].lower()}."
-            )
-    return InputError("The labels name messages, but not each one once. List all 2^k.")
+            fault = "is not a word" + " like the others" * bool(usual)
+            return InputError(f"{place}: the label {label[:30]!r} {fault}. Write it like AN, ACK/NACK or 10.")
+        if (first := seen.setdefault(word, place)) != place:
+            return InputError(f"{place}: {label[:30]!r} comes again. {_ONCE} Mend it, or {first.lower()}.")
+    return InputError(f"{_ONCE} List all 2^k.")

@@ -33,12 +33,11 @@ def read_mat(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
 
     if order := _BYTE_ORDERS.get(data[_HEADER_BYTES - 4 : _HEADER_BYTES]):
-        for total in accumulate(
-            _unpacked_sizes(memoryview(data)[_HEADER_BYTES:], order, (_MATRIX, _COMPRESSED))
-        ):
+        elements = memoryview(data)[_HEADER_BYTES:]
+        for total in accumulate(_unpacked_sizes(elements, order, (_MATRIX, _COMPRESSED))):
             check_size(total)
     with warnings.catch_warnings(action="ignore"):
-        variables = loadmat(io.BytesIO(data))
+        variables = loadmat(io.BytesIO(data))  # type: ignore[arg-type]
     return dict(_fields({name: value for name, value in variables.items() if not name.startswith("__")}))
 
 
@@ -100,7 +99,9 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
         file.visit(names.append)
         nodes = {name: file[name] for name in names if not name.startswith("#")}
         datasets = {name: node for name, node in nodes.items() if isinstance(node, h5py.Dataset)}
-        check_size(sum(map(_unpacked_size, datasets.values())))
+        # A chunk is unpacked whole, however little of it the array fills.
+        sizes = (max(d.size or 0, math.prod(d.chunks or ())) * d.dtype.itemsize for d in datasets.values())
+        check_size(sum(sizes))
         values: dict[str, Any] = {name: _from_dataset(dataset) for name, dataset in datasets.items()}
         for name, node in nodes.items():
             if "MATLAB_sparse" in node.attrs and all(f"{name}/{part}" in values for part in _SPARSE_PARTS):
@@ -108,11 +109,6 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
                 shape = int(node.attrs["MATLAB_sparse"]), len(starts) - 1
                 values[name] = csc_array((entries, places.astype(np.int64), starts.astype(np.int64)), shape)
         return {name.replace("/", "."): value for name, value in values.items()}
-
-
-def _unpacked_size(dataset: Any) -> int:
-    """A chunk is unpacked whole, however little of it the array fills."""
-    return int(max(dataset.size or 0, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize)
 
 
 def _from_dataset(dataset: Any) -> Numbers:

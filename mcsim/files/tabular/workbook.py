@@ -44,9 +44,7 @@ def _check_parts(path: Path, most_rows: int) -> bool:
     with zipfile.ZipFile(path) as archive:
         parts = [part for part in archive.infolist() if part.filename.endswith(".xml")]
         if sum(part.file_size for part in parts) > MAX_BYTES:
-            raise InputError(
-                f"Unpacked, the workbook is past the limit of {MAX_BYTES >> 20} MB. Save it as CSV."
-            )
+            raise InputError(f"Unpacked, the workbook is past the limit of {MAX_BYTES >> 20} MB. Use CSV.")
         sheets = [archive.read(part) for part in parts if "worksheets/" in part.filename]
     # Counting the rows that end in a value is far quicker than parsing them.
     if min(filter(None, (sheet.count(b"</c></row>") for sheet in sheets)), default=0) > most_rows:
@@ -88,9 +86,7 @@ def _shown(cell: Any) -> str:
     if cell.value is None:
         return ""
     if cell.data_type == "f":
-        raise InputError(
-            f"Cell {cell.coordinate} is a formula with no saved value. Open and save it in Excel."
-        )
+        raise InputError(f"Cell {cell.coordinate} is a formula with no saved value. Save it again in Excel.")
     text = " ".join(str(cell.value).split())
     is_padded = type(cell.value) is int and not cell.number_format.strip("0")
     return text.zfill(len(cell.number_format)) if is_padded else text
