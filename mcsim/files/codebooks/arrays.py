@@ -27,9 +27,10 @@ def from_arrays(arrays: dict[str, Numbers], given: Hints) -> Codebook:
     matrix = as_matrix(array)
     if len(matrix) > 2 and matrix.shape[1] > 1 and is_index(matrix[:, 0]):
         matrix = matrix[:, 1:]
+    encoded = {2 ** min(matrix.shape)} if form == "generator" else set()  # such powers make it no table
     if powers is None:
         _warn_of_unread_powers(others, matrix)
-    elif given.form in ("auto", "codewords") and powers.size in matrix.shape:
+    elif given.form in ("auto", "codewords") and powers.size in set(matrix.shape) - encoded:
         matrix = matrix if powers.size == len(matrix) else matrix.T
         given = replace(given, form="codewords", by_rows=len(matrix) != matrix.shape[1])
     return scaled(interpret(matrix, given, named=form), powers)
@@ -48,14 +49,17 @@ def _choose(arrays: dict[str, Numbers], given: Hints) -> tuple[Numbers, Codebook
         return choose(linear, [LINEAR_NAMES[given.form]]), given.form
     if (table := named(arrays, TABLE_NAMES)) is not None:
         return table, "codewords" if named(arrays, ["codewords"]) is not None else None
-    rest = {
-        name: one for name, one in numeric(arrays).items() if name not in linear and one.squeeze().ndim > 1
-    }
-    if not forms or given.form == "codewords" or (rest and given.form != "auto"):
+    matrices = {name: one for name, one in numeric(arrays).items() if one.squeeze().ndim > 1}
+    rest = {name: one for name, one in matrices.items() if name not in linear}
+    are_polynomials = not linear.keys() & matrices  # as a single row named g is, beside a matrix
+    if not forms or given.form == "codewords" or (rest and (given.form != "auto" or are_polynomials)):
         return choose(rest or arrays, TABLE_NAMES), None
     matrix = choose(linear, [LINEAR_NAMES[forms[0]]])
     for other in (one for one in linear.values() if one is not matrix):
         check_dual(as_matrix(matrix), as_matrix(other))
+    for name, one in rest.items():
+        if is_bits(one) or (min(one.shape) > 2 and any(map(is_message_count, one.shape))):
+            warn(f"The {forms[0]} matrix is read, and {name} is not. To read that, name it codewords or G.")
     return matrix, forms[0]
 
 

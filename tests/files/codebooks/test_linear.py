@@ -13,7 +13,7 @@ from mcsim.kernels.metrics.correlation import Binary, Hadamard
 from mcsim.link import nr
 from mcsim.link.codebook import Codebook
 from mcsim.samplers.exhaustive.tables import LinkTables
-from tests.files.forms import G74, H74, alist, assert_same, coded, text, write_workbook
+from tests.files.forms import G74, H74, alist, assert_same, coded, text, words, write_workbook
 
 pytestmark = pytest.mark.filterwarnings("error::mcsim.errors.ScenarioWarning")
 
@@ -116,6 +116,25 @@ def test_files_that_name_their_matrices(tmp_path, save):
     save(alist(H74.T, padded=False), "turned.txt")
     for path in tmp_path.iterdir():
         assert_same(read_codebook(path), coded(G74))
+
+
+def test_a_polynomial_named_g_is_not_the_codebook(tmp_path):
+    savemat(tmp_path / "a.mat", {"C": words(G74), "g": [1, 0, 1, 1]})
+    assert_same(read_codebook(tmp_path / "a.mat"), coded(G74))
+
+
+@pytest.mark.parametrize("other", [G74[::-1], np.linspace(-1, 1, 96).reshape(16, 6)])
+def test_a_code_that_is_passed_over_for_h_is_named(tmp_path, other):
+    np.savez(tmp_path / "a.npz", H=H74, mine=other)
+    with pytest.warns(ScenarioWarning, match="parity-check matrix is read, and mine is not"):
+        assert_same(read_codebook(tmp_path / "a.npz"), coded(G74))
+
+
+def test_a_generator_with_as_many_columns_as_powers(tmp_path):
+    np.savez(tmp_path / "a.npz", G=NR_BASIS[:5], powers=np.arange(1.0, 33))
+    codebook = read_codebook(tmp_path / "a.npz")
+    assert np.array_equal(codebook.codewords, Codebook.nr(5, 32).codewords)
+    assert codebook.powers.tolist() == list(range(1, 33))
 
 
 def test_scipys_sparse_file(tmp_path):
