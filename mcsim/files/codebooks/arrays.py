@@ -9,7 +9,7 @@ from mcsim.files.codebooks.linear import check_dual
 from mcsim.files.codebooks.matrix_form import interpret
 from mcsim.files.codebooks.orientation import as_matrix
 from mcsim.files.hints import LINEAR_NAMES, Hints, is_bits, is_message_count, named_form
-from mcsim.files.source import Numbers, warn
+from mcsim.files.source import UNREADABLE, Numbers, warn
 from mcsim.files.tabular.containers import choose, named, numeric
 from mcsim.files.tabular.labels import POWER_NAMES
 from mcsim.files.tabular.table import MAX_ROWS
@@ -22,7 +22,9 @@ TABLE_NAMES = ("codewords", "codebook")
 def from_arrays(arrays: dict[str, Numbers], given: Hints) -> Codebook:
     """The codebook in the array that its name or its shape singles out, with any powers."""
     powers = named(arrays, POWER_NAMES)
-    others = {name: array for name, array in arrays.items() if array is not powers}
+    others = {name: one for name, one in arrays.items() if one is not powers}
+    if any(one.squeeze().ndim > 1 or np.iscomplexobj(one) for one in numeric(others).values()):
+        others = {name: one for name, one in others.items() if not _is_polynomial(name, one, given)}
     array, form = _choose(others, given)
     matrix = as_matrix(array)
     if len(matrix) > 2 and matrix.shape[1] > 1 and is_index(matrix[:, 0]):
@@ -41,6 +43,11 @@ def is_index(column: Numbers) -> bool:
     return len(column) <= MAX_ROWS and any(np.array_equal(column, np.arange(len(column)) + i) for i in (0, 1))
 
 
+def _is_polynomial(name: str, array: Numbers, given: Hints) -> bool:
+    """Whether it is one row named g or h, as a cyclic code's are."""
+    return name.split(".")[-1] in ("g", "h") and array.squeeze().ndim == 1 and named_form(name) != given.form
+
+
 def _choose(arrays: dict[str, Numbers], given: Hints) -> tuple[Numbers, CodebookForm | None]:
     """The array to read, and what its name says that it is."""
     linear = {name: one for name, one in numeric(arrays).items() if named_form(name) and is_bits(one)}
@@ -51,16 +58,18 @@ def _choose(arrays: dict[str, Numbers], given: Hints) -> tuple[Numbers, Codebook
         return table, "codewords" if named(arrays, ["codewords"]) is not None else None
     matrices = {name: one for name, one in numeric(arrays).items() if one.squeeze().ndim > 1}
     rest = {name: one for name, one in matrices.items() if name not in linear}
-    are_polynomials = not linear.keys() & matrices  # as a single row named g is, beside a matrix
-    if not forms or given.form == "codewords" or (rest and (given.form != "auto" or are_polynomials)):
-        return choose(rest or arrays, TABLE_NAMES), None
-    matrix = choose(linear, [LINEAR_NAMES[forms[0]]])
-    for other in (one for one in linear.values() if one is not matrix):
-        check_dual(as_matrix(matrix), as_matrix(other))
-    for name, one in rest.items():
-        if is_bits(one) or (min(one.shape) > 2 and any(map(is_message_count, one.shape))):
-            warn(f"The {forms[0]} matrix is read, and {name} is not. To read that, name it codewords or G.")
-    return matrix, forms[0]
+    gives_way = rest and (given.form != "auto" or len(rest) == len(matrices))
+    if not forms or given.form == "codewords" or gives_way:
+        array, form = choose(rest or arrays, TABLE_NAMES), None
+        unread = [*linear, *(name for name in arrays if named_form(name) and arrays[name] is UNREADABLE)]
+    else:
+        array, form = choose(linear, [LINEAR_NAMES[forms[0]]]), forms[0]
+        for other in (one for one in linear.values() if one is not array):
+            check_dual(as_matrix(array), as_matrix(other))
+        unread = [name for name, one in rest.items() if is_bits(one) or (one.real < 0).any()]
+    if unread and given.form == "auto":
+        warn(f"The array {unread[0]} is not read. If it is the code, save it alone.")
+    return array, form
 
 
 def _warn_of_unread_powers(arrays: dict[str, Numbers], matrix: Numbers) -> None:

@@ -66,7 +66,7 @@ def read_codebook(
             FORM_READ.set(f"encoder, {2**codebook.k} x {codebook.n}")
             return codebook
         if suffix in containers.SUFFIXES:
-            arrays = read_arrays(file, sparse=True)
+            arrays = read_arrays(file, form)
             return _from_frozen(arrays, given) if is_frozen(arrays) else from_arrays(arrays, given)
         if suffix in _TEXT_SUFFIXES:
             return from_text(file, given)

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import islice
 
 from mcsim.errors import InputError
+from mcsim.files.priors.weights import is_weight_name
 from mcsim.files.priors.word_counts import UNDETECTED, Word, WordCounts, to_log_word
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.text import Block
@@ -16,22 +17,23 @@ WORD_NAMES = (*_ACK_NAMES, "ack_bits", "harq_ack_bits", "harq_bits")
 _NO, _YES = "n|no|false|0", "y|yes|true|1"
 UNDETECTED_MARKS = {"valid": _NO, "detected": _NO, "status": "dtx|invalid", "dtx": _YES}
 _SPELT = dict.fromkeys(("ok", "pass", "yes", "y"), "ack") | dict.fromkeys(("ko", "nok", "fail", "no"), "nack")
-# A value runs to the next field, and past a space only into another bit.
-_RUN = r"""(?:[^\s,;|]++|[,;|](?!["']?[a-z_][\w.-]*["']?[=:]))*+"""
-_LIST = r"\[[^\]\n]*\]|\{[^}\n]*\}|\([^)\n]*\)"
-_BIT = r"""(?:[012]|n?ack|nak|dtx|\.\.\.)(?![^\s,;"'])"""
-_VALUE = rf"((?:{_LIST})?{_RUN}(?: (?={_BIT}){_RUN})*+)"
+_LIST = r"\[(?:[^\[\]\n]++|\[[^\]\n]*\])*+\]|\{[^}\n]*\}|\([^)\n]*\)|<[^>\n]*>"
+# Without brackets, a list runs on only while single bits of one kind follow.
+_BITS = ("[012]|dtx", "|".join(("n?ack|nak|dtx|true|false|[an]", *_SPELT)))
+_RUN = "|".join(rf"(?:{bit})(?:(?:[,;|/] ?| )(?:{bit}|\.\.\.)(?![\w=]|\.\d))++" for bit in _BITS)
+_VALUE = rf"""["']?((?:(?:{_LIST})++|{_RUN}|\w*+(?:[.:+-](?:\d+|n?ack)|,0\d+)?)(?:\.\.+|…)?)"""
 _NAME = re.compile(r"(?<![\w-])([a-z_][\w-]*+)=")
 
 
-def _plain(block: Block) -> Block:
-    """In lower case, without comments, and with = alone between a name and its value."""
+def _plain(block: Block, field: str | None) -> Block:
+    """In lower case, with = alone after a name, and without comment lines or remarks after the word."""
     text = block.text.lower()
+    before = rf"(?m)(^[ \t]*|(?:{'|'.join(map(re.escape, _names(field)))})=.*?[ \t])"
     for mark, pattern, plainer in (
-        *((mark, rf"(?m)(?:^|[ \t]){mark}(?!\d).*", "") for mark in ("#", "//")),
-        ("%", r"(?m)^[ \t]*%.*", ""),
         *((f"{quote}:", f"{quote}: *", "=") for quote in "\"'"),
         (" = ", " = ", "="),
+        *((mark, rf"{before}{mark}(?!\d).*", r"\1") for mark in ("#", "//")),
+        ("%", r"(?m)^[ \t]*%.*", ""),
     ):
         text = re.sub(pattern, plainer, text) if mark in text else text
     return block._replace(text=text)
@@ -39,7 +41,7 @@ def _plain(block: Block) -> Block:
 
 def has_fields(block: Block, field: str | None) -> bool:
     """Whether a text is plainly such a log: neither a title nor a table's labels repeat a word or a line."""
-    text = _plain(block).text[: 2**16]
+    text = _plain(block, field).text[: 2**16]
     words = [word for name in _names(field) for word in re.findall(_pattern(name), text)]
     are_records = [len(_NAME.findall(line)) > 1 for line in text.split("\n") if line.strip()]
     return len(words) > max(2, len(set(words))) or 3 * sum(are_records) > max(len(are_records), 6)
@@ -54,7 +56,7 @@ def count_fields(sheet: Sheet, field: str | None) -> WordCounts | None:
     ways = [(name, before + _pattern(name)) for before in (r"pu[cs]ch\b.*", "") for name in names]
     counts = defaultdict[str, WordCounts](partial(WordCounts, _word))
     others: Counter[str] = Counter()
-    for block in map(_plain, sheet.with_progress(as_written=True)):
+    for block in (_plain(own, field) for own in sheet.with_progress(as_written=True)):
         others.update(() if counts else _NAME.findall(block.text[: 2**16]))
         held = {name: _marked(block, name) for name in names if f"{name}=" in block.text}
         for name, pattern in ways:
@@ -66,6 +68,8 @@ def count_fields(sheet: Sheet, field: str | None) -> WordCounts | None:
     if best is None and others.total() > 2:
         listed = ", ".join(name for name, _ in others.most_common(12))
         raise InputError(f"The log has no field {field or 'ack'}, but has {listed}. Name one as prior_field.")
+    if best and not best.has_repeats and (weights := [name for name in others if is_weight_name(name)]):
+        raise InputError(f"It gives each word once, with {weights[0]}=, so it is no log. Save two columns.")
     return best
 
 
@@ -97,6 +101,6 @@ def _line_of(pattern: str, block: Block, index: int) -> int:
 
 def _word(value: str) -> Word:
     cells = [_SPELT.get(cell, cell) for cell in re.findall(r"""[^\s,;|/\[\]{}()<>"']+""", value)]
-    if not cells or {"dtx", "invalid"} & set(cells):
+    if not cells or value == "n/a" or {"dtx", "invalid"} & set(cells):
         return UNDETECTED
     return to_log_word([cell.replace("3", "2") for cell in cells])  # some logs have two marks for DTX

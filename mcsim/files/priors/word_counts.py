@@ -106,6 +106,10 @@ class WordCounts:
             warn(f"{fitted} Lines left out: {left_out:,} ({listed}).")
         return np.array([self._words[f"{message:0{k}b}"] for message in range(2**k)], np.float64)
 
+    @property
+    def has_repeats(self) -> bool:
+        return bool(self.fault) or self._words.total() > len(self._words)
+
     def _count(self, kind: str) -> int:
         return sum(count for (_, own), count in self._kinds.items() if own == kind)
 

@@ -78,7 +78,7 @@ def _is_note(cell: str) -> bool:
 
 
 def _is_text(column: Column, columns: list[Column]) -> bool:
-    """Whether it holds words in letters, or stands at an edge and holds names or notes."""
+    """Whether it holds words in letters, or names or signs before the values, or notes after them."""
     if is_value_name(column.name or "") or not columns[1:]:
         return False
     if (last := column.cells[-1]).startswith("0b"):  # which are codewords, unless another column is
@@ -86,7 +86,8 @@ def _is_text(column: Column, columns: list[Column]) -> bool:
         return any(_most(one, is_value) and not is_whole(one.cells) for one in rivals)
     if _most(column, is_value):
         return False
-    has_names = column is columns[0] and not any(map(is_value, column.cells))
+    before = (one for one in columns if one.number < column.number and _most(one, is_value))
+    has_names = not any(map(is_value, column.cells)) and all(map(_names_messages, before))
     has_notes = column is columns[-1] and all(map(_is_note, column.cells))
     return has_names or has_notes or _names_messages(column)
 
@@ -94,6 +95,8 @@ def _is_text(column: Column, columns: list[Column]) -> bool:
 def _counts_rows(column: Column, columns: list[Column]) -> bool:
     """Whether a column of digits is a label."""
     cells, is_first = column.cells, column is columns[0]
+    if len(columns) == 2 and re.match("parity|check", stem(columns[1].name or "")):
+        return False  # the message is sent too
     if column.is_index:
         return _names_messages(column)
     if not (is_first or column is columns[-1]) or is_value_name(column.name or ""):

@@ -19,10 +19,10 @@ SUFFIXES = (".npy", ".npz", ".mat")
 _NUMBER_KINDS = "biufc"
 
 
-def read_arrays(path: Path, *, sparse: bool = False) -> dict[str, Numbers]:
+def read_arrays(path: Path, form: str = "") -> dict[str, Numbers]:
     """The arrays of an .npy, .npz or .mat file by name, shaped as their author saw them.
 
-    With `sparse`, sparse matrices are filled in, unless the file has a full one that is no G or H.
+    For a codebook's `form`, a sparse matrix is filled in if it has that name, or if all full ones are G or H.
     """
     with path.open("rb") as file:
         if file.peek().startswith((npy.MAGIC_PREFIX, b"PK")) or path.suffix.lower() != ".mat":
@@ -32,9 +32,9 @@ def read_arrays(path: Path, *, sparse: bool = False) -> dict[str, Numbers]:
             with blaming("This is not a sound MATLAB file", "Save it again with save(..., '-v7')."):
                 values = read_mat(path)
     full = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
-    if not sparse or any(one.squeeze().ndim > 1 and not named_form(name) for name, one in full.items()):
-        return dict.fromkeys(values, UNREADABLE) | full
-    return {name: full[name] if name in full else _filled(value) for name, value in values.items()}
+    has_no_other = form and all(named_form(name) or one.squeeze().ndim < 2 for name, one in full.items())
+    wanted = [name for name in values if name not in full and (has_no_other or named_form(name) == form)]
+    return dict.fromkeys(values, UNREADABLE) | full | {name: _filled(values[name]) for name in wanted}
 
 
 def _filled(sparse: Any) -> Numbers:

@@ -10,13 +10,14 @@ from mcsim.files.tabular.cells import CellRow, counts_up, stem, to_bits, to_numb
 from mcsim.files.tabular.labels import are_distinct_words, are_words, is_spelt_bit, is_whole, to_word
 
 BIT_STRING = re.compile(r"(0b)?[01]+")
-_BITS_WITH_A_SLIP = re.compile(r"0b[01]+|[01]++.[01]+|[01]{2,}.|.[01]{4,}")
+_BITS_WITH_A_SLIP = re.compile(r"0b[01]+|[01]++.[01]+|[01]{2,}[^:)]|.[01]{4,}")
 
 
 def split_header(rows: list[CellRow]) -> tuple[CellRow, list[CellRow]]:
     """The header, with a name for each column or with none, and the rows of values."""
     usual = max((row.cells for row in rows[len(rows) // 2 :][::-1]), key=len)
-    start = next((i for i, row in enumerate(rows) if not _is_prose(row.cells, usual)), None)
+    has_strings = any(re.fullmatch("0[01]{2,}", row.cells[-1]) for row in rows)
+    start = next((i for i, row in enumerate(rows) if not _is_prose(row.cells, usual, has_strings)), None)
     if start is None:
         line, cells = rows[-1]
         raise InputError(f"No row holds numbers; line {line} starts {cells[0][:30]!r}. Check the file.")
@@ -47,8 +48,10 @@ def is_value(cell: str) -> bool:
     return (to_number(cell) is not None and cell != "NAN") or bool(_BITS_WITH_A_SLIP.fullmatch(cell))
 
 
-def _is_prose(cells: list[str], usual: list[str]) -> bool:
+def _is_prose(cells: list[str], usual: list[str], has_strings: bool) -> bool:
     """Whether a row is a title or a header. One that is like the `usual` row but for a slip is neither."""
+    if has_strings and re.search("[2-9]", cells[-1]) and len(cells[-1]) != len(usual[-1]):
+        return True  # the sizes, above strings of bits
     for pair in zip(cells, usual, strict=False):
         if all(are_words([cell]) for cell in pair) and {len(to_word(cell) or "") for cell in pair} != {1}:
             return False

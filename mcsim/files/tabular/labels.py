@@ -44,7 +44,7 @@ def message_order(labels: Sequence[str]) -> Numbers | None:
     """The message (rows,) that each label names. None unless each is named once."""
     if not any(label[:1].isdecimal() for label in labels):
         labels = [re.sub(r"^[A-Za-z_ ]+(?=\d+$)", "", label) for label in labels]
-    labels = [to_word(label) or label for label in labels]
+    labels = [to_word(label) or label.rstrip(":)") for label in labels]
     words = [to_bits(label[:64]) for label in labels]
     numbers = [int(word or "", 2) for word in words] if all(words) else list(map(to_number, labels))
     # Words count from 0, so 01, 10 and 11 have lost one.

@@ -27,6 +27,7 @@ _OPENING = re.compile(
 )
 _TOKEN, _LINE_END = re.compile(r"[\[\]]|[^\[\]]+"), re.compile(r"[ \t,;]*(?:\n|$)")
 _DEEPEST = 7
+_STRINGS = r"""(?:[\s"']*+[01]{2,}+["']?(?:,|\s*$))++\s*"""  # a list of words
 _STRUCTURE = re.compile(r"[\[({]\s*[\[({]|(?m:^[^\[\n#%]{0,40}\[[^\]\n]*(?:;|$))")
 _SHORTENED = re.compile(r"(?m)^[^A-Za-z\n]*?(?:(?<![^\s,\[])\.\.\.?(?![^\s,\]])|[…⋮⋱])")
 _PAGE = r"(?m:^) *Columns? \d+(?: (?:through|and) \d+)?:?\s*\n"  # MATLAB's and Octave's, of a wide matrix
@@ -127,6 +128,8 @@ def _matrix(tree: list[Any], *, is_alone: bool, is_list: bool) -> list[list[str]
     while len(tree) == 1 and isinstance(tree[0], list):
         tree, is_nested = tree[0], True
     match tree:
+        case [str(text)] if is_alone and not is_nested and re.fullmatch(_STRINGS, text):
+            return [[word] for word in re.findall("[01]+", text)]
         case [str(text)] if not is_alone or (is_list and ";" not in text and "." in text):
             return [_cells(tree, is_nested)]
         case [str(text)]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from statistics import mode
 from typing import Self
 
@@ -96,6 +97,8 @@ class Table:
         strings = [row for row in self.rows if all(map(BIT_STRING.fullmatch, row)) and max(map(len, row)) > 1]
         if 2 * len(strings) < len(self.places):
             values = self.numbers()
+            if any(re.fullmatch("0[01]{3,}", cell) for cell in chain(*self.rows[:16])):
+                raise InputError("It has strings of bits beside other numbers. Drop the columns of those.")
             is_whole = not np.iscomplexobj(values) and values.max() >= 10 and (values == values.round()).all()
             if is_whole and all(re.match(r"[01.]+(e|$)", f"{value:.15g}") for value in np.unique(values)):
                 raise InputError(f"Its numbers are made of 0s and 1s alone. {_AS_TEXT}")

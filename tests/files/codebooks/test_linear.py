@@ -126,7 +126,7 @@ def test_a_polynomial_named_g_is_not_the_codebook(tmp_path):
 @pytest.mark.parametrize("other", [G74[::-1], np.linspace(-1, 1, 96).reshape(16, 6)])
 def test_a_code_that_is_passed_over_for_h_is_named(tmp_path, other):
     np.savez(tmp_path / "a.npz", H=H74, mine=other)
-    with pytest.warns(ScenarioWarning, match="parity-check matrix is read, and mine is not"):
+    with pytest.warns(ScenarioWarning, match="mine is not read"):
         assert_same(read_codebook(tmp_path / "a.npz"), coded(G74))
 
 
