@@ -1,7 +1,7 @@
 """What settles the reading of a file: the scenario's keys, the names and values in it, and size limits."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from mcsim.errors import InputError
 from mcsim.files.source import Numbers
@@ -10,8 +10,7 @@ from mcsim.scenario import limits
 from mcsim.scenario.keys import CodebookForm
 
 
-@dataclass(frozen=True)
-class Hints:
+class Hints(NamedTuple):
     """What the scenario says. On a fading channel `n` is the allocation's."""
 
     k: int | None = None
@@ -22,9 +21,8 @@ class Hints:
     def check_form(self, holder: str, forms: tuple[str, ...]) -> None:
         """Refuse a form that is for another kind of file."""
         if self.form not in ("auto", *forms):
-            raise InputError(
-                f"codebook_form = {self.form} does not suit {holder}. Drop it, or use {' or '.join(forms)}."
-            )
+            cure = f"Drop it, or use {' or '.join(forms)}."
+            raise InputError(f"codebook_form = {self.form} does not suit {holder}. {cure}")
 
 
 def is_message_count(count: int) -> bool:

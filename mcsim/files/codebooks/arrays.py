@@ -1,7 +1,5 @@
 """Codebooks among named arrays, as .npz and .mat files hold them."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mcsim.files.codebooks.codewords import scaled
@@ -31,10 +29,13 @@ def from_arrays(arrays: dict[str, Numbers], given: Hints) -> Codebook:
         matrix = matrix[:, 1:]
     encoded = {2 ** min(matrix.shape)} if form == "generator" else set()  # such powers make it no table
     if powers is None:
-        _warn_of_unread_powers(others, matrix)
+        counts = [(size,) for size in matrix.shape if is_message_count(size) and size < matrix.size]
+        for name, one in others.items():
+            if one.dtype.kind == "f" and one.squeeze().shape in counts and not is_index(one.ravel()):
+                warn(f"The array {name} is not read. If it holds powers, name it so, and make them linear.")
     elif given.form in ("auto", "codewords") and powers.size in set(matrix.shape) - encoded:
         matrix = matrix if powers.size == len(matrix) else matrix.T
-        given = replace(given, form="codewords", by_rows=len(matrix) != matrix.shape[1])
+        given = given._replace(form="codewords", by_rows=len(matrix) != matrix.shape[1])
     return scaled(interpret(matrix, given, named=form), powers)
 
 
@@ -70,11 +71,3 @@ def _choose(arrays: dict[str, Numbers], given: Hints) -> tuple[Numbers, Codebook
     if unread and given.form == "auto":
         warn(f"The array {unread[0]} is not read. If it is the code, save it alone.")
     return array, form
-
-
-def _warn_of_unread_powers(arrays: dict[str, Numbers], matrix: Numbers) -> None:
-    counts = [(size,) for size in matrix.shape if is_message_count(size)]
-    for name, array in arrays.items():
-        is_like = array.dtype.kind == "f" and array.squeeze().shape in counts and array.size < matrix.size
-        if is_like and not is_index(array.ravel()):
-            warn(f"The array {name} is not read. If it holds powers, make them linear and name it powers.")

@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -131,14 +130,13 @@ def is_frozen(arrays: dict[str, Numbers]) -> bool:
 def _from_frozen(arrays: dict[str, Numbers], given: Hints) -> Codebook:
     if "generator" in arrays:
         given.check_form("a generator", ("generator",))
-        return interpret(as_matrix(choose(arrays, ["generator"])), replace(given, form="generator"))
+        return interpret(as_matrix(choose(arrays, ["generator"])), given._replace(form="generator"))
     given.check_form("a frozen codebook", ("codewords",))
     powers = named(arrays, POWER_NAMES)
     if {"table", "index"} <= arrays.keys():
         with blaming("This look-up table is damaged", "Write it again."):
             arrays = {"codewords": arrays["table"][arrays["index"]].reshape(len(arrays["index"]), -1)}
-    others = {name: array for name, array in arrays.items() if array is not powers}
-    codebook = scaled(to_codebook(as_matrix(choose(others, TABLE_NAMES)), frozen=True), powers)
+    codebook = scaled(to_codebook(as_matrix(choose(arrays, TABLE_NAMES)), frozen=True), powers)
     if "padded" in arrays and given.k and given.k < codebook.k:
         rows = ack_padded(codebook.k, given.k)
         return Codebook(codebook.codewords[rows].copy(), codebook.powers[rows].copy())

@@ -23,6 +23,8 @@ def orient(matrix: Numbers, given: Hints) -> list[Reading]:
     rows, columns = Reading(matrix), Reading(matrix.T, is_turned=True)
     if given.by_rows or not columns.is_sound(given):
         return [rows]
+    if len(matrix) == 1:  # a constellation, as MATLAB's qammod gives it
+        return [columns, rows]
     lean = _marks(matrix) - _marks(matrix.T)  # towards rows
     rows_fit, columns_fit = rows.fit(given), columns.fit(given)
     if _is_constellation(rows) and (rows_fit == 2 or columns_fit < 2):

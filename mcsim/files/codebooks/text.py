@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -24,9 +23,7 @@ from mcsim.files.tabular.table import MAX_ROWS, Table, bounded
 from mcsim.link.codebook import Codebook
 from mcsim.link.prior import payload_bits
 
-_SYMBOL_NAMES = (
-    r"[bcdsvxyz]?|bits?|sym(bol)?s?|col(umn)?|var|dim|coord(inate)?|code(word)?s?|cw|values?|unnamed"
-)
+_SYMBOL_NAMES = r"([bcdsvxyz]?|bit|sym(bol)?|col(umn)?|var|dim|coord(inate)?|code(word)?|cw|value|unnamed)s?"
 _BIT_NAMES = {"a", "ack", "b", "bit", "bits", "m", "u"}  # of a message's
 _POLAR_NAMES = r"mag(nitude)?|amp(l|litude)?|abs|radius|phase|ph|phi|ang(le)?|arg|theta"
 
@@ -109,7 +106,7 @@ def _from_table(rows: list[CellRow], sheet: Sheet, title: str, given: Hints) -> 
         given.check_form("a table of I and Q or of powers", ("codewords",))
         return scaled(to_codebook(as_matrix(matrix)), powers)
     if (table.has_words or (table.label and not table.label.number)) and given.form in ("auto", "codewords"):
-        given = replace(given, form="codewords", by_rows=matrix.shape[1] > 1)
+        given = given._replace(form="codewords", by_rows=matrix.shape[1] > 1)
     codebook = interpret(matrix, given, named=named_form(title), table=_without_short_index(matrix, given.n))
     if given.n is None and codebook.n == matrix.shape[1] - 1 and is_bits(matrix):
         warn(f"The first column is read as an index. If it is part of the code, give n = {codebook.n + 1}.")

@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
 
 from mcsim.errors import InputError
 from mcsim.files.priors.weights import is_weight_name
 from mcsim.files.priors.word_counts import UNDETECTED, Word, WordCounts, to_log_word
+from mcsim.files.source import warn
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.text import Block
 
@@ -21,14 +23,14 @@ _LIST = r"\[(?:[^\[\]\n]++|\[[^\]\n]*\])*+\]|\{[^}\n]*\}|\([^)\n]*\)|<[^>\n]*>"
 # Without brackets, a list runs on only while single bits of one kind follow.
 _BITS = ("[012]|dtx", "|".join(("n?ack|nak|dtx|true|false|[an]", *_SPELT)))
 _RUN = "|".join(rf"(?:{bit})(?:(?:[,;|/] ?| )(?:{bit}|\.\.\.)(?![\w=]|\.\d))++" for bit in _BITS)
-_VALUE = rf"""["']?((?:(?:{_LIST})++|{_RUN}|\w*+(?:[.:+-](?:\d+|n?ack)|,0\d+)?)(?:\.\.+|…)?)"""
+_VALUE = rf"""(?:["']| (?=\d))?((?:(?:{_LIST})++|{_RUN}|\w*+(?:[.:+-](?:\d+|n?ack)|,0\d+)?)(?:\.\.+|…)?)"""
 _NAME = re.compile(r"(?<![\w-])([a-z_][\w-]*+)=")
 
 
 def _plain(block: Block, field: str | None) -> Block:
     """In lower case, with = alone after a name, and without comment lines or remarks after the word."""
     text = block.text.lower()
-    before = rf"(?m)(^[ \t]*|(?:{'|'.join(map(re.escape, _names(field)))})=.*?[ \t])"
+    before = rf"(?m)(^[ \t]*|(?:{'|'.join(map(re.escape, _names(field)))})=.{{0,200}}?[ \t])"
     for mark, pattern, plainer in (
         *((f"{quote}:", f"{quote}: *", "=") for quote in "\"'"),
         (" = ", " = ", "="),
@@ -39,22 +41,33 @@ def _plain(block: Block, field: str | None) -> Block:
     return block._replace(text=text)
 
 
-def has_fields(block: Block, field: str | None) -> bool:
+def has_fields(sheet: Sheet, field: str | None) -> bool:
     """Whether a text is plainly such a log: neither a title nor a table's labels repeat a word or a line."""
-    text = _plain(block, field).text[: 2**16]
+    text = "".join(_plain(head, field).text[: 2**16] for head in islice(sheet.blocks(as_written=True), 1))
     words = [word for name in _names(field) for word in re.findall(_pattern(name), text)]
     are_records = [len(_NAME.findall(line)) > 1 for line in text.split("\n") if line.strip()]
     return len(words) > max(2, len(set(words))) or 3 * sum(are_records) > max(len(are_records), 6)
 
 
-def count_fields(sheet: Sheet, field: str | None) -> WordCounts | None:
-    """The words on PUCCH and PUSCH lines or, if there are none, on any line. None if it has no fields at all.
+def count_fields(sheet: Sheet, field: str | None, k: int | None) -> WordCounts | None:
+    """The log's words. None if it has no fields at all."""
+    words = _count(sheet, field, _word)
+    if words and k == 1 and 1 not in map(len, words.seen):
+        firsts = _count(sheet, field, lambda value: _word(re.sub(r"^([01])[,;|/ ].*", r"\1", value)))
+        if firsts and 1 in map(len, firsts.seen):
+            warn("As k = 1, the digits after a word's first bit are taken for other columns. Check k.")
+            return firsts
+    return words
+
+
+def _count(sheet: Sheet, field: str | None, parse: Callable[[str], Word]) -> WordCounts | None:
+    """The words on PUCCH and PUSCH lines or, if there are none, on any line.
 
     The scheduler and the debug lines repeat each report, and other layers have acks of their own.
     """
     names = _names(field)
     ways = [(name, before + _pattern(name)) for before in (r"pu[cs]ch\b.*", "") for name in names]
-    counts = defaultdict[str, WordCounts](partial(WordCounts, _word))
+    counts = defaultdict[str, WordCounts](partial(WordCounts, parse))
     others: Counter[str] = Counter()
     for block in (_plain(own, field) for own in sheet.with_progress(as_written=True)):
         others.update(() if counts else _NAME.findall(block.text[: 2**16]))
@@ -68,7 +81,7 @@ def count_fields(sheet: Sheet, field: str | None) -> WordCounts | None:
     if best is None and others.total() > 2:
         listed = ", ".join(name for name, _ in others.most_common(12))
         raise InputError(f"The log has no field {field or 'ack'}, but has {listed}. Name one as prior_field.")
-    if best and not best.has_repeats and (weights := [name for name in others if is_weight_name(name)]):
+    if best and set(best.seen.values()) == {1} and (weights := list(filter(is_weight_name, others))):
         raise InputError(f"It gives each word once, with {weights[0]}=, so it is no log. Save two columns.")
     return best
 
@@ -101,6 +114,6 @@ def _line_of(pattern: str, block: Block, index: int) -> int:
 
 def _word(value: str) -> Word:
     cells = [_SPELT.get(cell, cell) for cell in re.findall(r"""[^\s,;|/\[\]{}()<>"']+""", value)]
-    if not cells or value == "n/a" or {"dtx", "invalid"} & set(cells):
+    if not cells or {"dtx", "invalid"} & set(cells) or value == "n/a":
         return UNDETECTED
     return to_log_word([cell.replace("3", "2") for cell in cells])  # some logs have two marks for DTX

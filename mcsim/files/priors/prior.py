@@ -1,9 +1,8 @@
 """Prior files: 2^k probabilities or counts, or a log of HARQ-ACK words."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from mcsim.scenario import limits
 from mcsim.scenario.inline import InlineArray
 
 _NAMES = ("prior", "probabilities", "counts")
-_WIDEST_LOG = 100
+_WIDEST_LOG = 100  # cells
 _LONG_RUN = 30  # words
 
 
@@ -48,36 +47,27 @@ def read_prior(path: AnyPath, *, k: int | None = None, field: str | None = None)
 
 
 def _from_text(sheet: Sheet, k: int | None, field: str | None) -> Floats:
-    is_plain = any(has_fields(block, field) for block in islice(sheet.blocks(as_written=True), 1))
-    if not (words := count_fields(sheet, field) if is_plain else None):
-        sample = list(islice(_narrow(sheet.rows()), MAX_ROWS))
+    if not (words := count_fields(sheet, field, k) if has_fields(sheet, field) else None):
+        sample = list(takewhile(lambda row: len(row.cells) <= _WIDEST_LOG, islice(sheet.rows(), MAX_ROWS)))
         try:
             return _from_cells(sheet, sample, k, field)
         except InputError:
             # A base station may write much else before its first report.
-            is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) > len(sample)
-            if not (words := count_fields(sheet, field) if is_prose else None):
+            is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) >= len(sample)
+            if not (words := count_fields(sheet, field, k) if is_prose else None):
                 raise
     return _from_log(words.pick(k, from_spreadsheet=False))
 
 
 def _from_cells(sheet: Sheet, sample: list[CellRow], k: int | None, field: str | None) -> Floats:
-    is_tally = False
+    may_be_log = bool(sample)
     with suppress(InputError):  # its faults are left to the reading that follows
-        is_tally = not field and with_words(Table.of(sample)) is not None
-    if not is_tally and (layout := find_words(sample, field)):
+        may_be_log = may_be_log and (bool(field) or with_words(Table.of(sample)) is None)
+    if may_be_log and (layout := find_words(sample, field)):
         start, columns, _ = layout
         if not _are_weights([row.cells[columns] for row in sample[start:]], k):
             return _from_log(count_words(sheet, sample[start].line, layout).pick(k, from_spreadsheet=True))
     return _from_array(read_weights(Table.of(bounded(sheet.rows())), k, field), k)
-
-
-def _narrow(rows: Iterator[CellRow]) -> Iterator[CellRow]:
-    """Stops early at wide rows, which no log has, so that a sample of them stays small."""
-    for row in rows:
-        yield row
-        if len(row.cells) > _WIDEST_LOG:
-            return
 
 
 def _are_weights(rows: list[list[str]], k: int | None) -> bool:
@@ -116,10 +106,8 @@ def _from_array(array: Numbers, k: int | None) -> Floats:
     elif values.ndim == 1:
         prior = _from_weights(values.astype(np.float64))
     else:
-        raise InputError(
-            f"The numbers have shape {values.shape}. Save one row or column of 2^k probabilities, "
-            "or name a column of words or of weights as prior_field."
-        )
+        cure = "Save one row or column of 2^k probabilities, or name a column as prior_field."
+        raise InputError(f"The numbers have shape {values.shape}. {cure}")
     if k not in (None, payload_bits(len(prior))):
         raise InputError(f"The prior is for {payload_bits(len(prior))} bits, but k = {k}. Make them agree.")
     return prior
@@ -131,17 +119,13 @@ def _from_weights(weights: Floats) -> Floats:
         raise InputError(f"Message {odd[0]} has {weights[odd[0]]}, which is no probability. Mend it.")
     total = weights.sum()
     is_counts = (weights == weights.round()).all()
-    if not is_counts and abs(total - 1) > _rounding(weights):
+    decimals = next((d for d in range(1, 9) if np.allclose(weights, weights.round(d), 1e-7, 0)), 9)
+    rounding = np.clip(len(weights) * 0.5 * 10.0**-decimals, 1e-3, 0.02)  # how far that may move the sum
+    if not is_counts and abs(total - 1) > rounding:
         raise InputError(f"The probabilities sum to {total:.6g}, not 1. Scale them, or give whole counts.")
     _check_both_occur(weights)
     FORM_READ.set(f"{len(weights):,} {'counts' if is_counts else 'probabilities'}")
     return np.asarray(weights / total)
-
-
-def _rounding(weights: Floats) -> float:
-    """How far from 1 the sum of probabilities may be for their decimals alone."""
-    decimals = next((d for d in range(1, 9) if np.allclose(weights, weights.round(d), 1e-7, 0)), 9)
-    return float(np.clip(len(weights) * 0.5 * 10.0**-decimals, 1e-3, 0.02))
 
 
 def _from_log(counts: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """Tables of probabilities or counts. One that names its words may leave out those which never occur."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +25,7 @@ def with_words(table: Table) -> Table | None:
     columns = [one for one in table.columns if not is_weight_name(one.name or "")]
     bits = [one for one in columns if all(to_bits(cell) in ("0", "1") for cell in one.cells)]
     if len(bits) == len(table.places) == 2 and bits == columns[:-1] and counts_up(bits[0].cells):
-        return with_words(replace(table, columns=table.columns[1:]))  # an index, and words of one bit
+        return with_words(table._replace(columns=table.columns[1:]))  # an index, and words of one bit
     labels = () if table.has_words else filter(None, (bits, columns[:1], columns[-1:]))
     is_named = len(columns) < len(table.columns)
     for way in (*map(table.labelled_by, labels), table.by_rows()):
@@ -75,7 +74,7 @@ def _are_numbers(labels: list[str]) -> bool:
 def _weight_columns(table: Table, field: str | None) -> Table:
     """The one that the header picks, if it does."""
     if chosen := [one for one in table.columns if field and (one.name or "").lower() == field.lower()]:
-        return replace(table, columns=chosen[:1])
+        return table._replace(columns=chosen[:1])
     named = [one for one in table.columns if is_weight_name(one.name or "")]
     unread = [one.name for one in table.columns if one.name and stem(one.name) and one not in named]
     if unread and table.label:
@@ -83,12 +82,12 @@ def _weight_columns(table: Table, field: str | None) -> Table:
         warn(f"Column {', '.join(unread[:6])} {fate}. To settle that, name the weights as prior_field.")
     if not named or not (table.label or named == table.columns):
         return table
-    weights = np.abs(replace(table, columns=named).numbers())
+    weights = np.abs(table._replace(columns=named).numbers())
     with np.errstate(all="ignore"):
         if np.ptp(weights / weights.sum(axis=0), axis=1).max() > _ROUNDING:
             listed = " and ".join(str(one.name) for one in named)
             raise InputError(f"Columns {listed} give different priors. Name one as prior_field.")
-    return replace(table, columns=[min(named, key=lambda one: "".join(one.cells).isdecimal())])  # not counts
+    return table._replace(columns=[min(named, key=lambda one: "".join(one.cells).isdecimal())])  # not counts
 
 
 def _refuse_thousands(table: Table) -> None:

@@ -57,7 +57,7 @@ class WordCounts:
 
     def __init__(self, parse: Callable[[str], Word | None]) -> None:
         self._parse = lru_cache(_SPELLINGS)(parse)
-        self._words: Counter[str] = Counter()
+        self.seen: Counter[str] = Counter()
         self._kinds: Counter[tuple[int, str]] = Counter()  # by length and kind
         self._first: dict[tuple[int, str], tuple[int, str]] = {}  # a line of each, and its text
         self.fault = ""  # which matters only if these are the words that are picked
@@ -72,7 +72,7 @@ class WordCounts:
             except InputError as error:
                 self.fault = f"Line {line_of(spellings.index(spelling))}: {shown} {error}"
                 return
-            self._words[word.bits[: limits.MAX_K + 1]] += count  # there may be no end of longer ones
+            self.seen[word.bits[: limits.MAX_K + 1]] += count  # there may be no end of longer ones
             self._kinds[kind := (len(word.bits), word.kind)] += count
             if kind not in self._first:
                 self._first[kind] = line_of(spellings.index(spelling)), shown
@@ -83,7 +83,7 @@ class WordCounts:
             raise InputError(self.fault)
         lengths = self._lengths(asks_k=k is None)
         # Leaving out 0111 that has become 111 would hide the first bit's NACKs.
-        keeps_zeros = any(bits[:2] in ("00", "01") for bits in self._words) or self._count("letters")
+        keeps_zeros = any(bits[:2] in ("00", "01") for bits in self.seen) or self._count("letters")
         lost_zeros = from_spreadsheet and not keeps_zeros and max(lengths) - 1 in lengths
         usual = lengths.most_common(1)[0][0]
         if len(lengths) > 1 and (k is None or lost_zeros):
@@ -104,11 +104,7 @@ class WordCounts:
             listed = ", ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count)
             fitted = f"The prior is fitted to the log's {lengths[k]:,} words of {k} bits."
             warn(f"{fitted} Lines left out: {left_out:,} ({listed}).")
-        return np.array([self._words[f"{message:0{k}b}"] for message in range(2**k)], np.float64)
-
-    @property
-    def has_repeats(self) -> bool:
-        return bool(self.fault) or self._words.total() > len(self._words)
+        return np.array([self.seen[f"{message:0{k}b}"] for message in range(2**k)], np.float64)
 
     def _count(self, kind: str) -> int:
         return sum(count for (_, own), count in self._kinds.items() if own == kind)

@@ -3,8 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple, Self
 
 from mcsim.errors import InputError
@@ -28,8 +27,7 @@ class CellRow(NamedTuple):
     cells: list[str]
 
 
-@dataclass(frozen=True)
-class Dialect:
+class Dialect(NamedTuple):
     """How a text's lines split into cells."""
 
     delimiter: str
@@ -38,7 +36,7 @@ class Dialect:
     @classmethod
     def of(cls, blocks: Iterable[Block]) -> Self:
         """Judged by the first lines of a text."""
-        lines = (plain for _, line in _numbered(blocks) if (plain := _plain(line)))
+        lines = (plain for block in blocks for line in block.text.split("\n") if (plain := _plain(line)))
         if not (sample := list(islice(lines, _SAMPLE_LINES))):
             raise InputError("The file holds no data. Save it again.")
         mark = _delimiter(sample)
@@ -52,7 +50,7 @@ class Dialect:
     def rows(self, blocks: Iterable[Block]) -> Iterator[CellRow]:
         """The rows of a text, without blank lines and comments."""
         above: str | None = ""
-        for number, line in _numbered(blocks):
+        for number, line in chain.from_iterable(enumerate(one.text.split("\n"), one.line) for one in blocks):
             if cells := self.cells(line):
                 names = split_cells(above.translate(_PLAIN).lstrip("#% "), self.delimiter) if above else []
                 numbered = [name for name in names if name[-1:].isdecimal()]
@@ -71,11 +69,6 @@ class Dialect:
         is_simple = not re.search(r"""["\[(#%/]|[^\x00-\x7f]""", text) and not self.margin
         split = (lambda line: line.split(self.delimiter.strip() or None)) if is_simple else self.cells
         return [self.margin + self.delimiter.join(cells[columns] or cells) for cells in map(split, lines)]
-
-
-def _numbered(blocks: Iterable[Block]) -> Iterator[tuple[int, str]]:
-    for block in blocks:
-        yield from enumerate(block.text.split("\n"), block.line)
 
 
 def _plain(line: str) -> str:

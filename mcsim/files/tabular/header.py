@@ -50,8 +50,9 @@ def is_value(cell: str) -> bool:
 
 def _is_prose(cells: list[str], usual: list[str], has_strings: bool) -> bool:
     """Whether a row is a title or a header. One that is like the `usual` row but for a slip is neither."""
-    if has_strings and re.search("[2-9]", cells[-1]) and len(cells[-1]) != len(usual[-1]):
-        return True  # the sizes, above strings of bits
+    has_size = re.search("[2-9]", "".join(cells[len(usual) - 1 :]) or cells[-1])
+    if has_strings and has_size and len(usual[-1]) not in map(len, cells):
+        return True  # such as 7 4, above strings of bits
     for pair in zip(cells, usual, strict=False):
         if all(are_words([cell]) for cell in pair) and {len(to_word(cell) or "") for cell in pair} != {1}:
             return False

@@ -2,10 +2,9 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
 from itertools import chain
 from statistics import mode
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,8 +22,7 @@ MAX_ROWS = 2**limits.MAX_K + _MARGIN
 _AS_TEXT = "If a spreadsheet made numbers of the strings of bits, save them as text."
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """`label` is the column that names the messages, and `places` say where each row stands."""
 
     columns: list[Column]
@@ -52,7 +50,7 @@ class Table:
 
     def labelled_by(self, columns: list[Column]) -> Self:
         """With those columns, side by side, as its label."""
-        return replace(self, columns=[c for c in self.columns if c not in columns], label=joined(columns))
+        return self._replace(columns=[c for c in self.columns if c not in columns], label=joined(columns))
 
     def by_rows(self) -> Self:
         """Turned, if it is the header that names the messages."""
