@@ -25,7 +25,7 @@ from mcsim.link.prior import payload_bits
 
 _SYMBOL_NAMES = r"([bcdsvxyz]?|bit|sym(bol)?|col(umn)?|var|dim|coord(inate)?|code(word)?|cw|value|unnamed)s?"
 _BIT_NAMES = {"a", "ack", "b", "bit", "bits", "m", "u"}  # of a message's
-_POLAR_NAMES = r"mag(nitude)?|amp(l|litude)?|abs|radius|phase|ph|phi|ang(le)?|arg|theta"
+_POLAR_NAMES = r"mag(nitude)?|amp(l|litude)?|abs|radius|phase|ph|ang(le)?|arg|theta"
 
 
 def from_text(path: Path, given: Hints) -> Codebook:

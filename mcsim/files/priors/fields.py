@@ -19,11 +19,11 @@ WORD_NAMES = (*_ACK_NAMES, "ack_bits", "harq_ack_bits", "harq_bits")
 _NO, _YES = "n|no|false|0", "y|yes|true|1"
 UNDETECTED_MARKS = {"valid": _NO, "detected": _NO, "status": "dtx|invalid", "dtx": _YES}
 _SPELT = dict.fromkeys(("ok", "pass", "yes", "y"), "ack") | dict.fromkeys(("ko", "nok", "fail", "no"), "nack")
-_LIST = r"\[(?:[^\[\]\n]++|\[[^\]\n]*\])*+\]|\{[^}\n]*\}|\([^)\n]*\)|<[^>\n]*>"
+_LIST = r"(?:\[(?:[^\[\]\n]++|\[[^\]\n]*\])*+\])++|\{[^}\n]*\}|\([^)\n]*\)|<[^>\n]*>"
 # Without brackets, a list runs on only while single bits of one kind follow.
-_BITS = ("[012]|dtx", "|".join(("n?ack|nak|dtx|true|false|[an]", *_SPELT)))
-_RUN = "|".join(rf"(?:{bit})(?:(?:[,;|/] ?| )(?:{bit}|\.\.\.)(?![\w=]|\.\d))++" for bit in _BITS)
-_VALUE = rf"""(?:["']| (?=\d))?((?:(?:{_LIST})++|{_RUN}|\w*+(?:[.:+-](?:\d+|n?ack)|,0\d+)?)(?:\.\.+|…)?)"""
+_BITS = ("[012]|dtx", "n?ack|nak|dtx", "true|false", "[an]", "|".join((*_SPELT, "dtx")))
+_RUN = "|".join(rf"(?:{bit})(?:(?:[,;|/] ?| )(?:{bit}|\.\.\.)(?![\w=%]|\.\d))++" for bit in _BITS)
+_VALUE = rf"""(?:["']| (?=\d))?((?:{_LIST}|{_RUN}|\w*+(?:[.:+-](?:\d+|n?ack)|,0\d+)?)(?:\.\.+|…)?)"""
 _NAME = re.compile(r"(?<![\w-])([a-z_][\w-]*+)=")
 
 
@@ -42,11 +42,10 @@ def _plain(block: Block, field: str | None) -> Block:
 
 
 def has_fields(sheet: Sheet, field: str | None) -> bool:
-    """Whether a text is plainly such a log: neither a title nor a table's labels repeat a word or a line."""
+    """Whether a text is plainly such a log: neither a title nor a table's labels repeat a word."""
     text = "".join(_plain(head, field).text[: 2**16] for head in islice(sheet.blocks(as_written=True), 1))
     words = [word for name in _names(field) for word in re.findall(_pattern(name), text)]
-    are_records = [len(_NAME.findall(line)) > 1 for line in text.split("\n") if line.strip()]
-    return len(words) > max(2, len(set(words))) or 3 * sum(are_records) > max(len(are_records), 6)
+    return len(words) > max(2, len(set(words)))
 
 
 def count_fields(sheet: Sheet, field: str | None, k: int | None) -> WordCounts | None:

@@ -17,7 +17,8 @@ from mcsim.files.hints import is_message_count
 from mcsim.files.priors.fields import UNDETECTED_MARKS, WORD_NAMES
 from mcsim.files.priors.weights import is_weight_name
 from mcsim.files.priors.word_counts import UNDETECTED, Word, WordCounts, has_dtx, to_log_word
-from mcsim.files.tabular.cells import CellRow, counts_up, stem, to_bits, to_number
+from mcsim.files.source import warn
+from mcsim.files.tabular.cells import CellRow, Dialect, counts_up, stem, to_bits, to_number
 from mcsim.files.tabular.header import check_header
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.link.prior import markov, nearest_markov, payload_bits
@@ -36,11 +37,12 @@ class Layout(NamedTuple):
     names: Sequence[str] = ()  # of all columns, if the header picks one
 
 
-def find_words(sample: list[CellRow], field: str | None) -> Layout | None:
+def find_words(sample: list[CellRow], field: str | None, dialect: Dialect) -> Layout | None:
     """Judged by a file's first rows. None if it is no log."""
     lower = [row.cells for row in sample[len(sample) // 2 :][-_JUDGED_ROWS:]]
     width = mode(map(len, lower))
-    if named := _named_column(sample, width, field):
+    is_spaced_word = dialect.delimiter == " " and all(map(to_bits, lower[-1]))  # which any title may head
+    if (field or not is_spaced_word) and (named := _named_column(sample, width, field)):
         start, column, names = named
         if any(map(is_weight_name, names[column.start : column.stop if field else None])):
             return None
@@ -64,17 +66,25 @@ def find_words(sample: list[CellRow], field: str | None) -> Layout | None:
 
 def _named_column(sample: list[CellRow], width: int, field: str | None) -> Layout | None:
     """The column that `field` or a header names as the words."""
-    names: list[str] = []
-    for row, (_, cells) in enumerate(sample[:-1][:_TITLES], 1):
-        if len(cells) in (width, width - 1) and not any(re.match(r"\d", cell) for cell in cells):
-            names = [""] * (width - len(cells)) + [cell.lower() for cell in cells]  # R names no index
-            wanted, known = ([field.lower()], names) if field else (_WORDS, map(stem, names))
-            own = [i for i, name in enumerate(known) if name in wanted]
-            if len(own) == 1 and (field or not all(map(to_bits, cells))):
-                return Layout(row, slice(own[0], own[0] + 1), names)
+    last = sample[-1].cells
+    has_index = last[0].isdecimal() and not all(to_bits(cell) in ("0", "1") for cell in last[-2:])
+    widths = width, width - has_index  # R names no index
+    are_names = [len(cells) in widths and _may_be_names(cells, field) for _, cells in sample[:_TITLES]]
+    start = next((i for i in range(1, len(are_names)) if are_names[i - 1] and not are_names[i]), 0)
+    names = [cell.lower() for cell in ["", *sample[start - 1].cells][-width:]] if start else []
+    wanted, known = ([field.lower()], names) if field else (_WORDS, map(stem, names))
+    if len(own := [i for i, name in enumerate(known) if name in wanted]) == 1:
+        return Layout(start, slice(own[0], own[0] + 1), names)
     if field:
         raise InputError(f"It has no column {field}. Drop prior_field, or pick from {', '.join(names[:14])}.")
     return None
+
+
+def _may_be_names(cells: list[str], field: str | None) -> bool:
+    is_data = all(to_bits(cell) or re.search(r"\d", cell) for cell in cells)
+    return not any(re.match(r"\d", cell) for cell in cells) and (
+        not is_data or (field or "").lower() in map(str.lower, filter(None, cells))
+    )
 
 
 def _is_word(cells: list[str]) -> bool:
@@ -115,9 +125,11 @@ def _check_names(names: list[str], width: int) -> None:
     if len(before) == width and is_weight_name(last):
         raise InputError(f"Column {last} is empty. Fill it, or drop it from the header of a log.")
     stems = Counter(map(stem, names))
-    if len(names) == width and len(stems) > 1 and max(stems.values()) > 1:
-        listed = ", ".join(names[:14])
-        raise InputError(f"Not all of {listed} look like bits. Keep only the bits, or give prior_field.")
+    if len(names) == width and len(stems) > 1:
+        doubt = f"Not all of {', '.join(names[:14])} look like bits. Keep only the bits, or give prior_field."
+        if max(stems.values()) > 1:
+            raise InputError(doubt)
+        warn(f"Each line is read as one word. {doubt}")
 
 
 def count_words(sheet: Sheet, first_line: int, layout: Layout) -> WordCounts:

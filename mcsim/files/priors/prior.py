@@ -48,13 +48,16 @@ def read_prior(path: AnyPath, *, k: int | None = None, field: str | None = None)
 
 def _from_text(sheet: Sheet, k: int | None, field: str | None) -> Floats:
     if not (words := count_fields(sheet, field, k) if has_fields(sheet, field) else None):
-        sample = list(takewhile(lambda row: len(row.cells) <= _WIDEST_LOG, islice(sheet.rows(), MAX_ROWS)))
+        sample: list[CellRow] = []
         try:
+            sample += takewhile(lambda row: len(row.cells) <= _WIDEST_LOG, islice(sheet.rows(), MAX_ROWS))
             return _from_cells(sheet, sample, k, field)
         except InputError:
             # A base station may write much else before its first report.
-            is_prose = 2 * sum(to_number(row.cells[-1]) is None for row in sample) >= len(sample)
-            if not (words := count_fields(sheet, field, k) if is_prose else None):
+            prose = sum(
+                to_number(own[-1]) is None or bool(set("".join(own)) & set("=:")) for _, own in sample
+            )
+            if not (words := count_fields(sheet, field, k) if 2 * prose >= len(sample) else None):
                 raise
     return _from_log(words.pick(k, from_spreadsheet=False))
 
@@ -63,7 +66,7 @@ def _from_cells(sheet: Sheet, sample: list[CellRow], k: int | None, field: str |
     may_be_log = bool(sample)
     with suppress(InputError):  # its faults are left to the reading that follows
         may_be_log = may_be_log and (bool(field) or with_words(Table.of(sample)) is None)
-    if may_be_log and (layout := find_words(sample, field)):
+    if may_be_log and (layout := find_words(sample, field, sheet.dialect)):
         start, columns, _ = layout
         if not _are_weights([row.cells[columns] for row in sample[start:]], k):
             return _from_log(count_words(sheet, sample[start].line, layout).pick(k, from_spreadsheet=True))

@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.hints import check_k
+from mcsim.files.hints import check_k, is_message_count
 from mcsim.files.source import Numbers, warn
 from mcsim.files.tabular.cells import counts_up, stem, to_bits
 from mcsim.files.tabular.columns import Column
-from mcsim.files.tabular.labels import are_distinct_words, is_whole, to_word
+from mcsim.files.tabular.labels import are_distinct_words, are_words, is_whole, to_word
 from mcsim.files.tabular.table import Table
 
 _WEIGHTS = "p|pr|prob.*|prior|pmf|share|fraction|percent.*|weights?|freq.*|counts?|n|num.*|occurrences?|total"
@@ -17,7 +17,7 @@ _ROUNDING = 0.0051  # of a share given in whole per cent
 
 
 def is_weight_name(name: str) -> bool:
-    return bool(re.fullmatch(_WEIGHTS, stem(name)))
+    return "=" not in name and bool(re.fullmatch(_WEIGHTS, stem(name)))
 
 
 def with_words(table: Table) -> Table | None:
@@ -31,7 +31,8 @@ def with_words(table: Table) -> Table | None:
     for way in (*map(table.labelled_by, labels), table.by_rows()):
         words = way.label.cells if way.label else []
         are_plain = all(map(_may_weigh, way.columns)) and len(way.columns) in (1, 1 + way.has_words)
-        is_numbered = is_named and way is table and _are_numbers(words)
+        is_log = is_whole(words) and not is_message_count(len(words))  # whose lines are numbered
+        is_numbered = is_named and way is table and _are_numbers(words) and not is_log
         is_shuffled = is_whole(words) and not (words[2:] and counts_up(words))
         are_labels = len(words) > 1 and (are_distinct_words(words) or is_shuffled or is_numbered)
         if are_labels and (is_named or are_plain):
@@ -40,7 +41,9 @@ def with_words(table: Table) -> Table | None:
 
 
 def _may_weigh(column: Column) -> bool:
-    return not counts_up(column.cells) and not any(re.match(r"0\d|[AN]+$", cell) for cell in column.cells)
+    return not counts_up(column.cells) and not any(
+        are_words([c]) or re.match(r"0\d", c) for c in column.cells
+    )
 
 
 def read_weights(table: Table, k: int | None, field: str | None) -> Numbers:

@@ -67,13 +67,13 @@ class Dialect(NamedTuple):
         if columns == slice(0, None):
             return lines
         is_simple = not re.search(r"""["\[(#%/]|[^\x00-\x7f]""", text) and not self.margin
-        split = (lambda line: line.split(self.delimiter.strip() or None)) if is_simple else self.cells
+        split = (lambda line: line.split(self.delimiter.strip(" ") or None)) if is_simple else self.cells
         return [self.margin + self.delimiter.join(cells[columns] or cells) for cells in map(split, lines)]
 
 
 def _plain(line: str) -> str:
     """A line's data in plain characters. Empty if it has none."""
-    if _NO_DATA.match(line := line.translate(_PLAIN)):
+    if _NO_DATA.match(line := line.replace(",[", ", ").translate(_PLAIN)):
         return ""
     tuples = _TUPLE.findall(line) if "(" in line else []
     if len(tuples) == 1 and (bits := to_bits(re.sub("[,']", " ", tuples[0]))):

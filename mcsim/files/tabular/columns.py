@@ -87,9 +87,9 @@ def _is_text(column: Column, columns: list[Column]) -> bool:
     if _most(column, is_value):
         return False
     before = (one for one in columns if one.number < column.number and _most(one, is_value))
-    has_names = not any(map(is_value, column.cells)) and all(map(_names_messages, before))
-    has_notes = column is columns[-1] and all(map(_is_note, column.cells))
-    return has_names or has_notes or _names_messages(column)
+    has_names = column is columns[0] and not any(map(is_value, column.cells))
+    is_aside = column is columns[-1] or all(map(_names_messages, before))
+    return has_names or (is_aside and all(map(_is_note, column.cells))) or _names_messages(column)
 
 
 def _counts_rows(column: Column, columns: list[Column]) -> bool:

@@ -16,7 +16,7 @@ _BITS_WITH_A_SLIP = re.compile(r"0b[01]+|[01]++.[01]+|[01]{2,}[^:)]|.[01]{4,}")
 def split_header(rows: list[CellRow]) -> tuple[CellRow, list[CellRow]]:
     """The header, with a name for each column or with none, and the rows of values."""
     usual = max((row.cells for row in rows[len(rows) // 2 :][::-1]), key=len)
-    has_strings = any(re.fullmatch("0[01]{2,}", row.cells[-1]) for row in rows)
+    has_strings = not usual[-1].strip("01b") and any(re.match("0b?[01]{2,}$", row.cells[-1]) for row in rows)
     start = next((i for i, row in enumerate(rows) if not _is_prose(row.cells, usual, has_strings)), None)
     if start is None:
         line, cells = rows[-1]
@@ -50,11 +50,12 @@ def is_value(cell: str) -> bool:
 
 def _is_prose(cells: list[str], usual: list[str], has_strings: bool) -> bool:
     """Whether a row is a title or a header. One that is like the `usual` row but for a slip is neither."""
-    has_size = re.search("[2-9]", "".join(cells[len(usual) - 1 :]) or cells[-1])
-    if has_strings and has_size and len(usual[-1]) not in map(len, cells):
+    has_string = any(is_value(cell) and len(cell) == len(usual[-1]) for cell in cells)
+    if has_strings and not has_string and ("".join(cells[len(usual) - 1 :]) or cells[-1]).strip("01"):
         return True  # such as 7 4, above strings of bits
     for pair in zip(cells, usual, strict=False):
-        if all(are_words([cell]) for cell in pair) and {len(to_word(cell) or "") for cell in pair} != {1}:
+        first, second = (to_word(cell) or "" for cell in pair)
+        if all(are_words([cell]) for cell in pair) and len(first) == len(second) > 1:
             return False
     has_label = to_word(cells[0]) or any(map(is_spelt_bit, cells))
     if has_label and len(cells) == len(usual) and any(map(is_value, cells)):

@@ -67,7 +67,7 @@ def mentions_ack(labels: Sequence[str]) -> bool:
 def are_words(labels: Sequence[str]) -> bool:
     """Whether half of the labels or more are words, and could not be taken for numbers."""
     words = [label for label in labels if to_word(label)]
-    is_plain = any(to_number(word) is None or re.match(r"0\d", word) for word in words)
+    is_plain = any(to_number(word.rstrip(":)")) is None or re.match(r"0\d", word) for word in words)
     return is_plain and 2 * len(words) >= len(labels)
 
 
@@ -80,7 +80,7 @@ def are_distinct_words(labels: Sequence[str]) -> bool:
 def are_messages(names: Sequence[str]) -> bool:
     """Whether a header means to name a message over each column."""
     are_long = 2 * sum(len(to_word(name) or "") > 1 for name in names) >= len(names)
-    are_plain = all(stem(name) in _MESSAGE_NAMES or to_word(name) for name in names)
+    are_plain = len(names).bit_count() == 1 and all(stem(n) in _MESSAGE_NAMES or to_word(n) for n in names)
     return len(names) > 1 and (are_long or mentions_ack(names) or (are_plain and is_whole(names)))
 
 

@@ -26,6 +26,8 @@ _OPENING = re.compile(
     r"(?m)^[ \t]*(?:(?:[\w.]*>+|sage:|Out\[\d+\]:) *)?(?:(?:\w+ )*?([\w.]+)(?:\[\d*\])* *:?=\s*)?\["
 )
 _TOKEN, _LINE_END = re.compile(r"[\[\]]|[^\[\]]+"), re.compile(r"[ \t,;]*(?:\n|$)")
+_ROW_END = re.compile(r"(?im)(?:\d[ij]?|\b[an]+|ack)[^\w\n]{0,9}$")
+_WRAPPED = 50  # no printer wraps a line at fewer characters
 _DEEPEST = 7
 _STRINGS = r"""(?:[\s"']*+[01]{2,}+["']?(?:,|\s*$))++\s*"""  # a list of words
 _STRUCTURE = re.compile(r"[\[({]\s*[\[({]|(?m:^[^\[\n#%]{0,40}\[[^\]\n]*(?:;|$))")
@@ -69,6 +71,7 @@ def _displayed(text: str) -> str:
 def _rows(text: str, is_list: bool) -> list[Block]:
     """Those of the brackets that fill their lines, and the other lines that may matter."""
     groups = list(islice(_groups(text), 64 * MAX_ROWS))
+    are_named = len(groups) > 1 and all(group[0] for group in groups)
     rows: list[Block] = []
     matrices, end, line = {}, 0, 1
     for name, start, stop, tree in groups:
@@ -79,12 +82,14 @@ def _rows(text: str, is_list: bool) -> list[Block]:
             rows.append(Block(line, name, 1))
         else:
             matrices[start] = name or f"line {line}", len(found)
-            found = [[name, *found[0]]] if name and groups[1:] and len(found) == 1 else found
+            found = [[name, *found[0]]] if are_named and len(found) == 1 else found
         rows += (Block(line, ",".join(row), 1) for row in found)
         line, end = line + text.count("\n", start, stop), stop
     if groups[1:] and any(count > 1 for _, count in matrices.values()):
         names = [name for name, _ in matrices.values()]
         raise InputError(f"It holds several matrices: {', '.join(names[:6])}. Keep one.")
+    if len(rows) == 1 and len(_ROW_END.findall(text, end)) > 1:
+        return []  # a title such as shape = (4, 8), above plain rows
     return rows and [*rows, *_loose_rows(text[end:], line)]
 
 
@@ -105,7 +110,9 @@ def _groups(text: str) -> Iterator[tuple[str, int, int, list[Any]]]:
         if not end:
             line = text.count("\n", 0, opening.end()) + 1
             raise InputError(f"Line {line} opens a bracket that never closes. Copy the matrix again, whole.")
-        if (rest := _LINE_END.match(text, end)) and re.search(r"\d|[Tt]rue", text[opening.end() : end]):
+        cells = re.findall(r"""[^][\s,;'"+-]+""", text[opening.end() : end][:200])
+        numbers = [cell for cell in cells if re.match(r"(?i)\.?\d|true|false", cell)]
+        if (rest := _LINE_END.match(text, end)) and 2 * len(numbers) > len(cells):
             yield opening[1] or "", opening.start(), rest.end(), tree
 
 
@@ -130,10 +137,12 @@ def _matrix(tree: list[Any], *, is_alone: bool, is_list: bool) -> list[list[str]
     match tree:
         case [str(text)] if is_alone and not is_nested and re.fullmatch(_STRINGS, text):
             return [[word] for word in re.findall("[01]+", text)]
-        case [str(text)] if not is_alone or (is_list and ";" not in text and "." in text):
+        case _ if not is_alone and any(isinstance(part, str) for part in tree):
+            return [_cells(tree, is_nested)]
+        case [str(text)] if is_list and ";" not in text and "." in text and text.find("\n") > _WRAPPED:
             return [_cells(tree, is_nested)]
         case [str(text)]:
-            rows = re.split(";" if ";" in text or is_nested else "(?<!,)\n", text)
+            rows = re.split(";" if ";" in text or is_nested else "(?<!,)" * is_list + "\n", text)
             return [cells for row in rows if (cells := _cells([row], is_nested))]
         case [str(text), flat] if shape := re.fullmatch(r"\s*\d+,\s*([1-9]\d*),[\s\\]*", text):
             cells, width = _cells(flat, True), int(shape[1])  # Matrix(GF(2), 4, 8, [...])
