@@ -22,7 +22,7 @@ _SPELT = dict.fromkeys(("ok", "pass", "yes", "y"), "ack") | dict.fromkeys(("ko",
 _LIST = r"(?:\[(?:[^\[\]\n]++|\[[^\]\n]*\])*+\])++|\{[^}\n]*\}|\([^)\n]*\)|<[^>\n]*>"
 # Without brackets, a list runs on only while single bits of one kind follow.
 _BITS = ("[012]|dtx", "n?ack|nak|dtx", "true|false", "[an]", "|".join((*_SPELT, "dtx")))
-_RUN = "|".join(rf"(?:{bit})(?:(?:[,;|/] ?| )(?:{bit}|\.\.\.)(?![\w=%]|\.\d))++" for bit in _BITS)
+_RUN = "|".join(rf"(?:{bit})(?:(?:[,;|/] ?| )(?:{bit}|\.\.\.)(?![\w=%]|[.:-]\d))++" for bit in _BITS)
 _VALUE = rf"""(?:["']| (?=\d))?((?:{_LIST}|{_RUN}|\w*+(?:[.:+-](?:\d+|n?ack)|,0\d+)?)(?:\.\.+|…)?)"""
 _NAME = re.compile(r"(?<![\w-])([a-z_][\w-]*+)=")
 

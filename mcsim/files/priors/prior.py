@@ -12,7 +12,7 @@ from mcsim.files.hints import check_k, check_message_count, is_bits, is_message_
 from mcsim.files.priors.fields import count_fields, has_fields
 from mcsim.files.priors.log import count_words, find_words, fit_prior
 from mcsim.files.priors.weights import read_weights, with_words
-from mcsim.files.source import FORM_READ, Numbers, naming, reading
+from mcsim.files.source import FORM_READ, Numbers, naming, reading, warn
 from mcsim.files.tabular import containers
 from mcsim.files.tabular.cells import CellRow, to_bits, to_number
 from mcsim.files.tabular.containers import choose, named, read_arrays
@@ -55,7 +55,7 @@ def _from_text(sheet: Sheet, k: int | None, field: str | None) -> Floats:
         except InputError:
             # A base station may write much else before its first report.
             prose = sum(
-                to_number(own[-1]) is None or bool(set("".join(own)) & set("=:")) for _, own in sample
+                to_number(own[-1]) is None or len(re.findall("[=:]", str(own))) > 1 for _, own in sample
             )
             if not (words := count_fields(sheet, field, k) if 2 * prose >= len(sample) else None):
                 raise
@@ -133,6 +133,8 @@ def _from_weights(weights: Floats) -> Floats:
 
 def _from_log(counts: Floats) -> Floats:
     _check_both_occur(counts)
+    if counts.max() == 1 and 2 < len(counts) < 2 * counts.sum():
+        warn("No word comes twice, so it may be no log. If it gives each a weight, save two plain columns.")
     FORM_READ.set(f"log, {counts.sum():,.0f} words")
     # Smoothing must not make padding vary. So long a run of NACKs in one place is no chance.
     is_padding = (marginals(counts)[1] == 0) & (counts.sum() >= _LONG_RUN)

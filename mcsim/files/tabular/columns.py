@@ -109,7 +109,8 @@ def _counts_rows(column: Column, columns: list[Column]) -> bool:
         return is_whole(cells) and (not is_string or (is_first and longest > payload_bits(len(cells))))
     is_before_words = is_first and others[0].number > column.number + 1
     if is_whole(cells):
-        return len(cells) > 2 or is_before_words or are_words(cells)
+        is_set_apart = [bool(re.search(r"\d", one.name or "")) for one in columns[:2]] == [False, True]
+        return len(cells) > 2 or is_before_words or are_words(cells) or (is_first and is_set_apart)
     is_short = len(cells[-1]) - 1 <= payload_bits(len(cells))
     return is_short and are_words(cells)  # with a slip, or with some left out
 

@@ -11,12 +11,15 @@ from mcsim.files.tabular.labels import are_distinct_words, are_words, is_spelt_b
 
 BIT_STRING = re.compile(r"(0b)?[01]+")
 _BITS_WITH_A_SLIP = re.compile(r"0b[01]+|[01]++.[01]+|[01]{2,}[^:)]|.[01]{4,}")
+_LONGEST_COUNT = 6  # digits, that may by chance be 0s and 1s alone
 
 
 def split_header(rows: list[CellRow]) -> tuple[CellRow, list[CellRow]]:
     """The header, with a name for each column or with none, and the rows of values."""
     usual = max((row.cells for row in rows[len(rows) // 2 :][::-1]), key=len)
-    has_strings = not usual[-1].strip("01b") and any(re.match("0b?[01]{2,}$", row.cells[-1]) for row in rows)
+    last = usual[-1]
+    has_zeros = any(re.match("0[01b]", cells[-1]) and len(cells[-1]) == len(last) for _, cells in rows)
+    has_strings = bool(BIT_STRING.fullmatch(last)) and (has_zeros or len(last) > _LONGEST_COUNT)
     start = next((i for i, row in enumerate(rows) if not _is_prose(row.cells, usual, has_strings)), None)
     if start is None:
         line, cells = rows[-1]
@@ -51,8 +54,9 @@ def is_value(cell: str) -> bool:
 def _is_prose(cells: list[str], usual: list[str], has_strings: bool) -> bool:
     """Whether a row is a title or a header. One that is like the `usual` row but for a slip is neither."""
     has_string = any(is_value(cell) and len(cell) == len(usual[-1]) for cell in cells)
-    if has_strings and not has_string and ("".join(cells[len(usual) - 1 :]) or cells[-1]).strip("01"):
-        return True  # such as 7 4, above strings of bits
+    tail = "".join(cells[len(usual) - 1 :]) or cells[-1]
+    if has_strings and not has_string and (tail.strip("01") or cells[len(usual) - 1 :] == ["0"]):
+        return True  # the sizes, or pandas' name for a column, above strings of bits
     for pair in zip(cells, usual, strict=False):
         first, second = (to_word(cell) or "" for cell in pair)
         if all(are_words([cell]) for cell in pair) and len(first) == len(second) > 1:
@@ -66,14 +70,11 @@ def _is_prose(cells: list[str], usual: list[str], has_strings: bool) -> bool:
 def _is_numbered_header(cells: list[str], below: list[CellRow]) -> bool:
     """Whether a row numbers the columns, as pandas does, or spells the message of each."""
     numbers, first = list(dropwhile(lambda cell: not is_value(cell), cells)), below[0].cells
-    if len(below) == 1 and len(numbers) > 2 and are_distinct_words(numbers) and not all(map(to_bits, first)):
-        return True
+    if len(numbers) > 2:
+        are_strings = is_message_count(len(numbers)) and all(map(BIT_STRING.fullmatch, numbers))
+        heads_weights = len(below) == 1 and are_distinct_words(numbers) and not all(map(to_bits, first))
+        return counts_up(numbers) or (are_strings and is_whole(numbers)) or heads_weights
     if numbers != cells:
         is_labelled_alike = bool(cells[0]) and not is_value(first[0])
-        return bool(numbers) and counts_up(numbers) and (len(numbers) > 2 or not is_labelled_alike)
-    if len(cells) > 2:
-        are_strings = is_message_count(len(cells)) and all(map(BIT_STRING.fullmatch, cells))
-        return counts_up(cells) or (are_strings and is_whole(cells))
-    if cells == ["0"] and all(BIT_STRING.fullmatch(row.cells[0]) for row in below) and len(first[0]) > 1:
-        return any(row.cells[0].startswith("0") for row in below)  # else a spreadsheet made it of 0000
+        return bool(numbers) and counts_up(numbers) and not is_labelled_alike
     return cells in (["0"], ["0", "1"]) and len(below) % 2 == 0  # else it is data

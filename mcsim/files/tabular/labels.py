@@ -11,7 +11,7 @@ from mcsim.errors import InputError
 from mcsim.files.source import Numbers
 from mcsim.files.tabular.cells import stem, to_bits, to_number
 
-_MESSAGE_NAMES = ("", "m", "msg", "message")  # over columns, each with its number
+_MESSAGE_NAMES = ("", "msg", "message")  # over columns, each with its number
 PART_NAMES = (("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary"), ("inphase", "quadrature"))
 POWER_NAMES = ("powers", "power")
 _PREFIX = re.compile(r"^(\w+ ?=|p(r|rob)?[(_]|\d*'b|b')")

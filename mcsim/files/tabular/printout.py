@@ -13,7 +13,7 @@ from mcsim.files.tabular.text import Block
 
 # In turn, these leave only numbers and square brackets in a matrix. None adds or drops a line.
 _PLAINER = (
-    (r"(?m)(?:^|[ \t])(?:#(?![A-Z/]+[A!?0]\b)|%|//).*", ""),
+    (r"(?m)(?:^|[ \t])(?:#(?![A-Z/]+[A!?0]\b)|%(?![],]|$)|//).*", ""),
     (r"0\*Z\(2\)", "0"),
     (r"Z\(2\)\^0", "1"),
     (r"GF\(2\) *,|device='.*?'|(?:dtype|order|shape|requires_grad|grad_fn)=(?:\(.*?\)|[\w.<>]+)", ""),
@@ -26,7 +26,7 @@ _OPENING = re.compile(
     r"(?m)^[ \t]*(?:(?:[\w.]*>+|sage:|Out\[\d+\]:) *)?(?:(?:\w+ )*?([\w.]+)(?:\[\d*\])* *:?=\s*)?\["
 )
 _TOKEN, _LINE_END = re.compile(r"[\[\]]|[^\[\]]+"), re.compile(r"[ \t,;]*(?:\n|$)")
-_ROW_END = re.compile(r"(?im)(?:\d[ij]?|\b[an]+|ack)[^\w\n]{0,9}$")
+_DATA_LINE = re.compile(r"(?im)^.*?(?:\d|\b(?:[an]+|n?ack|true|false)\b)")
 _WRAPPED = 50  # no printer wraps a line at fewer characters
 _DEEPEST = 7
 _STRINGS = r"""(?:[\s"']*+[01]{2,}+["']?(?:,|\s*$))++\s*"""  # a list of words
@@ -71,6 +71,10 @@ def _displayed(text: str) -> str:
 def _rows(text: str, is_list: bool) -> list[Block]:
     """Those of the brackets that fill their lines, and the other lines that may matter."""
     groups = list(islice(_groups(text), 64 * MAX_ROWS))
+    match groups:
+        case [(name, _, _, [str(row)]), (other, _, _, [part, *_])] if other or isinstance(part, list):
+            if not (named_form(name) or ";" in row or name.lower().startswith("pow") or "\n" in row):
+                del groups[0]  # its shape, or the SNRs, above the matrix
     are_named = len(groups) > 1 and all(group[0] for group in groups)
     rows: list[Block] = []
     matrices, end, line = {}, 0, 1
@@ -88,7 +92,7 @@ def _rows(text: str, is_list: bool) -> list[Block]:
     if groups[1:] and any(count > 1 for _, count in matrices.values()):
         names = [name for name, _ in matrices.values()]
         raise InputError(f"It holds several matrices: {', '.join(names[:6])}. Keep one.")
-    if len(rows) == 1 and len(_ROW_END.findall(text, end)) > 1:
+    if len(rows) == 1 and len(_DATA_LINE.findall(text, end)) > 1:
         return []  # a title such as shape = (4, 8), above plain rows
     return rows and [*rows, *_loose_rows(text[end:], line)]
 
