@@ -108,3 +108,58 @@ def test_counts_in_fields_are_no_log(save):
     lines = (json.dumps({"ack": word, "count": 10 + int(word)}) for word in ("00", "01", "10", "11"))
     with pytest.raises(InputError, match="each word once, with count="):
         read_prior(save("\n".join(lines)))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        text([[f"2024-05-01 10:32:0{i}", word] for i, word in enumerate(LOG)], "\t"),
+        *(f"{title}\n" + text(LOG, " ") for title in ("bits", "HARQ-ACK")),
+        "time,ack\n" + "".join(f"{i}.5,[{word[0]}, {word[1]}]\n" for i, word in enumerate(LOG)),
+        "".join(f"{i},[{word[0]} {word[1]}]\n" for i, word in enumerate(LOG)),
+        text([[f"slot{i}", *(("NACK", "ACK")[int(bit)] for bit in word)] for i, word in enumerate(LOG)], " "),
+        text([[f"sfn={i}", f"slot={i + 3}", word] for i, word in enumerate(LOG)], " "),
+        "HARQ-ACK bits\ntime,word\n" + text([[i + 0.5, word] for i, word in enumerate(LOG)]),
+        *("\n".join([title, *LOG]) for title in ("k=2, n=8", "torch.Size([5, 2])")),
+    ],
+    ids=range(10),
+)
+def test_a_log_among_titles_and_stamps(save, content):
+    assert np.array_equal(read_prior(save(content)), fit_prior(np.array([0.0, 1, 1, 3])))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(f"{top}\nNN,1\nNA,1\nAN,2\nAA,6" for top in ("ack,count", "shape = (4, 1)", "1 = ACK", "[Run 1]")),
+        "k=2 n=8\nseed=1 lr=0.01\nepochs=10 batch=64\n0.1\n0.1\n0.2\n0.6",
+        "P = [0.0 0.1\n1.0 0.1\n2.0 0.2\n3.0 0.6]",
+        "[10 %, 10 %, 20 %, 60 %]",
+    ],
+    ids=range(7),
+)
+def test_weights_under_a_title_or_in_brackets(save, content):
+    np.testing.assert_allclose(read_prior(save(content)), [0.1, 0.1, 0.2, 0.6])
+
+
+def test_weights_with_remarks_do_not_give_way_to_their_index(save):
+    with pytest.raises(InputError, match="is not a number"):
+        read_prior(save("0,0.1 # lost\n1,0.1 # half\n2,0.2 # half\n3,0.6 # whole\n"))
+
+
+def test_a_table_that_passes_for_a_log_is_doubted(save):
+    with pytest.warns(ScenarioWarning, match="No word comes twice"):
+        read_prior(save("0,note\n0.15,NN\n0.07,NA\n0.05,AN\n0.73,AA\n"))
+
+
+@pytest.mark.parametrize(
+    "title", ["(4, 7)", "torch.Size([4, 7])", "snr = [0, 2, 4]", "A code", "10 ms period"]
+)
+@pytest.mark.parametrize("matrix", [str(G74), text(G74, "")], ids=["printed", "strings"])
+def test_a_generator_under_a_title(save, title, matrix):
+    assert_same(read_codebook(save(f"{title}\n{matrix}"), form="generator"), coded(G74))
+
+
+def test_named_rows_are_no_title(save):
+    path = save("".join(f"x[{i}] = {row}\n" for i, row in enumerate(G74[:2].tolist())))
+    assert_same(read_codebook(path, form="generator"), coded(G74[:2]))

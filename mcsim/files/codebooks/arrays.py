@@ -8,6 +8,7 @@ from mcsim.files.codebooks.matrix_form import interpret
 from mcsim.files.codebooks.orientation import as_matrix
 from mcsim.files.hints import LINEAR_NAMES, Hints, is_bits, is_message_count, named_form
 from mcsim.files.source import UNREADABLE, Numbers, warn
+from mcsim.files.tabular.cells import counts_up
 from mcsim.files.tabular.containers import choose, named, numeric
 from mcsim.files.tabular.labels import POWER_NAMES
 from mcsim.files.tabular.table import MAX_ROWS
@@ -25,23 +26,18 @@ def from_arrays(arrays: dict[str, Numbers], given: Hints) -> Codebook:
         others = {name: one for name, one in others.items() if not _is_polynomial(name, one, given)}
     array, form = _choose(others, given)
     matrix = as_matrix(array)
-    if len(matrix) > 2 and matrix.shape[1] > 1 and is_index(matrix[:, 0]):
+    if len(matrix) > 2 and matrix.shape[1] > 1 and counts_up(matrix[:MAX_ROWS, 0]):
         matrix = matrix[:, 1:]
     encoded = {2 ** min(matrix.shape)} if form == "generator" else set()  # such powers make it no table
     if powers is None:
         counts = [(size,) for size in matrix.shape if is_message_count(size) and size < matrix.size]
         for name, one in others.items():
-            if one.dtype.kind == "f" and one.squeeze().shape in counts and not is_index(one.ravel()):
+            if one.dtype.kind == "f" and one.squeeze().shape in counts and not counts_up(one.flat[:MAX_ROWS]):
                 warn(f"The array {name} is not read. If it holds powers, name it so, and make them linear.")
     elif given.form in ("auto", "codewords") and powers.size in set(matrix.shape) - encoded:
         matrix = matrix if powers.size == len(matrix) else matrix.T
         given = given._replace(form="codewords", by_rows=len(matrix) != matrix.shape[1])
     return scaled(interpret(matrix, given, named=form), powers)
-
-
-def is_index(column: Numbers) -> bool:
-    """Whether a column counts up from 0 or 1."""
-    return len(column) <= MAX_ROWS and any(np.array_equal(column, np.arange(len(column)) + i) for i in (0, 1))
 
 
 def _is_polynomial(name: str, array: Numbers, given: Hints) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.codebooks.codewords import to_codebook
-from mcsim.files.codebooks.gf2 import is_surely_a_table, lists_a_linear_code
+from mcsim.files.codebooks.gf2 import is_surely_a_table, lists_a_linear_code, rank
 from mcsim.files.codebooks.linear import best_fits, declared_codes, encode, plausible_codes
 from mcsim.files.codebooks.orientation import fills_packing, has_steady_norms, orient, unpack
 from mcsim.files.codebooks.readings import Reading, announce, only
@@ -59,7 +59,7 @@ def from_alist(matrix: Numbers, given: Hints) -> Codebook:
         return interpret(matrix, given, named="parity-check")
     if given.k != generator.k or checks.k <= limits.MAX_K:
         only([generator, checks], given)
-    announce(generator, [], given)
+    announce(generator, [checks], given)
     return _encoded(generator, given)
 
 
@@ -91,10 +91,9 @@ def _guessed_code(codes: list[Reading], matrix: Numbers, given: Hints) -> Codebo
     tables = [one for one in ways if not one.fault and one.fit(given) >= least_fit]
     tables = [one for one in tables if len(np.unique(one.rows, axis=0)) == len(one.rows)]
     code = only([*tables, *codes], given)
-    if code.form == "generator" and code.k < len(code.rows):
-        warn(f"The matrix, of rank {code.k}, is read as {code}. Give codebook_form to settle that.")
-    elif (code.form == "parity-check" or code.k == 1) and given.k != code.k:
-        announce(code, [], given)
+    is_guess = (code.form == "parity-check" or code.k == 1) and given.k != code.k
+    if is_guess or (code.form == "generator" and code.k < len(code.rows)):
+        warn(f"The matrix, of rank {rank(code.rows)}, is read as {code}. Give codebook_form to settle that.")
     return _encoded(code, given)
 
 

@@ -72,7 +72,7 @@ def announce(guess: Reading, rivals: list[Reading], given: Hints) -> None:
 def _cure(readings: list[Reading], given: Hints) -> str:
     forms = dict.fromkeys(one.form for one in readings)
     keys = [key for key in "kn" if not getattr(given, key) and len({getattr(r, key) for r in readings}) > 1]
-    if len(forms) > 1 or (len(readings) == 1 and "codewords" not in forms):
+    if len(forms) > 1:
         return f"Give codebook_form = {' or '.join(forms)}."
     if keys:
         return f"Give {keys[0]}."

@@ -23,8 +23,5 @@ def shipped_names() -> list[str]:
 
 def shipped_file(name: str, folder: Path = Path()) -> Path | None:
     """The shipped file that a name means. A name with a suffix gives way to a file in `folder`."""
-    by_name = {path.stem.lower(): path for path in _files()}
-    by_file = {path.name.lower(): path for path in _files()}
-    if name.lower() in by_file and not (folder / name).exists():
-        return by_file[name.lower()]
-    return by_name.get(name.lower())
+    has_suffix = name.lower().endswith((".onnx", ".npz")) and not (folder / name).exists()
+    return {(path.name if has_suffix else path.stem).lower(): path for path in _files()}.get(name.lower())

@@ -9,13 +9,13 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.codebooks.alist import is_alist, read_alist
-from mcsim.files.codebooks.arrays import TABLE_NAMES, from_arrays, is_index
+from mcsim.files.codebooks.arrays import TABLE_NAMES, from_arrays
 from mcsim.files.codebooks.codewords import scaled, to_codebook
 from mcsim.files.codebooks.matrix_form import from_alist, interpret
 from mcsim.files.codebooks.orientation import as_matrix
 from mcsim.files.hints import Hints, is_bits, named_form
 from mcsim.files.source import Numbers, warn
-from mcsim.files.tabular.cells import CellRow, stem, to_bits
+from mcsim.files.tabular.cells import CellRow, counts_up, stem, to_bits
 from mcsim.files.tabular.columns import joined
 from mcsim.files.tabular.labels import PART_NAMES, POWER_NAMES, is_value_name, is_whole
 from mcsim.files.tabular.sheet import Sheet
@@ -42,8 +42,7 @@ def from_text(path: Path, given: Hints) -> Codebook:
     sections = _sections(bounded(rows, sheet.most_rows if is_packing else MAX_ROWS))
     if len(sections) > 1:
         return from_arrays({name: read_table(own, sheet)[0] for name, own in sections.items()}, given)
-    ((name, body),) = sections.items()
-    return _from_table(body, sheet, name, given)
+    return _from_table(*sections.popitem(), sheet, given)
 
 
 def _sections(rows: list[CellRow]) -> dict[str, list[CellRow]]:
@@ -98,7 +97,7 @@ def read_table(rows: list[CellRow], sheet: Sheet) -> tuple[Numbers, Numbers | No
     return matrix, powers, table, False
 
 
-def _from_table(rows: list[CellRow], sheet: Sheet, title: str, given: Hints) -> Codebook:
+def _from_table(title: str, rows: list[CellRow], sheet: Sheet, given: Hints) -> Codebook:
     matrix, powers, table, are_parts = read_table(rows, sheet)
     if are_parts and matrix.shape[1] == 2 and matrix.any(axis=1).all() and not np.iscomplexobj(matrix):
         matrix = matrix[:, :1] + 1j * matrix[:, 1:]  # points, which are no bits even if 0s and 1s
@@ -128,7 +127,7 @@ def _check_names(names: list[str]) -> None:
 
 def _without_short_index(matrix: Numbers, n: int | None) -> Numbers:
     """Two rows are too few to tell an index from data, except by the width that is left."""
-    if matrix.shape[1] < 2 or len(matrix) != 2 or not is_index(matrix[:, 0]):
+    if matrix.shape[1] < 2 or len(matrix) != 2 or not counts_up(matrix[:, 0]):
         return matrix
     if not np.iscomplexobj(matrix):
         spare = matrix.shape[1] - (n or 0)

@@ -1,5 +1,7 @@
 """What an encoder takes, told from how it answers: bits, a one-hot vector or a message's index."""
 
+from bisect import bisect_left
+
 import numpy as np
 
 from mcsim.arrays import Floats
@@ -50,12 +52,9 @@ def index_count(network: Network) -> tuple[int, bool]:
     """
     if not network.accepts(1, 1):
         return 0, False
-    low, high = 1, 2 ** (limits.MAX_K + 1)
-    if not network.accepts(1, min(high, network.largest)):
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if network.accepts(1, middle) else (low, middle)
-        return high, True
+    most = 2 ** (limits.MAX_K + 1)
+    if not network.accepts(1, min(most, network.largest)):
+        return bisect_left(range(most), True, lo=2, key=lambda index: not network.accepts(1, index)), True
     for count in (2**k for k in range(1, limits.MAX_K + 1) if 2 ** (k + 1) - 1 <= network.largest):
         own, later = np.split(network.run(np.arange(2 * count)[:, None]).astype(np.float64), 2)
         is_level = np.array_equal(later, np.broadcast_to(later[0], later.shape), equal_nan=True)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 
@@ -27,10 +27,10 @@ _VALUE = rf"""(?:["']| (?=\d))?((?:{_LIST}|{_RUN}|\w*+(?:[.:+-](?:\d+|n?ack)|,0\
 _NAME = re.compile(r"(?<![\w-])([a-z_][\w-]*+)=")
 
 
-def _plain(block: Block, field: str | None) -> Block:
+def _plain(block: Block, names: Sequence[str]) -> Block:
     """In lower case, with = alone after a name, and without comment lines or remarks after the word."""
     text = block.text.lower()
-    before = rf"(?m)(^[ \t]*|(?:{'|'.join(map(re.escape, _names(field)))})=.{{0,200}}?[ \t])"
+    before = rf"(?m)(^[ \t]*|(?:{'|'.join(map(re.escape, names))})=.{{0,200}}?[ \t])"
     for mark, pattern, plainer in (
         *((f"{quote}:", f"{quote}: *", "=") for quote in "\"'"),
         (" = ", " = ", "="),
@@ -41,34 +41,33 @@ def _plain(block: Block, field: str | None) -> Block:
     return block._replace(text=text)
 
 
-def has_fields(sheet: Sheet, field: str | None) -> bool:
+def has_fields(sheet: Sheet, names: Sequence[str]) -> bool:
     """Whether a text is plainly such a log: neither a title nor a table's labels repeat a word."""
-    text = "".join(_plain(head, field).text[: 2**16] for head in islice(sheet.blocks(as_written=True), 1))
-    words = [word for name in _names(field) for word in re.findall(_pattern(name), text)]
+    text = "".join(_plain(head, names).text[: 2**16] for head in islice(sheet.blocks(as_written=True), 1))
+    words = [word for name in names for word in re.findall(_pattern(name), text)]
     return len(words) > max(2, len(set(words)))
 
 
-def count_fields(sheet: Sheet, field: str | None, k: int | None) -> WordCounts | None:
+def count_fields(sheet: Sheet, names: Sequence[str], k: int | None) -> WordCounts | None:
     """The log's words. None if it has no fields at all."""
-    words = _count(sheet, field, _word)
+    words = _count(sheet, names, _word)
     if words and k == 1 and 1 not in map(len, words.seen):
-        firsts = _count(sheet, field, lambda value: _word(re.sub(r"^([01])[,;|/ ].*", r"\1", value)))
+        firsts = _count(sheet, names, lambda value: _word(re.sub(r"^([01])[,;|/ ].*", r"\1", value)))
         if firsts and 1 in map(len, firsts.seen):
             warn("As k = 1, the digits after a word's first bit are taken for other columns. Check k.")
             return firsts
     return words
 
 
-def _count(sheet: Sheet, field: str | None, parse: Callable[[str], Word]) -> WordCounts | None:
+def _count(sheet: Sheet, names: Sequence[str], parse: Callable[[str], Word]) -> WordCounts | None:
     """The words on PUCCH and PUSCH lines or, if there are none, on any line.
 
     The scheduler and the debug lines repeat each report, and other layers have acks of their own.
     """
-    names = _names(field)
     ways = [(name, before + _pattern(name)) for before in (r"pu[cs]ch\b.*", "") for name in names]
     counts = defaultdict[str, WordCounts](partial(WordCounts, parse))
     others: Counter[str] = Counter()
-    for block in (_plain(own, field) for own in sheet.with_progress(as_written=True)):
+    for block in (_plain(own, names) for own in sheet.with_progress(as_written=True)):
         others.update(() if counts else _NAME.findall(block.text[: 2**16]))
         held = {name: _marked(block, name) for name in names if f"{name}=" in block.text}
         for name, pattern in ways:
@@ -79,14 +78,10 @@ def _count(sheet: Sheet, field: str | None, parse: Callable[[str], Word]) -> Wor
     best = next((counts[pattern] for _, pattern in ways if pattern in counts), None)
     if best is None and others.total() > 2:
         listed = ", ".join(name for name, _ in others.most_common(12))
-        raise InputError(f"The log has no field {field or 'ack'}, but has {listed}. Name one as prior_field.")
+        raise InputError(f"The log has no field {names[0]}, but has {listed}. Name one as prior_field.")
     if best and set(best.seen.values()) == {1} and (weights := list(filter(is_weight_name, others))):
         raise InputError(f"It gives each word once, with {weights[0]}=, so it is no log. Save two columns.")
     return best
-
-
-def _names(field: str | None) -> tuple[str, ...]:
-    return (field.lower(),) if field else WORD_NAMES
 
 
 def _pattern(name: str) -> str:

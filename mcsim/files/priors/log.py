@@ -69,11 +69,12 @@ def _named_column(sample: list[CellRow], width: int, field: str | None) -> Layou
     last = sample[-1].cells
     has_index = last[0].isdecimal() and not all(to_bits(cell) in ("0", "1") for cell in last[-2:])
     widths = width, width - has_index  # R names no index
-    are_names = [len(cells) in widths and _may_be_names(cells, field) for _, cells in sample[:_TITLES]]
+    top = [[cell.lower() for cell in cells] for _, cells in sample[:_TITLES]]
+    are_names = [len(cells) in widths and _may_be_names(cells, field) for cells in top]
     start = next((i for i in range(1, len(are_names)) if are_names[i - 1] and not are_names[i]), 0)
-    names = [cell.lower() for cell in ["", *sample[start - 1].cells][-width:]] if start else []
-    wanted, known = ([field.lower()], names) if field else (_WORDS, map(stem, names))
-    if len(own := [i for i, name in enumerate(known) if name in wanted]) == 1:
+    names = ["", *top[start - 1]][-width:] if start else []
+    own = [i for i, name in enumerate(names) if (name == field if field else stem(name) in _WORDS)]
+    if len(own) == 1:
         return Layout(start, slice(own[0], own[0] + 1), names)
     if field:
         raise InputError(f"It has no column {field}. Drop prior_field, or pick from {', '.join(names[:14])}.")
@@ -81,10 +82,8 @@ def _named_column(sample: list[CellRow], width: int, field: str | None) -> Layou
 
 
 def _may_be_names(cells: list[str], field: str | None) -> bool:
-    is_data = all(to_bits(cell) or re.search(r"\d", cell) for cell in cells)
-    return not any(re.match(r"\d", cell) for cell in cells) and (
-        not is_data or (field or "").lower() in map(str.lower, filter(None, cells))
-    )
+    is_data = all(to_bits(cell) or re.search(r"\d", cell) for cell in cells) and field not in cells
+    return not is_data and not any(re.match(r"\d", cell) for cell in cells)
 
 
 def _is_word(cells: list[str]) -> bool:

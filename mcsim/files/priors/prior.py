@@ -9,23 +9,22 @@ import numpy as np
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.files.hints import check_k, check_message_count, is_bits, is_message_count
-from mcsim.files.priors.fields import count_fields, has_fields
+from mcsim.files.priors.fields import WORD_NAMES, count_fields, has_fields
 from mcsim.files.priors.log import count_words, find_words, fit_prior
 from mcsim.files.priors.weights import read_weights, with_words
 from mcsim.files.source import FORM_READ, Numbers, naming, reading, warn
-from mcsim.files.tabular import containers
 from mcsim.files.tabular.cells import CellRow, to_bits, to_number
-from mcsim.files.tabular.containers import choose, named, read_arrays
+from mcsim.files.tabular.containers import SUFFIXES, choose, named, read_arrays
 from mcsim.files.tabular.sheet import Sheet
 from mcsim.files.tabular.table import MAX_ROWS, Table, bounded
 from mcsim.link.prior import marginals, payload_bits
 from mcsim.link.roles import harq_part, with_harq
 from mcsim.output import AnyPath
-from mcsim.scenario import limits
 from mcsim.scenario.inline import InlineArray
 
 _NAMES = ("prior", "probabilities", "counts")
 _WIDEST_LOG = 100  # cells
+_TWO_MARKS = re.compile("[=:].*[=:]")  # as a line of fields has
 _LONG_RUN = 30  # words
 
 
@@ -34,30 +33,30 @@ def read_prior(path: AnyPath, *, k: int | None = None, field: str | None = None)
 
     `field` names the field, the column or the array to read.
     """
+    field = field and field.lower()
     if isinstance(path, InlineArray):
         with naming(path):
             return _from_array(path.values, k)
     with reading(path) as file:
-        if file.suffix.lower() not in containers.SUFFIXES:
+        if file.suffix.lower() not in SUFFIXES:
             return _from_text(Sheet(file, (*_NAMES, "log"), is_list=True), k, field)
-        arrays, names = read_arrays(file), [re.escape(field.lower())] if field else _NAMES
+        arrays, names = read_arrays(file), [re.escape(field)] if field else _NAMES
         if field and named(arrays, names) is None:
             raise InputError(f"It has no array {field}, only {', '.join(arrays)}. Name one as prior_field.")
         return _from_array(choose(arrays, names, axes=1), k)
 
 
 def _from_text(sheet: Sheet, k: int | None, field: str | None) -> Floats:
-    if not (words := count_fields(sheet, field, k) if has_fields(sheet, field) else None):
+    names = (field,) if field else WORD_NAMES
+    if not (words := count_fields(sheet, names, k) if has_fields(sheet, names) else None):
         sample: list[CellRow] = []
         try:
             sample += takewhile(lambda row: len(row.cells) <= _WIDEST_LOG, islice(sheet.rows(), MAX_ROWS))
             return _from_cells(sheet, sample, k, field)
         except InputError:
             # A base station may write much else before its first report.
-            prose = sum(
-                to_number(own[-1]) is None or len(re.findall("[=:]", str(own))) > 1 for _, own in sample
-            )
-            if not (words := count_fields(sheet, field, k) if 2 * prose >= len(sample) else None):
+            prose = sum(to_number(own[-1]) is None or bool(_TWO_MARKS.search(str(own))) for _, own in sample)
+            if not (words := count_fields(sheet, names, k) if 2 * prose >= len(sample) else None):
                 raise
     return _from_log(words.pick(k, from_spreadsheet=False))
 
@@ -97,7 +96,7 @@ def _from_array(array: Numbers, k: int | None) -> Floats:
     if np.iscomplexobj(values) or not values.size:
         raise InputError("A prior is a list of real numbers. Save 2^k probabilities, or a log of words.")
     may_be_log = values.ndim <= 2 and is_bits(values)
-    may_be_weights = values.ndim == 1 and is_message_count(len(values)) and len(values) <= 2**limits.MAX_K
+    may_be_weights = values.ndim == 1 and is_message_count(len(values)) and len(values) < MAX_ROWS
     own_k = payload_bits(len(values))
     if may_be_log and may_be_weights and k is None:
         raise InputError(f"Its 0s and 1s may be a log (k = 1), or a weight a message (k = {own_k}). Give k.")

@@ -13,6 +13,7 @@ from mcsim.files.tabular.labels import are_distinct_words, are_words, is_whole, 
 from mcsim.files.tabular.table import Table
 
 _WEIGHTS = "p|pr|prob.*|prior|pmf|share|fraction|percent.*|weights?|freq.*|counts?|n|num.*|occurrences?|total"
+_COUNT, _THOUSANDS = re.compile(r"[1-9]\d*"), re.compile(r"[1-9]\d{0,2}[.,]000")
 _ROUNDING = 0.0051  # of a share given in whole per cent
 
 
@@ -41,16 +42,18 @@ def with_words(table: Table) -> Table | None:
 
 
 def _may_weigh(column: Column) -> bool:
-    return not counts_up(column.cells) and not any(
-        are_words([c]) or re.match(r"0\d", c) for c in column.cells
-    )
+    has_word = any(are_words([cell]) or re.match(r"0\d", cell) for cell in column.cells)
+    return not has_word and not counts_up(column.cells)
 
 
 def read_weights(table: Table, k: int | None, field: str | None) -> Numbers:
     """The weights (2^k, 1) if labels or a header pick them, and otherwise all of its numbers."""
     table = with_words(table) or table.by_rows()
     table.warn_of_notes()
-    _refuse_thousands(table)
+    for cells in (one.cells for one in table.columns if any(map(_COUNT.fullmatch, one.cells))):
+        if marked := next(filter(_THOUSANDS.fullmatch, cells), None):
+            place = table.places[cells.index(marked)]
+            raise InputError(f"{place}: the mark in {marked} may part thousands or decimals. Drop it.")
     values = _weight_columns(table, field).numbers() if len(table.places) > 1 else table.numbers()
     labels = table.label.cells if table.label and len(values) > 1 else []
     if are_distinct_words(labels):
@@ -74,9 +77,10 @@ def _are_numbers(labels: list[str]) -> bool:
     return all(map(str.isdecimal, labels)) and 2 * words < len(labels) == len({*map(float, labels)})
 
 
+@np.errstate(all="ignore")
 def _weight_columns(table: Table, field: str | None) -> Table:
     """The one that the header picks, if it does."""
-    if chosen := [one for one in table.columns if field and (one.name or "").lower() == field.lower()]:
+    if chosen := [one for one in table.columns if field and (one.name or "").lower() == field]:
         return table._replace(columns=chosen[:1])
     named = [one for one in table.columns if is_weight_name(one.name or "")]
     unread = [one.name for one in table.columns if one.name and stem(one.name) and one not in named]
@@ -86,17 +90,7 @@ def _weight_columns(table: Table, field: str | None) -> Table:
     if not named or not (table.label or named == table.columns):
         return table
     weights = np.abs(table._replace(columns=named).numbers())
-    with np.errstate(all="ignore"):
-        if np.ptp(weights / weights.sum(axis=0), axis=1).max() > _ROUNDING:
-            listed = " and ".join(str(one.name) for one in named)
-            raise InputError(f"Columns {listed} give different priors. Name one as prior_field.")
+    if np.ptp(weights / weights.sum(axis=0), axis=1).max() > _ROUNDING:
+        listed = " and ".join(str(one.name) for one in named)
+        raise InputError(f"Columns {listed} give different priors. Name one as prior_field.")
     return table._replace(columns=[min(named, key=lambda one: "".join(one.cells).isdecimal())])  # not counts
-
-
-def _refuse_thousands(table: Table) -> None:
-    """Beside plain counts, 9,000 may be nine or nine thousand."""
-    for _, _, cells in table.columns:
-        has_counts = any(re.fullmatch(r"[1-9]\d*", cell) for cell in cells)
-        for place, cell in zip(table.places, cells, strict=True):
-            if has_counts and re.fullmatch(r"[1-9]\d{0,2}[.,]000", cell):
-                raise InputError(f"{place}: the mark in {cell} may part thousands. Drop it.")

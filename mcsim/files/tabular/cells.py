@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple, Self
 
@@ -148,9 +148,9 @@ def to_bits(cell: str) -> str | None:
     return text[0] if re.fullmatch(r"[01]([.,]0*)?(e[+-]?0+)?", text) else None
 
 
-def counts_up(cells: Sequence[str]) -> bool:
+def counts_up(cells: Collection[object]) -> bool:
     """Whether cells read 0, 1, 2, ... or 1, 2, 3, ..., as an index or an unnamed header does."""
-    return any(all(to_number(cell) == i for i, cell in enumerate(cells, start)) for start in (0, 1))
+    return any(all(to_number(str(cell)) == i for i, cell in enumerate(cells, start)) for start in (0, 1))
 
 
 def stem(name: str) -> str:

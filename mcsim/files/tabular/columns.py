@@ -25,10 +25,9 @@ class Column(NamedTuple):
     @property
     def is_index(self) -> bool:
         """Whether the header says that it holds labels. msg3 is one message's own column."""
-        if not self.name:
-            return (self.number, self.name) == (1, "")
-        own = stem(self.name)
-        return own == "unnamed" or (own in _INDEX_NAMES and not self.name[-1].isdecimal())
+        own = stem(name := self.name or "")
+        is_unnamed = own == "unnamed" or (self.number, self.name) == (1, "")
+        return is_unnamed or (own in _INDEX_NAMES and not name[-1].isdecimal())
 
 
 def parted(names: list[str], body: list[CellRow]) -> tuple[list[Column], Column | None, list[Column]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from typing import Any
 
 from mcsim.errors import InputError
@@ -71,27 +71,24 @@ def _displayed(text: str) -> str:
 def _rows(text: str, is_list: bool) -> list[Block]:
     """Those of the brackets that fill their lines, and the other lines that may matter."""
     groups = list(islice(_groups(text), 64 * MAX_ROWS))
-    match groups:
-        case [(name, _, _, [str(row)]), (other, _, _, [part, *_])] if other or isinstance(part, list):
-            if not (named_form(name) or ";" in row or name.lower().startswith("pow") or "\n" in row):
-                del groups[0]  # its shape, or the SNRs, above the matrix
-    are_named = len(groups) > 1 and all(group[0] for group in groups)
+    names = [name for name, *_ in groups]
+    found = [_matrix(tree, bool(name) or len(names) == 1, is_list) for name, *_, tree in groups]
+    are_tall = [len(own) > 1 or bool(named_form(name)) for name, own in zip(names, found, strict=True)]
+    if are_tall == [False, True] and "pow" not in names[0].lower():
+        del groups[0], found[0], names[0]  # its shape, or the SNRs, above the matrix
+    elif names[1:] and not all(map(named_form, compress(names, are_tall))):
+        raise InputError(f"It holds several matrices: {', '.join(n or '[..]' for n in names[:6])}. Keep one.")
     rows: list[Block] = []
-    matrices, end, line = {}, 0, 1
-    for name, start, stop, tree in groups:
+    end, line = 0, 1
+    for (name, start, stop, _), own in zip(groups, found, strict=True):
         rows += _loose_rows(text[end:start], line, is_between=end > 0, is_top=not end)
         line += text.count("\n", end, start)
-        found = _matrix(tree, is_alone=len(groups) == 1 or bool(name), is_list=is_list)
         if named_form(name):
-            rows.append(Block(line, name, 1))
-        else:
-            matrices[start] = name or f"line {line}", len(found)
-            found = [[name, *found[0]]] if are_named and len(found) == 1 else found
-        rows += (Block(line, ",".join(row), 1) for row in found)
+            own = [[name], *own]
+        elif all(names) and names[1:]:
+            own = [[name, *row] for row in own]
+        rows += (Block(line, ",".join(row), 1) for row in own)
         line, end = line + text.count("\n", start, stop), stop
-    if groups[1:] and any(count > 1 for _, count in matrices.values()):
-        names = [name for name, _ in matrices.values()]
-        raise InputError(f"It holds several matrices: {', '.join(names[:6])}. Keep one.")
     if len(rows) == 1 and len(_DATA_LINE.findall(text, end)) > 1:
         return []  # a title such as shape = (4, 8), above plain rows
     return rows and [*rows, *_loose_rows(text[end:], line)]
@@ -133,7 +130,7 @@ def _tree(tokens: Iterator[re.Match[str]], depth: int = 1) -> tuple[list[Any], i
     return parts, 0
 
 
-def _matrix(tree: list[Any], *, is_alone: bool, is_list: bool) -> list[list[str]]:
+def _matrix(tree: list[Any], is_alone: bool, is_list: bool) -> list[list[str]]:
     """The rows of cells. One of several plain brackets is a row, however it is wrapped."""
     is_nested = False
     while len(tree) == 1 and isinstance(tree[0], list):

@@ -74,9 +74,8 @@ def _blocks(sheet: Any) -> Iterator[Block]:
     rows = islice(sheet.iter_rows(), _MAX_SHEET_ROWS)
     line = 1
     while batch := list(islice(rows, _BLOCK_ROWS)):
-        text = io.StringIO()
         cells = ([_shown(cell) for cell in row] for row in batch)
-        csv.writer(text, delimiter=";", lineterminator="\n").writerows(cells)
+        csv.writer(text := io.StringIO(), delimiter=";", lineterminator="\n").writerows(cells)
         yield Block(line, text.getvalue().removesuffix("\n"), min((line + len(batch)) / stated, 1))
         line += len(batch)
 
