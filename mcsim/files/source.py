@@ -34,7 +34,7 @@ def reading(path: AnyPath) -> Iterator[Path]:
         try:
             yield _checked(Path(os.path.expanduser(path)))
         except OSError as error:
-            raise InputError(f"{error.strerror}. Check the path and its permissions.") from None
+            raise InputError(f"{error.strerror or error}. Check the path and its permissions.") from None
 
 
 @contextmanager

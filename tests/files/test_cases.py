@@ -146,9 +146,10 @@ def test_doubts_are_announced(save, content, keys, message):
         read_codebook(save(content), **keys)
 
 
-def test_a_packing_of_more_lines_than_a_table_has(save):
-    rows = Codebook.from_reals(np.random.default_rng(0).normal(size=(512, 10))).codewords.view(float)
-    assert_same(read_codebook(save(text(rows.reshape(-1, 1))), k=9, n=10), Codebook.from_reals(rows))
+@pytest.mark.parametrize("shape", [(-1, 1), (1, -1)])
+def test_a_packing_of_more_lines_or_columns_than_a_table_has(save, shape):
+    rows = Codebook.from_reals(np.random.default_rng(0).normal(size=(1024, 10))).codewords.view(float)
+    assert_same(read_codebook(save(text(rows.reshape(shape))), k=10, n=10), Codebook.from_reals(rows))
 
 
 @pytest.mark.parametrize("name", ["py-list.txt", "one-line-matlab.txt"])

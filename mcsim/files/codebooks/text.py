@@ -39,7 +39,7 @@ def from_text(path: Path, given: Hints) -> Codebook:
     is_packing = packed and len(first[-1].cells) == 1
     if is_packing and len(rows := list(islice(rows, sheet.most_rows + 1))) > sheet.most_rows:
         raise InputError(f"It has more numbers than k = {given.k} and n = {given.n} need. Check both.")
-    sections = _sections(bounded(rows, sheet.most_rows if is_packing else MAX_ROWS))
+    sections = _sections(bounded(rows, sheet.most_rows))
     if len(sections) > 1:
         return from_arrays({name: read_table(own, sheet)[0] for name, own in sections.items()}, given)
     return _from_table(*sections.popitem(), sheet, given)

@@ -19,7 +19,7 @@ WORD_NAMES = (*_ACK_NAMES, "ack_bits", "harq_ack_bits", "harq_bits")
 _NO, _YES = "n|no|false|0", "y|yes|true|1"
 UNDETECTED_MARKS = {"valid": _NO, "detected": _NO, "status": "dtx|invalid", "dtx": _YES}
 _SPELT = dict.fromkeys(("ok", "pass", "yes", "y"), "ack") | dict.fromkeys(("ko", "nok", "fail", "no"), "nack")
-_LIST = r"(?:\[(?:[^\[\]\n]++|\[[^\]\n]*\])*+\])++|\{[^}\n]*\}|\([^)\n]*\)|<[^>\n]*>"
+_LIST = r"(?:\[(?:[^][\n]++|\[[^][\n]*+\])*+\])++|\{[^{}\n]*+\}|\([^()\n]*+\)|<[^<>\n]*+>"
 # Without brackets, a list runs on only while single bits of one kind follow.
 _BITS = ("[012]|dtx", "n?ack|nak|dtx", "true|false", "[an]", "|".join((*_SPELT, "dtx")))
 _RUN = "|".join(rf"(?:{bit})(?:(?:[,;|/] ?| )(?:{bit}|\.\.\.)(?![\w=%]|[.:-]\d))++" for bit in _BITS)

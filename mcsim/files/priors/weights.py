@@ -31,7 +31,7 @@ def with_words(table: Table) -> Table | None:
     is_named = len(columns) < len(table.columns)
     for way in (*map(table.labelled_by, labels), table.by_rows()):
         words = way.label.cells if way.label else []
-        are_plain = all(map(_may_weigh, way.columns)) and len(way.columns) in (1, 1 + way.has_words)
+        are_plain = len(way.columns) in (1, 1 + way.has_words) and all(map(_may_weigh, way.columns))
         is_log = is_whole(words) and not is_message_count(len(words))  # whose lines are numbered
         is_numbered = is_named and way is table and _are_numbers(words) and not is_log
         is_shuffled = is_whole(words) and not (words[2:] and counts_up(words))

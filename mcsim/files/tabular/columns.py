@@ -78,7 +78,7 @@ def _is_note(cell: str) -> bool:
 
 def _is_text(column: Column, columns: list[Column]) -> bool:
     """Whether it holds words in letters, or names or signs before the values, or notes after them."""
-    if is_value_name(column.name or "") or not columns[1:]:
+    if is_value_name(column.name or "") or len(columns) == 1:
         return False
     if (last := column.cells[-1]).startswith("0b"):  # which are codewords, unless another column is
         rivals = (one for one in columns if len(one.cells[-1]) > len(last) or one.cells[-1][:2] != "0b")
@@ -87,7 +87,7 @@ def _is_text(column: Column, columns: list[Column]) -> bool:
         return False
     before = (one for one in columns if one.number < column.number and _most(one, is_value))
     has_names = column is columns[0] and not any(map(is_value, column.cells))
-    is_aside = column is columns[-1] or all(map(_names_messages, before))
+    is_aside = column is columns[-1] or (column.number < _MOST_LABELS and all(map(_names_messages, before)))
     return has_names or (is_aside and all(map(_is_note, column.cells))) or _names_messages(column)
 
 

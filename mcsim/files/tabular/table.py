@@ -118,7 +118,8 @@ def bounded(rows: Iterable[CellRow], most_rows: int = MAX_ROWS) -> list[CellRow]
     for row in rows:
         kept.append(row)
         cells += len(row.cells)
-        if len(kept) > most_rows or cells > MAX_ROWS * (limits.MAX_N_UNASKED + _MARGIN):
+        is_too_wide = len(row.cells) > most_rows + limits.MAX_N_WITHOUT_DMRS  # for a packing in one row too
+        if len(kept) > most_rows or is_too_wide or cells > MAX_ROWS * (limits.MAX_N_UNASKED + _MARGIN):
             raise too_long()
     # A sheet need not start in its first column.
     margin = min(next((i for i, cell in enumerate(row.cells) if cell), 0) for row in kept[len(kept) // 2 :])

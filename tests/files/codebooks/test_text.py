@@ -149,6 +149,7 @@ def test_two_complex_rows_that_may_have_an_index(save):
         ("s0,s1,s2\n1i,1\n-1i,1\n", "Column s2 is empty"),
         ("message," + header("s") + labelled(lambda i: i // 2, matlab()), "not each one once"),
         ("1,2\n" * 8192, "limit of k = 12"),
+        ("1," * 2**18, "limit of k = 12"),
         ("1," * 2**20, "limit of 1 MB"),
         (b"PK\x03\x04\x14\x00\x00\x00\x08\x00!", "as CSV"),
     ],
