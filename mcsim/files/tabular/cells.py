@@ -66,7 +66,7 @@ class Dialect(NamedTuple):
         lines = text.split("\n")
         if columns == slice(0, None):
             return lines
-        is_simple = not re.search(r"""["\[(#%/]|[^\x00-\x7f]""", text) and not self.margin
+        is_simple = text.isascii() and not any(mark in text for mark in '"[(#%/') and not self.margin
         split = (lambda line: line.split(self.delimiter.strip(" ") or None)) if is_simple else self.cells
         return [self.margin + self.delimiter.join(cells[columns] or cells) for cells in map(split, lines)]
 
