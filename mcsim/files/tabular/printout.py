@@ -97,7 +97,7 @@ def _rows(text: str, is_list: bool) -> list[Block]:
 def _loose_rows(text: str, line: int, *, is_between: bool = False, is_top: bool = False) -> Iterator[Block]:
     """Prose may stand above and below the brackets. Between them it is a fault, and so is kept."""
     for number, own in enumerate(text.split("\n"), line):
-        cells = re.split(r"[\s,;]+", bare := own.strip(" \t:="))
+        cells = re.split(r"[\s,;]+", bare := own.strip(" \t:=,;"))
         is_header = is_top and len(cells) > 1 and all(map(stem, cells)) and "," in own
         if is_between or is_header or named_form(bare) or None not in map(to_number, cells):
             yield Block(number, ",".join(cells) if len(own.split()) > 2 else own, 1)
