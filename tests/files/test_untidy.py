@@ -58,9 +58,10 @@ def test_strings_of_bits_beside_their_weights_are_no_numbers(save):
         read_codebook(save(text([[string, string.count("1")] for string in STRINGS[1:5]])))
 
 
-def test_a_constellation_in_one_row(tmp_path):
+@pytest.mark.parametrize("name", ["points", "h"])
+def test_a_constellation_in_one_row(tmp_path, name):
     points = np.exp(2j * np.pi * np.arange(8) / 8)
-    savemat(tmp_path / "a.mat", {"points": points, "g": [1, 0, 1, 1]})
+    savemat(tmp_path / "a.mat", {name: points, "g": [1, 0, 1, 1]})
     with pytest.warns(ScenarioWarning, match="read as codewords in columns"):
         np.testing.assert_allclose(read_codebook(tmp_path / "a.mat").codewords.ravel(), points)
 

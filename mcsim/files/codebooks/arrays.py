@@ -42,7 +42,8 @@ def from_arrays(arrays: dict[str, Numbers], given: Hints) -> Codebook:
 
 def _is_polynomial(name: str, array: Numbers, given: Hints) -> bool:
     """Whether it is one row named g or h, as a cyclic code's are."""
-    return name.split(".")[-1] in ("g", "h") and array.squeeze().ndim == 1 and named_form(name) != given.form
+    is_real_row = array.squeeze().ndim == 1 and array.dtype.kind in "biuf"
+    return is_real_row and name.split(".")[-1] in ("g", "h") and named_form(name) != given.form
 
 
 def _choose(arrays: dict[str, Numbers], given: Hints) -> tuple[Numbers, CodebookForm | None]:
