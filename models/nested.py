@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 from mcsim.arrays import Floats, Ints
 from mcsim.errors import InputError
-from mcsim.files.codebooks.codebook import write_generator
+from mcsim.files.codebooks.codebook import write_frozen
 from mcsim.files.resolve import resolve
 from mcsim.link import nr
 from mcsim.link.codebook import Codebook
@@ -84,7 +84,7 @@ def design_nested(scenario: Scenario, settings: Design, output: Path, observer: 
     search = {"block_target": _TARGET, "tolerance_db": FINE_DB, "seed": settings.seed}
     found = find_threshold(ExhaustiveSampler(link), jobs=torch.get_num_threads(), **search)
     about = record(found, settings, scenario, state.cpu_seconds)
-    write_generator(output, generator, about)
+    write_frozen(output, about, generator=generator.astype(np.uint8))
     path.unlink(missing_ok=True)
     return about
 

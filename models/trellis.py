@@ -12,7 +12,7 @@ from mcsim.arrays import Floats
 from mcsim.engine.result import Threshold
 from mcsim.engine.sampler import Sampler
 from mcsim.errors import InputError
-from mcsim.files.codebooks.codebook import write_trellis
+from mcsim.files.codebooks.codebook import write_frozen
 from mcsim.files.codebooks.trellis import MOST_OUTPUTS
 from mcsim.files.long_words import USUAL_K, USUAL_SYMBOLS_A_BIT
 from mcsim.files.resolve import trellis_of
@@ -60,7 +60,7 @@ def design_trellis(scenario: Scenario, settings: Design, output: Path, observer:
     fit.sampler()  # which refuses what could not be measured
     in_stages(fit, observer, fit.measure)
     about = record(fit.measure(_FINE_DB), settings, scenario, fit.history.cpu_seconds) | fit.history.detours()
-    write_trellis(output, fit.frozen(), about)
+    write_frozen(output, about, trellis=fit.frozen())
     checkpoint_path(output).unlink(missing_ok=True)
     warn_of_p_max(about, settings.p_max_db)
     return about

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mcsim.errors import InputError, ScenarioWarning
 from mcsim.output import AnyPath
 from mcsim.scenario import limits
-from mcsim.scenario.inline import is_array_name
+from mcsim.scenario.inline import InlineArray, is_array_name
 
 Numbers = NDArray[Any]
 
@@ -29,10 +29,10 @@ FORM_READ = ContextVar("form", default="")  # what the last file turned out to h
 
 @contextmanager
 def reading(path: AnyPath) -> Iterator[Path]:
-    """Yield the path of a file that is fit to read, and put its name before any complaint about it."""
-    with naming(os.fspath(path)):
+    """Yield the path of a file that is fit to read, and put its name before any complaint or warning."""
+    with naming(name := os.fspath(path)):
         try:
-            yield _checked(Path(os.path.expanduser(path)))
+            yield Path(name) if isinstance(path, InlineArray) else _checked(Path(os.path.expanduser(name)))
         except OSError as error:
             raise InputError(f"{error.strerror or error}. Check the path and its permissions.") from None
 

@@ -10,7 +10,7 @@ from typing import Any
 from mcsim.errors import InputError
 from mcsim.files.codebooks.shipped import OCTAL_NAME, shipped_file
 from mcsim.files.source import blaming, reading
-from mcsim.files.tabular.text import text_blocks
+from mcsim.files.tabular.sheet import text_blocks
 from mcsim.output import AnyPath
 
 

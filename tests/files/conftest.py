@@ -10,5 +10,5 @@ def trained(tmp_path, monkeypatch):
     folder.mkdir()
     for name in ("tf-k11.npz", "tf-k11.onnx", "tf-k4.onnx", "notes.md"):
         (folder / name).touch()
-    monkeypatch.setattr(shipped, "_folder", lambda: folder)
+    monkeypatch.setattr(shipped, "files", lambda package: folder.parent)
     return folder

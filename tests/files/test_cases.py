@@ -122,7 +122,7 @@ def test_forms_of_the_hamming_code(save, content):
         ("0.5\n-0.5\n" * 12, {"k": 3}, "For a packing, give n"),
         ("0.5\n-0.5\n" * 12, {"k": 3, "n": 4}, "need 32"),
         ("0.5\n-0.5\n" * 4096, {"n": 4}, "For a packing, give k"),
-        ("0.5\n-0.5\n" * 4096, {"k": 3, "n": 4}, "more numbers than"),
+        ("0.5\n-0.5\n" * 4096, {"k": 3, "n": 4}, "For a packing, give k and n that fit its size"),
     ],
     ids=range(9),
 )

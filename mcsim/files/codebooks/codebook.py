@@ -18,7 +18,7 @@ from mcsim.files.codebooks.shipped import shipped_file, shipped_names
 from mcsim.files.codebooks.text import from_text
 from mcsim.files.hints import Hints
 from mcsim.files.onnx.encoder import freeze
-from mcsim.files.source import FORM_READ, Numbers, blaming, naming, reading
+from mcsim.files.source import FORM_READ, Numbers, blaming, reading
 from mcsim.files.tabular import containers, workbook
 from mcsim.files.tabular.containers import choose, named, read_arrays
 from mcsim.files.tabular.labels import POWER_NAMES
@@ -30,8 +30,7 @@ from mcsim.scenario.keys import CodebookForm
 
 FORMAT_VERSION = 1
 _ODD_VERSION = 2  # real codewords of odd n, which a reader of version 1 must not take for symbols
-_NESTED_VERSION = 3  # a generator, or a table that is padded with ACKs
-_TRELLIS_VERSION = 4
+_VERSIONS = {"generator": 3, "padded": 3, "trellis": 4}  # that brought each of these arrays
 
 _TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".alist", *workbook.SUFFIXES)
 _SUFFIXES = ", ".join((".onnx", *containers.SUFFIXES, *_TEXT_SUFFIXES))
@@ -55,12 +54,10 @@ def read_codebook(
     `k` and `n` size a nested code. Otherwise they only settle what the file leaves open: it need not match.
     """
     given = Hints(k, n, form)
-    if isinstance(path, InlineArray):
-        with naming(path):
-            return from_arrays({"array": path.values}, given)
     with reading(path) as file:
-        suffix = file.suffix.lower()
-        if suffix == ".onnx":
+        if isinstance(path, InlineArray):
+            return from_arrays({"array": path.values}, given)
+        if (suffix := file.suffix.lower()) == ".onnx":
             codebook = to_codebook(freeze(file, k, form))
             FORM_READ.set(f"encoder, {2**codebook.k} x {codebook.n}")
             return codebook
@@ -79,26 +76,15 @@ def write_codebook(
 
     A `padded` codebook serves any smaller k too, with ACKs for the bits that are left.
     """
-    arrays: dict[str, Any] = {"codewords": codebook.codewords, "powers": codebook.powers}
-    version = FORMAT_VERSION
-    if codebook.n % 2:
-        version, arrays["codewords"] = _ODD_VERSION, codebook.codewords.view(np.float64)[:, :-1]
-    if padded:
-        version, arrays["padded"] = _NESTED_VERSION, True
-    _write(path, version, arrays, about)
+    codewords = codebook.codewords.view(np.float64)[:, :-1] if codebook.n % 2 else codebook.codewords
+    marks = {"padded": True} if padded else {}
+    write_frozen(path, about, codewords=codewords, powers=codebook.powers, **marks)
 
 
-def write_generator(path: AnyPath, generator: Numbers, about: Mapping[str, Any] | None = None) -> None:
-    """Write a generator (k, n) of bits, with `about` as for a codebook."""
-    _write(path, _NESTED_VERSION, {"generator": generator.astype(np.uint8)}, about)
-
-
-def write_trellis(path: AnyPath, table: Numbers, about: Mapping[str, Any] | None = None) -> None:
-    """Write a trellis code's table (2^(memory + 1), r), with `about` as for a codebook."""
-    _write(path, _TRELLIS_VERSION, {"trellis": table}, about)
-
-
-def _write(path: AnyPath, version: int, arrays: dict[str, Any], about: Mapping[str, Any] | None) -> None:
+def write_frozen(path: AnyPath, about: Mapping[str, Any] | None, **arrays: Any) -> None:
+    """Write `codewords`, a `generator` of bits or a `trellis`, in the oldest format that holds them."""
+    is_odd = "codewords" in arrays and not np.iscomplexobj(arrays["codewords"])
+    version = max(_ODD_VERSION if is_odd else FORMAT_VERSION, *(_VERSIONS.get(name, 0) for name in arrays))
     check_writable(path, [".npz"])
     if about is not None:
         with blaming("about cannot be written as JSON", "Keep to numbers, text, lists and dicts."):
@@ -118,13 +104,11 @@ def read_about(path: AnyPath) -> dict[str, Any]:
 
 
 def is_frozen(arrays: dict[str, Numbers]) -> bool:
-    """Whether `write_codebook` wrote the arrays."""
-    if (version := named(arrays, ["format_version"])) is None:
-        return False
-    if version.size != 1 or version.item() not in range(FORMAT_VERSION, _TRELLIS_VERSION + 1):
-        found = f"Its format_version is {version.squeeze()}"
-        raise InputError(f"{found}; mcsim reads up to {_TRELLIS_VERSION}. Upgrade mcsim.")
-    return True
+    """Whether `write_frozen` wrote the arrays."""
+    version, latest = named(arrays, ["format_version"]), max(_VERSIONS.values())
+    if version is not None and (version.size != 1 or version.item() not in range(1, latest + 1)):
+        raise InputError(f"Its format_version is {version.squeeze()}, past {latest}. Upgrade mcsim.")
+    return version is not None
 
 
 def _from_frozen(arrays: dict[str, Numbers], given: Hints) -> Codebook:

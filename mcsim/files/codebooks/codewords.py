@@ -18,8 +18,8 @@ def to_codebook(matrix: Numbers, *, frozen: bool = False) -> Codebook:
         raise InputError(f"The codeword of message {finite.argmin()} holds NaN or infinity. Mend it.")
     FORM_READ.set("codewords, {} x {}".format(*matrix.shape))
     if np.iscomplexobj(matrix):
-        return _normalised(np.ascontiguousarray(matrix, np.complex128).view(np.float64), frozen)
-    if is_bits(matrix):
+        matrix = np.ascontiguousarray(matrix, np.complex128).view(np.float64)
+    elif is_bits(matrix):
         return Codebook.from_bits(matrix.astype(np.int64))
     return _normalised(np.ascontiguousarray(matrix, np.float64), frozen)
 

@@ -1,12 +1,13 @@
-"""Linear codes, from their generator or parity-check matrices."""
+"""Linear codes, from their generator or parity-check matrices, by linear algebra on bits."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from mcsim.arrays import Ints
 from mcsim.errors import InputError
-from mcsim.files.codebooks.gf2 import independent_rows, is_surely_a_table, null_space, rank
 from mcsim.files.codebooks.readings import Reading
-from mcsim.files.hints import LINEAR_NAMES, Hints, check_n, is_bits
+from mcsim.files.hints import LINEAR_NAMES, Hints, check_n, is_bits, is_message_count
 from mcsim.files.source import Numbers
 from mcsim.link.prior import message_bits
 from mcsim.scenario import limits
@@ -20,7 +21,8 @@ def encode(code: Reading, given: Hints) -> Ints:
         raise InputError(f"As {code} it carries too few bits. Check {'k and ' * bool(given.k)}the matrix.")
     if k > limits.MAX_K:
         raise InputError(f"As {code} it is past the limit of k = {limits.MAX_K}. Use a smaller code.")
-    generator = code.rows[independent_rows(code.rows)] if code.form == "generator" else null_space(code.rows)
+    are_independent = [not rows for rows in _sums(code.rows)]
+    generator = code.rows[are_independent] if code.form == "generator" else null_space(code.rows)
     return np.asarray(message_bits(k) @ generator[:k, np.arange(n) % code.n].astype(np.int64) % 2)
 
 
@@ -33,7 +35,7 @@ def declared_codes(matrix: Numbers, form: CodebookForm) -> list[Reading]:
     ways = [matrix.T if height > width else matrix]
     if width < height <= 2**limits.MAX_K and rank(matrix) < width:
         ways.append(matrix)
-    return [Reading(way.real, form) for way in ways]
+    return [Reading(way.real, form, rank=rank(way)) for way in ways]
 
 
 def plausible_codes(matrix: Numbers) -> list[Reading]:
@@ -44,8 +46,8 @@ def plausible_codes(matrix: Numbers) -> list[Reading]:
     # A zero row, or a majority of spare rows, makes a damaged table and no generator.
     if is_surely_a_table(wide) or is_surely_a_table(wide.T) or not wide.any(axis=1).all():
         return []
-    codes = [Reading(wide, form) for form in LINEAR_NAMES]
-    codes = codes[1:] if len(wide) > 2 * codes[0].k else codes
+    codes = [Reading(wide, form, rank=rank(wide)) for form in LINEAR_NAMES]
+    codes = codes[1:] if len(wide) > 2 * codes[0].rank else codes
     return [code for code in codes if 0 < code.k <= min(limits.MAX_K, code.n - 1)]
 
 
@@ -68,3 +70,38 @@ def check_dual(generator: Numbers, checks: Numbers) -> None:
     check_n(max(*generator.shape, *checks.shape))
     if all((g.real.astype(float) @ h.real.T % 2).any() for g, h in pairs):
         raise InputError("G and H are of different codes. Give codebook_form = generator or parity-check.")
+
+
+def _sums(matrix: Numbers) -> Iterator[int]:
+    """For each row, as a mask of rows: it and the independent earlier ones that it is the sum of, or 0."""
+    pivots: dict[int, tuple[int, int]] = {}
+    for i, packed in enumerate(np.packbits(matrix != 0, axis=1)):
+        word, rows = int.from_bytes(packed.tobytes()), 1 << i
+        while pivot := pivots.get(word.bit_length()):
+            word, rows = word ^ pivot[0], rows ^ pivot[1]
+        if word:
+            pivots[word.bit_length()] = word, rows
+        yield 0 if word else rows
+
+
+def rank(matrix: Numbers) -> int:
+    return list(_sums(matrix)).count(0)
+
+
+def null_space(checks: Numbers) -> Ints:
+    """The generator (k, n) of the words that pass `checks` (m, n), systematic in the earliest places."""
+    n = checks.shape[1]
+    words = [list(f"{columns:0{n}b}") for columns in _sums(checks.T[::-1]) if columns]
+    return np.array(words[::-1], np.int64).reshape(-1, n)
+
+
+def lists_a_linear_code(matrix: Numbers) -> bool:
+    """Whether the rows are all 2^k words of a linear code, as a table's are and a generator's are not."""
+    return is_message_count(len(matrix)) and not matrix.any(axis=1).all() and 2 ** rank(matrix) <= len(matrix)
+
+
+def is_surely_a_table(matrix: Numbers) -> bool:
+    """The same, unless the rows pass no check and some repeat, as the columns of a long generator do."""
+    if not lists_a_linear_code(matrix):
+        return False
+    return rank(matrix) < matrix.shape[1] or len(np.unique(matrix, axis=0)) == len(matrix)

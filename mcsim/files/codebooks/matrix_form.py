@@ -7,8 +7,14 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.files.codebooks.codewords import to_codebook
-from mcsim.files.codebooks.gf2 import is_surely_a_table, lists_a_linear_code, rank
-from mcsim.files.codebooks.linear import best_fits, declared_codes, encode, plausible_codes
+from mcsim.files.codebooks.linear import (
+    best_fits,
+    declared_codes,
+    encode,
+    is_surely_a_table,
+    lists_a_linear_code,
+    plausible_codes,
+)
 from mcsim.files.codebooks.orientation import fills_packing, has_steady_norms, orient, unpack
 from mcsim.files.codebooks.readings import Reading, announce, only
 from mcsim.files.hints import LINEAR_NAMES, Hints, is_bits
@@ -93,7 +99,7 @@ def _guessed_code(codes: list[Reading], matrix: Numbers, given: Hints) -> Codebo
     code = only([*tables, *codes], given)
     is_guess = (code.form == "parity-check" or code.k == 1) and given.k != code.k
     if is_guess or (code.form == "generator" and code.k < len(code.rows)):
-        warn(f"The matrix, of rank {rank(code.rows)}, is read as {code}. Give codebook_form to settle that.")
+        warn(f"The matrix, of rank {code.rank}, is read as {code}. Give codebook_form to settle that.")
     return _encoded(code, given)
 
 

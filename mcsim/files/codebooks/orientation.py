@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.codebooks.gf2 import lists_a_linear_code
+from mcsim.files.codebooks.linear import lists_a_linear_code
 from mcsim.files.codebooks.readings import Reading
 from mcsim.files.hints import Hints, is_bits, is_message_count
 from mcsim.files.source import Numbers, warn
@@ -27,11 +27,8 @@ def orient(matrix: Numbers, given: Hints) -> list[Reading]:
         return [columns, rows]
     lean = _marks(matrix) - _marks(matrix.T)  # towards rows
     rows_fit, columns_fit = rows.fit(given), columns.fit(given)
-    if _is_constellation(rows) and (rows_fit == 2 or columns_fit < 2):
-        lean = 1
-    elif _is_constellation(columns):
-        lean = min(lean, 0)
-    if lean > 0:
+    lean = min(lean, 0) if _is_constellation(columns) else lean
+    if lean > 0 or (_is_constellation(rows) and (rows_fit == 2 or columns_fit < 2)):
         return [rows]
     if not rows.is_sound(given):
         is_told = (given.k or given.n) and rows_fit >= max(columns_fit, 1) and is_message_count(len(matrix))

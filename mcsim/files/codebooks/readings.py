@@ -1,12 +1,10 @@
 """The ways to read one matrix, and what we say when several are left."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.files.codebooks.gf2 import rank
 from mcsim.files.hints import Hints, is_message_count
 from mcsim.files.source import Numbers, warn
 from mcsim.link.prior import payload_bits
@@ -21,12 +19,13 @@ class Reading:
     rows: Numbers
     form: CodebookForm = "codewords"
     is_turned: bool = False  # whether the file has them as columns
+    rank: int = 0  # of a linear code's rows
 
-    @cached_property
+    @property
     def k(self) -> int:
         if self.form == "codewords":
             return payload_bits(len(self.rows))
-        return rank(self.rows) if self.form == "generator" else self.n - rank(self.rows)
+        return self.rank if self.form == "generator" else self.n - self.rank
 
     @property
     def n(self) -> int:

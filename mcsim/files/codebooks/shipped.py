@@ -7,13 +7,10 @@ from pathlib import Path
 OCTAL_NAME = re.compile(r"conv(-\d+)+", re.IGNORECASE)  # a convolutional code, by its generators
 
 
-def _folder() -> Path:
-    return Path(str(files("mcsim.models") / "trained"))
-
-
 def _files() -> list[Path]:
     """The .npz files come last, so that they win a name that both kinds have."""
-    return [path for pattern in ("*.onnx", "*.npz") for path in _folder().glob(pattern)]
+    folder = Path(str(files("mcsim.models") / "trained"))
+    return [*folder.glob("*.onnx"), *folder.glob("*.npz")]
 
 
 def shipped_names() -> list[str]:

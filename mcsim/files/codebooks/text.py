@@ -1,7 +1,6 @@
 """Codebooks in text files and workbooks."""
 
 import re
-from collections.abc import Iterable
 from itertools import chain, islice
 from pathlib import Path
 
@@ -33,13 +32,9 @@ def from_text(path: Path, given: Hints) -> Codebook:
     packed = given.n << given.k if given.k and given.n else 0
     sheet = Sheet(path, TABLE_NAMES, MAX_ROWS + packed)
     first = list(islice(rest := sheet.rows(), 4))
-    rows: Iterable[CellRow] = chain(first, rest)
     if path.suffix.lower() == ".alist" or is_alist(first):
-        return from_alist(read_alist(rows), given)
-    is_packing = packed and len(first[-1].cells) == 1
-    if is_packing and len(rows := list(islice(rows, sheet.most_rows + 1))) > sheet.most_rows:
-        raise InputError(f"It has more numbers than k = {given.k} and n = {given.n} need. Check both.")
-    sections = _sections(bounded(rows, sheet.most_rows))
+        return from_alist(read_alist(chain(first, rest)), given)
+    sections = _sections(bounded(chain(first, rest), sheet.most_rows))
     if len(sections) > 1:
         return from_arrays({name: read_table(own, sheet)[0] for name, own in sections.items()}, given)
     return _from_table(*sections.popitem(), sheet, given)

@@ -11,7 +11,7 @@ from mcsim.files.codebooks.codewords import checked_powers
 from mcsim.files.codebooks.shipped import OCTAL_NAME
 from mcsim.files.codebooks.text import read_table
 from mcsim.files.hints import is_bits, is_message_count
-from mcsim.files.source import Numbers, naming, reading
+from mcsim.files.source import Numbers, reading
 from mcsim.files.tabular.containers import SUFFIXES, choose, named, read_arrays
 from mcsim.files.tabular.labels import POWER_NAMES
 from mcsim.files.tabular.sheet import Sheet
@@ -28,11 +28,10 @@ _NAME = "trellis"
 def read_trellis(name: str, form: CodebookForm) -> Floats | None:
     """The table (2^(memory + 1), r) that a codebook stands for. None if it is another kind."""
     if isinstance(name, InlineArray):
-        with naming(name):
+        with reading(name):
             return _checked(name.values) if form == _NAME else None
     if OCTAL_NAME.fullmatch(name):
-        with naming(name):
-            return _from_octal(name.split("-")[1:])
+        return _from_octal(name)
     path = locate_codebook(name)
     has_names = path.suffix.lower() in SUFFIXES
     if form != _NAME and not (form == "auto" and has_names):
@@ -49,12 +48,13 @@ def read_trellis(name: str, form: CodebookForm) -> Floats | None:
         return _checked(choose(arrays, [_NAME]), named(arrays, POWER_NAMES))
 
 
-def _from_octal(words: list[str]) -> Floats:
+def _from_octal(name: str) -> Floats:
+    words = name.split("-")[1:]
     if not all(re.fullmatch("0*[1-7][0-7]{0,3}", word) for word in words) or len(words) > MOST_OUTPUTS:
-        raise InputError(f"Give up to {MOST_OUTPUTS} generators in octal, as in conv-133-171-165.")
+        raise InputError(f"{name}: Give up to {MOST_OUTPUTS} generators in octal, as in conv-133-171-165.")
     generators = [int(word, 8) for word in words]
     if not 1 <= (memory := max(generators).bit_length() - 1) <= MAX_MEMORY:
-        raise InputError(f"Those generators have a memory of {memory}. Use a memory of 1 to {MAX_MEMORY}.")
+        raise InputError(f"{name} has a memory of {memory}. Use a memory of 1 to {MAX_MEMORY}.")
     return convolutional(generators)
 
 

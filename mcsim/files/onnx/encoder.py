@@ -1,16 +1,18 @@
-"""Freezing an ONNX encoder: running it on every message."""
+"""Freezing an ONNX encoder: finding from its answers what it takes, and running it on every message."""
 
+from bisect import bisect_left
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.files.hints import Hints, check_k, check_message_count, is_bits
+from mcsim.files.hints import Hints, check_k, check_message_count, is_bits, is_message_count
 from mcsim.files.onnx.network import Network, open_session
-from mcsim.files.onnx.probe import index_count, takes_one_hot
 from mcsim.files.source import Numbers, warn
 from mcsim.link.prior import message_bits, payload_bits
+from mcsim.scenario import limits
 from mcsim.scenario.keys import CodebookForm
 
 _RECHECKED = 128  # messages
@@ -38,7 +40,7 @@ def _by_index(session: Any, given: Hints) -> tuple[Network, Numbers] | None:
     if given.form not in ("auto", "index") or not is_scalar:
         return None
     network = Network(session, batch_axis=0, value_axis=None)
-    count, is_table = index_count(network)
+    count, is_table = _index_count(network)
     if given.form == "index":
         count = 2**given.k if given.k and not is_table else count
         if not count:
@@ -56,7 +58,7 @@ def _by_vector(session: Any, given: Hints) -> tuple[Network, Numbers]:
     """The network, and every message as bits (2^k, k) or one-hot (2^k, 2^k)."""
     is_told = given.form == "one-hot"
     network = Network.of_vectors(session, 2**given.k if is_told and given.k else given.k)
-    if is_told or (given.form == "auto" and takes_one_hot(network, given.k)):
+    if is_told or (given.form == "auto" and _takes_one_hot(network, given.k)):
         check_message_count(network.width, "Its one-hot input has {} values")
         return network, np.eye(network.width, dtype=np.uint8)
     check_k(network.width)
@@ -88,3 +90,61 @@ def _check_pure(network: Network, inputs: Numbers, outputs: Numbers) -> None:
             "The encoder's codewords depend on the rest of the batch. "
             "Export it in eval mode, and normalise each codeword alone or by a constant."
         )
+
+
+def _takes_one_hot(network: Network, k: int | None) -> bool:
+    """Whether an input of `network.width` values is one-hot, and not bits."""
+    width = network.width
+    if not is_message_count(width) or width > limits.MAX_K:
+        return is_message_count(width)
+    verdict, own_k = _one_hot_verdict(network), payload_bits(width)
+    is_one_hot = k == own_k or (verdict == "one-hot" and k != width)
+    if verdict == ("bits" if is_one_hot else "one-hot") or (verdict == "either" and k not in (width, own_k)):
+        bits, one_hot = f"{width} bits", f"one-hot, with k = {own_k}"
+        own, other = (one_hot, bits) if is_one_hot else (bits, one_hot)
+        warn(f"The input is read as {own} and may be {other}. Give codebook_form = bits or one-hot.")
+    return is_one_hot
+
+
+def _one_hot_verdict(network: Network) -> str:
+    """A one-hot encoder spreads its own few codewords about 0, and crowds those of other inputs."""
+    own = _points(network.run(np.eye(network.width)))
+    if not np.isfinite(own).all() or not _closest(own):
+        return "bits"
+    if "hot" in network.input_name.lower():
+        return "one-hot"
+    every = _points(network.run(message_bits(network.width)))
+    is_sound = np.isfinite(every).all() and every.any(axis=1).all()
+    crowding = _closest(every) / _closest(own) if is_sound else 0
+    offset = np.sum(own.mean(axis=0) ** 2) / np.sum(own**2, axis=1).mean()  # 1 / width if orthogonal
+    if crowding < 0.05 and offset < 0.4 / network.width:
+        return "one-hot"
+    return "either" if crowding < 0.1 or (crowding < 0.4 and offset < 0.8 / network.width) else "bits"
+
+
+def _index_count(network: Network) -> tuple[int, bool]:
+    """How many indices a network of one input value knows, or 0 if they have no end.
+
+    Also whether it refuses the next, as a table does. Arithmetic only repeats itself or levels off.
+    """
+    if not network.accepts(1, 1):
+        return 0, False
+    most = 2 ** (limits.MAX_K + 1)
+    if not network.accepts(1, min(most, network.largest)):
+        return bisect_left(range(most), True, lo=2, key=lambda index: not network.accepts(1, index)), True
+    for count in (2**k for k in range(1, limits.MAX_K + 1) if 2 ** (k + 1) - 1 <= network.largest):
+        own, later = np.split(network.run(np.arange(2 * count)[:, None]).astype(np.float64), 2)
+        is_level = np.array_equal(later, np.broadcast_to(later[0], later.shape), equal_nan=True)
+        if is_level or np.allclose(later, own, 0, 1e-3 * np.abs(own).max()):
+            is_code = np.isfinite(own).all() and _closest(own[:256]) > 1e-4 * np.mean(own**2)
+            return (count if is_code else 0), False
+    return 0, False
+
+
+def _points(outputs: Numbers) -> Floats:
+    return 1 - 2.0 * outputs if is_bits(outputs) else outputs.astype(np.float64)
+
+
+def _closest(points: Floats) -> float:
+    """The least squared distance between two rows."""
+    return float(min(np.sum((points[:i] - points[i]) ** 2, axis=1).min() for i in range(1, len(points))))

@@ -10,8 +10,8 @@ from mcsim.errors import InputError
 from mcsim.files.priors.weights import is_weight_name
 from mcsim.files.priors.word_counts import UNDETECTED, Word, WordCounts, to_log_word
 from mcsim.files.source import warn
+from mcsim.files.tabular.cells import Block
 from mcsim.files.tabular.sheet import Sheet
-from mcsim.files.tabular.text import Block
 
 # The first that a log has is read. FAPI's harq_value is not here, since its 0 is an ACK.
 _ACK_NAMES = ("ack", "harq_ack", "harq-ack", "harqack", "ack_nack", "acknack")
@@ -50,8 +50,7 @@ def has_fields(sheet: Sheet, names: Sequence[str]) -> bool:
 
 def count_fields(sheet: Sheet, names: Sequence[str], k: int | None) -> WordCounts | None:
     """The log's words. None if it has no fields at all."""
-    words = _count(sheet, names, _word)
-    if words and k == 1 and 1 not in map(len, words.seen):
+    if (words := _count(sheet, names, _word)) and k == 1 and 1 not in map(len, words.seen):
         firsts = _count(sheet, names, lambda value: _word(re.sub(r"^([01])[,;|/ ].*", r"\1", value)))
         if firsts and 1 in map(len, firsts.seen):
             warn("As k = 1, the digits after a word's first bit are taken for other columns. Check k.")

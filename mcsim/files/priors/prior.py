@@ -12,7 +12,7 @@ from mcsim.files.hints import check_k, check_message_count, is_bits, is_message_
 from mcsim.files.priors.fields import WORD_NAMES, count_fields, has_fields
 from mcsim.files.priors.log import count_words, find_words, fit_prior
 from mcsim.files.priors.weights import read_weights, with_words
-from mcsim.files.source import FORM_READ, Numbers, naming, reading, warn
+from mcsim.files.source import FORM_READ, Numbers, reading, warn
 from mcsim.files.tabular.cells import CellRow, to_bits, to_number
 from mcsim.files.tabular.containers import SUFFIXES, choose, named, read_arrays
 from mcsim.files.tabular.sheet import Sheet
@@ -34,10 +34,9 @@ def read_prior(path: AnyPath, *, k: int | None = None, field: str | None = None)
     `field` names the field, the column or the array to read.
     """
     field = field and field.lower()
-    if isinstance(path, InlineArray):
-        with naming(path):
-            return _from_array(path.values, k)
     with reading(path) as file:
+        if isinstance(path, InlineArray):
+            return _from_array(path.values, k)
         if file.suffix.lower() not in SUFFIXES:
             return _from_text(Sheet(file, (*_NAMES, "log"), is_list=True), k, field)
         arrays, names = read_arrays(file), [re.escape(field)] if field else _NAMES

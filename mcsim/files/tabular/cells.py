@@ -8,7 +8,6 @@ from typing import NamedTuple, Self
 
 from mcsim.errors import InputError
 from mcsim.files.source import blaming
-from mcsim.files.tabular.text import Block
 
 _SAMPLE_LINES = 200
 _PLAIN = str.maketrans("\u2212\xa0\u202f", "-  ", "\u200b[]")
@@ -18,6 +17,14 @@ _FRACTION = re.compile(r"0,\d+|\d,\d+[eE]-\d+|\d+,\d+ ?%|0")
 _TUPLE = re.compile(r"(?<!\w)\(([\w ']+,[\w ',]*)\)")
 _IMAGINARY = r"[\d.,]+(?:[eE][+-]?\d+)?[ij]"
 _BITS = dict.fromkeys(("1", "a", "ack", "true"), "1") | dict.fromkeys(("0", "n", "nack", "nak", "false"), "0")
+
+
+class Block(NamedTuple):
+    """Whole lines with Unix line ends between them."""
+
+    line: int  # the first one's number, counted from 1
+    text: str
+    done: float  # the share of the file that has been read
 
 
 class CellRow(NamedTuple):

@@ -7,9 +7,8 @@ from typing import Any
 
 from mcsim.errors import InputError
 from mcsim.files.hints import named_form
-from mcsim.files.tabular.cells import split_cells, stem, to_number
+from mcsim.files.tabular.cells import Block, split_cells, stem, to_number
 from mcsim.files.tabular.table import MAX_ROWS
-from mcsim.files.tabular.text import Block
 
 # In turn, these leave only numbers and square brackets in a matrix. None adds or drops a line.
 _PLAINER = (

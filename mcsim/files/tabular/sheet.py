@@ -1,18 +1,22 @@
-"""A text file or a workbook, as rows of cells that can be read again and again."""
+"""A text file or a workbook, read a block of lines at a time, so that memory does not grow with it."""
 
+import io
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from json import detect_encoding
 from pathlib import Path
 
+from mcsim.errors import InputError
 from mcsim.files.tabular import workbook
-from mcsim.files.tabular.cells import CellRow, Dialect
+from mcsim.files.tabular.cells import Block, CellRow, Dialect
 from mcsim.files.tabular.printout import unwrapped
-from mcsim.files.tabular.text import Block, text_blocks
 from mcsim.reports.meter import meter
 
 _QUIET_SECONDS = 1.5
+_BLOCK = 2**19  # characters
+_MAX_LINE = 2**20
 
 
 @dataclass(frozen=True)
@@ -48,3 +52,19 @@ class Sheet:
 
     def rows(self) -> Iterator[CellRow]:
         return self.dialect.rows(self.blocks())
+
+
+def text_blocks(path: Path) -> Iterator[Block]:
+    """A file's text, in UTF-8, -16 or -32, marked or not. Bytes of a legacy code page become U+FFFD."""
+    with path.open("rb") as raw, io.TextIOWrapper(raw, detect_encoding(raw.peek(4)), "replace") as file:
+        line = 1
+        while text := file.read(_BLOCK):
+            text = (text + file.readline(_MAX_LINE + 1)).replace("\ufeff", "").rstrip("\0\x1a")
+            if "\0" in text:
+                raise InputError("This is not a text file. Give it its true suffix, or save it as CSV.")
+            text = text.removesuffix("\n")
+            last = line + text.count("\n")
+            if len(text) - text.rfind("\n") - 1 > _MAX_LINE:
+                raise InputError(f"Line {last} is past the limit of 1 MB. Write a message or a word a line.")
+            yield Block(line, text, raw.tell() / path.stat().st_size)
+            line = last + 1

@@ -132,5 +132,5 @@ def bounded(rows: Iterable[CellRow], most_rows: int = MAX_ROWS) -> list[CellRow]
 def too_long() -> InputError:
     return InputError(
         f"The table is past the limit of k = {limits.MAX_K}, or of n = {limits.MAX_N_UNASKED} at that k. "
-        "Use a smaller one, or .npz. For a packing, give k and n."
+        "Use a smaller one, or .npz. For a packing, give k and n that fit its size."
     )

@@ -14,8 +14,8 @@ from typing import Any
 from mcsim.errors import InputError
 from mcsim.files.hints import named_form
 from mcsim.files.source import blaming
+from mcsim.files.tabular.cells import Block
 from mcsim.files.tabular.table import too_long
-from mcsim.files.tabular.text import Block
 
 SUFFIXES = (".xlsx", ".xlsm")
 MAX_BYTES = 32 * 2**20  # unpacked: about 700,000 cells, which take some seconds to read

@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 from mcsim import InputError, Scenario, ScenarioWarning
 from mcsim.files.codebooks.codebook import read_codebook
-from mcsim.files.codebooks.gf2 import null_space, rank
+from mcsim.files.codebooks.linear import null_space, rank
 from mcsim.files.resolve import resolve
 from mcsim.kernels.metrics.correlation import Binary, Hadamard
 from mcsim.link import nr

@@ -8,7 +8,7 @@ from scipy.io import savemat
 
 from mcsim import ScenarioWarning
 from mcsim.files.codebooks.codebook import read_codebook, write_codebook
-from mcsim.files.codebooks.gf2 import rank
+from mcsim.files.codebooks.linear import rank
 from mcsim.files.priors.log import fit_prior
 from mcsim.files.priors.prior import read_prior
 from mcsim.link.codebook import Codebook

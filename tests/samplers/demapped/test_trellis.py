@@ -5,7 +5,7 @@ import pytest
 from scipy.io import savemat
 
 import mcsim
-from mcsim.files.codebooks.codebook import write_trellis
+from mcsim.files.codebooks.codebook import write_frozen
 from mcsim.files.codebooks.trellis import read_trellis
 from mcsim.files.long_words import resolve_long
 from mcsim.link.prior import message_bits
@@ -108,7 +108,7 @@ def test_complexity_counts_the_passes_of_bcjr():
 
 
 def test_the_file_sends_its_rows_in_turn(tmp_path):
-    write_trellis(tmp_path / "code.npz", TABLE)
+    write_frozen(tmp_path / "code.npz", None, trellis=TABLE)
     np.savetxt(tmp_path / "code.csv", TABLE, delimiter=",")
     bits = np.random.default_rng(2).integers(2, size=13)
     rows = TABLE[[sum(bits[i - j] << j for j in range(4)) for i in range(13)]].ravel()
