@@ -30,10 +30,7 @@ def from_arrays(arrays: dict[str, Numbers], given: Hints) -> Codebook:
         matrix = matrix[:, 1:]
     encoded = {2 ** min(matrix.shape)} if form == "generator" else set()  # such powers make it no table
     if powers is None:
-        counts = [(size,) for size in matrix.shape if is_message_count(size) and size < matrix.size]
-        for name, one in others.items():
-            if one.dtype.kind == "f" and one.squeeze().shape in counts and not counts_up(one.flat[:MAX_ROWS]):
-                warn(f"The array {name} is not read. If it holds powers, name it so, and make them linear.")
+        _warn_of_unread_powers(others, matrix)
     elif given.form in ("auto", "codewords") and powers.size in set(matrix.shape) - encoded:
         matrix = matrix if powers.size == len(matrix) else matrix.T
         given = given._replace(form="codewords", by_rows=len(matrix) != matrix.shape[1])
@@ -68,3 +65,10 @@ def _choose(arrays: dict[str, Numbers], given: Hints) -> tuple[Numbers, Codebook
     if unread and given.form == "auto":
         warn(f"The array {unread[0]} is not read. If it is the code, save it alone.")
     return array, form
+
+
+def _warn_of_unread_powers(arrays: dict[str, Numbers], matrix: Numbers) -> None:
+    counts = [(size,) for size in matrix.shape if is_message_count(size) and size < matrix.size]
+    for name, one in arrays.items():
+        if one.dtype.kind == "f" and one.squeeze().shape in counts and not counts_up(one.flat[:MAX_ROWS]):
+            warn(f"The array {name} is not read. If it holds powers, name it so, and make them linear.")

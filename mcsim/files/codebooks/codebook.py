@@ -107,7 +107,7 @@ def is_frozen(arrays: dict[str, Numbers]) -> bool:
     """Whether `write_frozen` wrote the arrays."""
     version, latest = named(arrays, ["format_version"]), max(_VERSIONS.values())
     if version is not None and (version.size != 1 or version.item() not in range(1, latest + 1)):
-        raise InputError(f"Its format_version is {version.squeeze()}, past {latest}. Upgrade mcsim.")
+        raise InputError(f"Its format_version is {version.squeeze()}, not 1 to {latest}. Upgrade mcsim.")
     return version is not None
 
 

@@ -21,8 +21,10 @@ def encode(code: Reading, given: Hints) -> Ints:
         raise InputError(f"As {code} it carries too few bits. Check {'k and ' * bool(given.k)}the matrix.")
     if k > limits.MAX_K:
         raise InputError(f"As {code} it is past the limit of k = {limits.MAX_K}. Use a smaller code.")
-    are_independent = [not rows for rows in _sums(code.rows)]
-    generator = code.rows[are_independent] if code.form == "generator" else null_space(code.rows)
+    if code.form == "generator":
+        generator = code.rows[[not rows for rows in _sums(code.rows)]]  # the independent ones
+    else:
+        generator = null_space(code.rows)
     return np.asarray(message_bits(k) @ generator[:k, np.arange(n) % code.n].astype(np.int64) % 2)
 
 
@@ -32,10 +34,10 @@ def declared_codes(matrix: Numbers, form: CodebookForm) -> list[Reading]:
         raise InputError(f"A {form} matrix holds only 0s and 1s. Mend it, or check codebook_form.")
     height, width = matrix.shape
     check_n(max(height, width))
-    ways = [matrix.T if height > width else matrix]
-    if width < height <= 2**limits.MAX_K and rank(matrix) < width:
-        ways.append(matrix)
-    return [Reading(way.real, form, rank=rank(way)) for way in ways]
+    wide = matrix.T if height > width else matrix
+    own_rank = rank(wide)
+    ways = [wide, matrix] if own_rank < width < height <= 2**limits.MAX_K else [wide]
+    return [Reading(way.real, form, rank=own_rank) for way in ways]
 
 
 def plausible_codes(matrix: Numbers) -> list[Reading]:
@@ -46,8 +48,9 @@ def plausible_codes(matrix: Numbers) -> list[Reading]:
     # A zero row, or a majority of spare rows, makes a damaged table and no generator.
     if is_surely_a_table(wide) or is_surely_a_table(wide.T) or not wide.any(axis=1).all():
         return []
-    codes = [Reading(wide, form, rank=rank(wide)) for form in LINEAR_NAMES]
-    codes = codes[1:] if len(wide) > 2 * codes[0].rank else codes
+    own_rank = rank(wide)
+    forms = [form for form in LINEAR_NAMES if form != "generator" or len(wide) <= 2 * own_rank]
+    codes = [Reading(wide, form, rank=own_rank) for form in forms]
     return [code for code in codes if 0 < code.k <= min(limits.MAX_K, code.n - 1)]
 
 

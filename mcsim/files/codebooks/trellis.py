@@ -1,6 +1,9 @@
 """The tables of trellis codes: in a file, in an array, or as a convolutional code's generators."""
 
 import re
+from contextlib import suppress
+from pathlib import Path
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from mcsim.files.codebooks.codewords import checked_powers
 from mcsim.files.codebooks.shipped import OCTAL_NAME
 from mcsim.files.codebooks.text import read_table
 from mcsim.files.hints import is_bits, is_message_count
-from mcsim.files.source import Numbers, reading
+from mcsim.files.source import Numbers, naming, reading
 from mcsim.files.tabular.containers import SUFFIXES, choose, named, read_arrays
 from mcsim.files.tabular.labels import POWER_NAMES
 from mcsim.files.tabular.sheet import Sheet
@@ -31,13 +34,13 @@ def read_trellis(name: str, form: CodebookForm) -> Floats | None:
         with reading(name):
             return _checked(name.values) if form == _NAME else None
     if OCTAL_NAME.fullmatch(name):
-        return _from_octal(name)
+        with naming(name):
+            return _from_octal(name.split("-")[1:])
     path = locate_codebook(name)
-    has_names = path.suffix.lower() in SUFFIXES
-    if form != _NAME and not (form == "auto" and has_names):
+    if form != _NAME and not (form == "auto" and _may_hold_one(path)):
         return None
     with reading(path) as file:
-        if not has_names:
+        if file.suffix.lower() not in SUFFIXES:
             sheet = Sheet(file, [_NAME], MAX_ROWS)
             return _checked(*read_table(bounded(sheet.rows()), sheet)[:2])
         is_frozen(arrays := read_arrays(file))  # which refuses a later format
@@ -48,13 +51,19 @@ def read_trellis(name: str, form: CodebookForm) -> Floats | None:
         return _checked(choose(arrays, [_NAME]), named(arrays, POWER_NAMES))
 
 
-def _from_octal(name: str) -> Floats:
-    words = name.split("-")[1:]
+def _may_hold_one(path: Path) -> bool:
+    """Told by an .npz file's list of names, so that a codebook's arrays are not unpacked twice."""
+    with suppress(OSError, ValueError, NotImplementedError, BadZipFile), ZipFile(path) as archive:
+        return f"{_NAME}.npy" in map(str.lower, archive.namelist())
+    return path.suffix.lower() == ".mat"
+
+
+def _from_octal(words: list[str]) -> Floats:
     if not all(re.fullmatch("0*[1-7][0-7]{0,3}", word) for word in words) or len(words) > MOST_OUTPUTS:
-        raise InputError(f"{name}: Give up to {MOST_OUTPUTS} generators in octal, as in conv-133-171-165.")
+        raise InputError(f"Give up to {MOST_OUTPUTS} generators in octal, as in conv-133-171-165.")
     generators = [int(word, 8) for word in words]
     if not 1 <= (memory := max(generators).bit_length() - 1) <= MAX_MEMORY:
-        raise InputError(f"{name} has a memory of {memory}. Use a memory of 1 to {MAX_MEMORY}.")
+        raise InputError(f"Those generators have a memory of {memory}. Use a memory of 1 to {MAX_MEMORY}.")
     return convolutional(generators)
 
 

@@ -53,9 +53,9 @@ def is_value(cell: str) -> bool:
 
 def _is_prose(cells: list[str], usual: list[str], has_strings: bool) -> bool:
     """Whether a row is a title or a header. One that is like the `usual` row but for a slip is neither."""
-    has_string = any(is_value(cell) and len(cell) == len(usual[-1]) for cell in cells)
-    tail = "".join(cells[len(usual) - 1 :]) or cells[-1]
-    if has_strings and not has_string and (tail.strip("01") or cells[len(usual) - 1 :] == ["0"]):
+    tail = cells[len(usual) - 1 :]
+    is_unlike = tail == ["0"] or ("".join(tail) or cells[-1]).strip("01")
+    if has_strings and is_unlike and not any(is_value(one) and len(one) == len(usual[-1]) for one in cells):
         return True  # the sizes, or pandas' name for a column, above strings of bits
     for pair in zip(cells, usual, strict=False):
         first, second = (to_word(cell) or "" for cell in pair)

@@ -8,6 +8,7 @@ from statistics import mode
 import numpy as np
 
 from mcsim.errors import InputError
+from mcsim.files.hints import is_message_count
 from mcsim.files.source import Numbers
 from mcsim.files.tabular.cells import stem, to_bits, to_number
 
@@ -80,7 +81,7 @@ def are_distinct_words(labels: Sequence[str]) -> bool:
 def are_messages(names: Sequence[str]) -> bool:
     """Whether a header means to name a message over each column."""
     are_long = 2 * sum(len(to_word(name) or "") > 1 for name in names) >= len(names)
-    are_plain = len(names).bit_count() == 1 and all(stem(n) in _MESSAGE_NAMES or to_word(n) for n in names)
+    are_plain = is_message_count(len(names)) and all(stem(n) in _MESSAGE_NAMES or to_word(n) for n in names)
     return len(names) > 1 and (are_long or mentions_ack(names) or (are_plain and is_whole(names)))
 
 

@@ -58,6 +58,7 @@ def text_blocks(path: Path) -> Iterator[Block]:
     """A file's text, in UTF-8, -16 or -32, marked or not. Bytes of a legacy code page become U+FFFD."""
     with path.open("rb") as raw, io.TextIOWrapper(raw, detect_encoding(raw.peek(4)), "replace") as file:
         line = 1
+        size = path.stat().st_size
         while text := file.read(_BLOCK):
             text = (text + file.readline(_MAX_LINE + 1)).replace("\ufeff", "").rstrip("\0\x1a")
             if "\0" in text:
@@ -66,5 +67,5 @@ def text_blocks(path: Path) -> Iterator[Block]:
             last = line + text.count("\n")
             if len(text) - text.rfind("\n") - 1 > _MAX_LINE:
                 raise InputError(f"Line {last} is past the limit of 1 MB. Write a message or a word a line.")
-            yield Block(line, text, raw.tell() / path.stat().st_size)
+            yield Block(line, text, raw.tell() / size)
             line = last + 1

@@ -92,16 +92,17 @@ class Table(NamedTuple):
 
     def numbers_or_bits(self) -> Numbers:
         """The same, or the bits (rows, n) of strings such as 0001111, if most rows hold those."""
-        strings = [row for row in self.rows if all(map(BIT_STRING.fullmatch, row)) and max(map(len, row)) > 1]
-        if 2 * len(strings) < len(self.places):
+        rows = self.rows
+        strings = [row for row in rows if all(map(BIT_STRING.fullmatch, row)) and max(map(len, row)) > 1]
+        if 2 * len(strings) < len(rows):
             values = self.numbers()
-            if any(re.fullmatch("0[01]{3,}", cell) for cell in chain(*self.rows[:16])):
+            if any(re.fullmatch("0[01]{3,}", cell) for cell in chain(*rows[:16])):
                 raise InputError("It has strings of bits beside other numbers. Drop the columns of those.")
             is_whole = not np.iscomplexobj(values) and values.max() >= 10 and (values == values.round()).all()
             if is_whole and all(re.match(r"[01.]+(e|$)", f"{value:.15g}") for value in np.unique(values)):
                 raise InputError(f"Its numbers are made of 0s and 1s alone. {_AS_TEXT}")
             return values
-        words = ["".join(cell.removeprefix("0b") for cell in row) for row in self.rows]
+        words = ["".join(cell.removeprefix("0b") for cell in row) for row in rows]
         n = mode(map(len, words))
         for place, word in zip(self.places, words, strict=True):
             if word.strip("01"):
