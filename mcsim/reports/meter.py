@@ -20,7 +20,7 @@ def say(message: str) -> None:
 
 def meter(wanted: Wanted) -> "Meter":
     """The kind that suits where this process runs."""
-    if not wanted:
+    if not wanted or sys.stderr is None:  # as under pythonw
         return Meter()
     if "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel"):
         return _Notebook()

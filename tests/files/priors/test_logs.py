@@ -122,6 +122,12 @@ def test_only_a_slow_read_shows_progress(save, capsys, monkeypatch):
     assert (out, err.split(" ", 2)[2]) == ("", "reading words.log 100%\n")
 
 
+def test_a_slow_read_needs_no_standard_error(save, monkeypatch):
+    monkeypatch.setattr(sheet, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr("sys.stderr", None)
+    assert np.array_equal(read_prior(save("\n".join(WORDS))), FITTED)
+
+
 def test_a_workbook_keeps_the_zeros_that_it_shows(tmp_path):
     book = openpyxl.Workbook()
     for row, word in enumerate(WORDS, 3):
